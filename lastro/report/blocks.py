@@ -1,0 +1,95 @@
+"""What a report section is made of. Sections describe; only the renderer knows HTML. All text is plain."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import polars as pl
+
+from lastro.results import Figure, Unit
+
+Values = Any  # a list, numpy array or polars series of numbers, dates or labels
+
+
+@dataclass(frozen=True, slots=True)
+class Text:
+    text: str
+    tone: Literal["plain", "note", "warning"] = "plain"
+
+
+@dataclass(frozen=True, slots=True)
+class Facts:
+    """A row of headline figures, each shown with its label."""
+
+    figures: Sequence[Figure]
+
+
+@dataclass(frozen=True, slots=True)
+class Table:
+    """Column names become headings. Float columns are shown as amounts unless `units` says otherwise."""
+
+    title: str
+    frame: pl.DataFrame
+    units: Mapping[str, Unit] = field(default_factory=dict)
+    total_row: bool = False  # the last row is a total
+
+
+@dataclass(frozen=True, slots=True)
+class HeatTable:
+    """A triangle or matrix with shaded cells. The first column labels the rows; a null stays blank."""
+
+    title: str
+    frame: pl.DataFrame
+    unit: Unit = "amount"
+    diverging: bool = False  # shade by sign and size about zero
+
+
+@dataclass(frozen=True, slots=True)
+class Series:
+    """A band runs from `y` up to `upper`; bars with labels as `x` are grouped and drawn sideways."""
+
+    name: str
+    x: Values
+    y: Values
+    style: Literal["line", "dashed", "points", "bars", "band"] = "line"
+    upper: Values = None
+
+
+@dataclass(frozen=True, slots=True)
+class Chart:
+    title: str
+    x_label: str
+    y_label: str
+    series: Sequence[Series]
+    x_unit: Unit = "number"
+    y_unit: Unit = "amount"
+    x_marks: Mapping[str, float] = field(default_factory=dict)  # labelled vertical lines
+    y_marks: Mapping[str, float] = field(default_factory=dict)  # labelled horizontal lines
+    log_x: bool = False
+    log_y: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Waterfall:
+    """Steps as (label, value, is_total). A total is drawn from zero; any other step moves the level."""
+
+    title: str
+    steps: Sequence[tuple[str, float, bool]]
+    unit: Unit = "amount"
+
+
+@dataclass(frozen=True, slots=True)
+class Details:
+    """Blocks folded under a heading; printing unfolds them."""
+
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Text | Facts | Table | HeatTable | Chart | Waterfall | Details
+
+
+@dataclass(frozen=True, slots=True)
+class Section:
+    title: str
+    blocks: Sequence[Block]

@@ -1,0 +1,3 @@
+from lastro_cli.main import main
+
+main()

@@ -1,0 +1,80 @@
+"""Options that mean the same in every command."""
+
+from datetime import date
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+if TYPE_CHECKING:
+    from lastro.io.columns import ReadOptions
+
+PANELS = CLOSE, RESULTS, AUDIT, CALCULATORS = ("Close", "Read results", "Audit", "Calculators")
+_READING = "Reading the file"
+
+
+def _parse_date(text: str) -> date:
+    try:
+        return date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f'"{text}" is not a date. Write it as 2025-12-31.') from None
+
+
+def date_option(flag: str, help: str) -> Any:
+    return typer.Option(flag, parser=_parse_date, metavar="YYYY-MM-DD", help=help)
+
+
+class DecimalMark(StrEnum):
+    POINT = "."
+    COMMA = ","
+
+
+class DayOrder(StrEnum):
+    DAY_FIRST = "dmy"
+    MONTH_FIRST = "mdy"
+
+
+ProjectDir = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
+ValuationDate = Annotated[date, date_option("--date", "The valuation date.")]
+Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
+Report = Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Also write an HTML report.")]
+Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the random streams.")]
+Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Threads. Default: one for each core.")]
+Sheet = Annotated[str | None, typer.Option("--sheet", help="The workbook's sheet.", rich_help_panel=_READING)]
+Decimal = Annotated[
+    DecimalMark | None, typer.Option("--decimal", help="The decimal mark.", rich_help_panel=_READING)
+]
+DateOrder = Annotated[
+    DayOrder | None, typer.Option("--date-order", help="Day or month first.", rich_help_panel=_READING)
+]
+Encoding = Annotated[
+    str | None, typer.Option("--encoding", help="The text encoding.", rich_help_panel=_READING)
+]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column", metavar="OURS=YOURS", help="The file's header for a column.", rich_help_panel=_READING
+    ),
+]
+
+
+def read_options(
+    sheet: str | None,
+    decimal: DecimalMark | None,
+    date_order: DayOrder | None,
+    encoding: str | None,
+    columns: list[str] | None,
+) -> "ReadOptions":
+    from lastro.io.columns import ReadOptions
+
+    pairs = [text.partition("=") for text in columns or ()]
+    if any(not sign for _, sign, _ in pairs):
+        raise typer.BadParameter("Write --column as OURS=YOURS, such as --column value=Paid.")
+    return ReadOptions(
+        sheet=sheet,
+        encoding=encoding,
+        decimal=decimal.value if decimal else None,
+        date_order=date_order.value if date_order else None,
+        columns={ours: yours for ours, _, yours in pairs},
+    )

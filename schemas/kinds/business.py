@@ -1,0 +1,76 @@
+"""Claims and premiums. Amounts are gross of reinsurance and in the line's currency."""
+
+import polars as pl
+
+from lastro.io.columns import Column
+from schemas.kinds.base import LINE, Kind
+
+PERIOD = (
+    Column("date", "date", "The last day of the period."),
+    Column("months", "integer", "The length of the period.", minimum=1, maximum=12),
+)
+
+CLAIMS = Kind(
+    "claims",
+    "Claim transactions.",
+    "history",
+    "claims",
+    (
+        LINE,
+        Column("claim_id", "text", "Needed for claim counts and sizes.", required=False),
+        Column("accident_date", "date", "When the event happened."),
+        Column("date", "date", "When the transaction was booked.", aliases=("payment_date",)),
+        Column("paid", "amount", "The payment; a salvage or subrogation receipt is negative."),
+        Column("case_change", "amount", "The change in the claim's case reserve.", required=False),
+    ),
+    row_rules={
+        "The payment is dated before its accident.": ("date", pl.col("date") >= pl.col("accident_date"))
+    },
+)
+
+TRIANGLES = Kind(
+    "triangles",
+    "Claims already summed by origin period, held cumulatively.",
+    "history",
+    "claims",
+    (
+        LINE,
+        Column("origin", "date", "The first day of the origin period."),
+        Column("date", "date", "The last day of the development period."),
+        Column("origin_months", "integer", "The length of an origin period.", minimum=1, maximum=12),
+        Column("development_months", "integer", "The length of a development period.", minimum=1, maximum=12),
+        Column("paid", "amount", "Paid to date."),
+        Column("incurred", "amount", "Paid plus case reserves to date.", required=False),
+        Column("count", "number", "Payments to date.", required=False),
+    ),
+    key=("line", "origin", "date"),
+)
+
+PREMIUMS = Kind(
+    "premiums",
+    "Premiums of each month, quarter or year (not year to date).",
+    "history",
+    "volumes",
+    (
+        LINE,
+        *PERIOD,
+        Column("region", "text", "A region of Annex III, for geographical diversification.", required=False),
+        Column("earned", "amount", "Gross earned premium."),
+        Column("written", "amount", "Gross written premium.", required=False),
+        Column("ceded_earned", "amount", "The reinsurers' share of earned premium.", required=False),
+        Column("ceded_written", "amount", "The reinsurers' share of written premium.", required=False),
+        Column("exposure", "number", "The mean number of policies in force.", required=False, minimum=0),
+    ),
+    key=("line", "date", "region"),
+)
+
+LEDGER = Kind(
+    "ledger",
+    "Claims paid in each period according to the accounts, to reconcile with the claims data.",
+    "history",
+    "claims",
+    (LINE, *PERIOD, Column("paid", "amount", "Gross claims paid.")),
+    key=("line", "date"),
+)
+
+KINDS = (CLAIMS, TRIANGLES, PREMIUMS, LEDGER)

@@ -1,0 +1,5 @@
+"""Exposures to catastrophe, lapse and annuity risk."""
+
+from schemas.kinds.base import Kind
+
+KINDS: tuple[Kind, ...] = ()

@@ -1,0 +1,72 @@
+"""Market data."""
+
+from lastro.io.columns import Column
+from schemas.kinds.base import CURRENCY, POSITION_DATE, Kind
+
+CURVES = Kind(
+    "curves",
+    "Spot curves, today's and past ones, held as annually compounded decimals.",
+    "history",
+    "market",
+    (
+        POSITION_DATE,
+        Column("curve", "text", "The curve's name.", required=False, default="risk_free"),
+        CURRENCY,
+        Column(
+            "variant",
+            "text",
+            "With or without the volatility adjustment.",
+            required=False,
+            default="basic",
+            allowed=("basic", "with_va"),
+        ),
+        Column("maturity", "number", "Years.", minimum=0),
+        Column("rate", "rate", "The spot rate."),
+        Column("ufr", "rate", "The ultimate forward rate.", required=False),
+        Column("last_liquid_point", "number", "Years.", required=False),
+        Column("convergence", "number", "Years from the last liquid point to convergence.", required=False),
+        Column("alpha", "number", "The Smith-Wilson speed of convergence.", required=False),
+        Column("cra", "rate", "The credit risk adjustment.", required=False),
+        Column("va", "rate", "The volatility adjustment.", required=False),
+    ),
+    key=("date", "curve", "currency", "variant", "maturity"),
+)
+
+MARKET = Kind(
+    "market",
+    "Histories of indices, prices, spreads and the symmetric adjustment.",
+    "history",
+    "market",
+    (POSITION_DATE, Column("series", "text", "The series' name."), Column("value", "number", "Its level.")),
+    key=("date", "series"),
+)
+
+EXCHANGE_RATES = Kind(
+    "exchange_rates",
+    "Exchange rates, as units of a currency for one unit of the base.",
+    "history",
+    "market",
+    (
+        POSITION_DATE,
+        Column("currency", "currency", "The currency quoted."),
+        Column("base", "currency", "The base currency.", required=False, default="EUR"),
+        Column("rate", "number", "Units of the currency for one unit of the base.", minimum=0),
+    ),
+    key=("date", "currency", "base"),
+)
+
+TRANSITIONS = Kind(
+    "transitions",
+    "One-year rating transition probabilities, with withdrawn ratings spread over the others.",
+    "latest",
+    "market",
+    (
+        POSITION_DATE,
+        Column("from_rating", "rating", "The rating at the start of the year."),
+        Column("to_rating", "rating", "The rating at its end; D is default."),
+        Column("probability", "rate", "The probability.", minimum=0, maximum=1),
+    ),
+    key=("date", "from_rating", "to_rating"),
+)
+
+KINDS = (CURVES, MARKET, EXCHANGE_RATES, TRANSITIONS)

@@ -1,0 +1,5 @@
+"""Inputs that only the internal model reads."""
+
+from schemas.kinds.base import Kind
+
+KINDS: tuple[Kind, ...] = ()

@@ -1,0 +1,7 @@
+"""The discount curve."""
+
+from schemas.settings.base import Section
+
+
+class CurveSettings(Section):
+    """The discount curve."""

@@ -1,0 +1,26 @@
+"""A line of business."""
+
+from pydantic import Field
+
+from schemas.settings.base import Section
+from schemas.settings.model import LineModelSettings
+from schemas.settings.reserving import ReservingSettings
+
+
+class LineSettings(Section):
+    """A group of policies that is reserved as one and belongs to one segment of the standard formula."""
+
+    segment: str
+    """The segment of the standard formula, such as "motor_liability"."""
+    currency: str | None = None
+    """The currency of the line's claims and premiums. Default: the reporting currency."""
+    loss_ratio: float | None = Field(default=None, ge=0)
+    """Expected gross claims over premium for unexpired cover. Default: that of recent origins."""
+    expense_ratio: float = Field(default=0.0, ge=0)
+    """Expenses of running unexpired cover, over its premium."""
+    acquisition_ratio: float = Field(default=0.0, ge=0)
+    """Commission and other acquisition costs, over premium still to be received."""
+    claims_expense_ratio: float = Field(default=0.0, ge=0)
+    """Claims handling expenses that the claims data do not hold, over claims."""
+    reserving: ReservingSettings = Field(default_factory=ReservingSettings)
+    model: LineModelSettings = Field(default_factory=LineModelSettings)

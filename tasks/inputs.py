@@ -1,0 +1,62 @@
+"""Everything that a close's results depend on."""
+
+from dataclasses import dataclass
+from datetime import date
+
+import polars as pl
+from lastro.standard_formula.rules import Rules
+
+from lastro.errors import MissingInputError
+from schemas.settings import Settings
+from schemas.snapshot import Snapshot
+
+_OLDEST_RATE_DAYS = 7
+
+
+@dataclass(frozen=True, slots=True)
+class Inputs:
+    """Stages read nothing else: no file, clock or database."""
+
+    settings: Settings
+    snapshot: Snapshot
+    rules: Rules
+
+    @property
+    def valuation_date(self) -> date:
+        return self.snapshot.valuation_date
+
+    @property
+    def currency(self) -> str:
+        return self.settings.entity.currency
+
+    def table(self, kind: str) -> pl.DataFrame:
+        """The rows that apply at the valuation date, a blank currency being the reporting currency."""
+        frame = self.snapshot.table(kind)
+        if "currency" in frame.columns:
+            return frame.with_columns(pl.col("currency").fill_null(self.currency))
+        return frame
+
+    def exchange_history(self, currency: str) -> pl.DataFrame:
+        """`date` and `rate`: the value of one unit of `currency` in the reporting currency, oldest first."""
+        quotes = self.snapshot.table("exchange_rates").select("date", "base", "currency", "rate")
+        bases = quotes.select("date", "base", currency="base", rate=pl.lit(1.0)).unique()
+        quotes = pl.concat([quotes, bases])
+        home, foreign = (quotes.filter(pl.col("currency") == code) for code in (self.currency, currency))
+        return (
+            home.join(foreign, on=["date", "base"])
+            .sort("date", "base")
+            .unique("date", keep="first", maintain_order=True)
+            .select("date", rate=pl.col("rate") / pl.col("rate_right"))
+        )
+
+    def exchange_rate(self, currency: str) -> float:
+        """The value of one unit of `currency` in the reporting currency at the valuation date."""
+        if currency == self.currency:
+            return 1.0
+        history = self.exchange_history(currency)
+        if history.is_empty() or (self.valuation_date - history["date"][-1]).days > _OLDEST_RATE_DAYS:
+            raise MissingInputError(
+                f"No exchange rate links {currency} to {self.currency} in the {_OLDEST_RATE_DAYS} days to "
+                f'{self.valuation_date}. Add one to a source of kind "exchange_rates".'
+            )
+        return float(history["rate"][-1])
