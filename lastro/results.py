@@ -87,7 +87,8 @@ class Results:
         return name in self.figures
 
     def get(self, name: str, default: float = 0.0) -> float:
-        return self[name] if name in self else default
+        figure = self.figures.get(name)
+        return default if figure is None else figure.value
 
     def include(self, *others: "Results") -> "Results":
         """Take in other results and return these. One name may not stand for two different things."""
