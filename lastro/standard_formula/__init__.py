@@ -1,0 +1,5 @@
+"""The Solvency II standard formula for non-life and health insurers, under dated rules."""
+
+from lastro.standard_formula.rules import Rules
+
+__all__ = ["Rules"]
