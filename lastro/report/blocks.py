@@ -86,7 +86,16 @@ class Details:
     blocks: Sequence["Block"]
 
 
-Block = Text | Facts | Table | HeatTable | Chart | Waterfall | Details
+@dataclass(frozen=True, slots=True)
+class Tree:
+    """A figure that opens to show how it was calculated and the figures that it came from."""
+
+    figure: Figure
+    notes: Sequence[str] = ()
+    branches: Sequence["Tree"] = ()
+
+
+Block = Text | Facts | Table | HeatTable | Chart | Waterfall | Details | Tree
 
 
 @dataclass(frozen=True, slots=True)
