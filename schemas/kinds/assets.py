@@ -1,5 +1,7 @@
 """The balance sheet at a date: investments, other items, reinsurance and premium volumes."""
 
+import polars as pl
+
 from lastro.io.columns import Column
 from schemas.kinds.base import CURRENCY, LINE, POSITION_DATE, Kind
 
@@ -21,14 +23,25 @@ ASSET_CLASSES = (
     "fund",
 )
 
+DEBT_CLASSES = ASSET_CLASSES[:6]
+
+TREATMENTS = (
+    "infrastructure",
+    "infrastructure_corporate",
+    "compliant_bank",  # an unrated bank that meets its own solvency requirements
+    "insurer_breaching_mcr",
+    "mortgage",  # a loan that qualifies under Article 191
+    "defaulted",  # a defaulted or forborne loan
+)
+
 BALANCE_SHEET_ITEMS = (
     "intangible_assets",
     "deferred_tax_assets",
     "insurance_receivables",
     "overdue_intermediary_receivables",
     "reinsurance_receivables",
-    "other_receivables",
-    "other_assets",
+    "other_receivables",  # with prepayments and accrued income
+    "other_assets",  # charged as type 2 equity, like any asset that no other sub-module covers
     "deferred_tax_liabilities",
     "insurance_payables",
     "reinsurance_payables",
@@ -42,6 +55,8 @@ BALANCE_SHEET_ITEMS = (
     "foreseeable_dividends",
     "ancillary_tier2",
     "ancillary_tier3",
+    "ring_fenced_restriction",
+    "net_assets_for_tax",  # if given, deferred tax on the step to solvency values is calculated
     "booked_investments",  # the accounts' total, to reconcile with the positions
     "booked_claims_provision",
 )
@@ -55,6 +70,8 @@ POSITION = (
     Column("value", "amount", "Market value with accrued interest, in the position's currency."),
     CURRENCY,
     Column("rating", "rating", "Blank means unrated.", required=False),
+    Column("second_rating", "rating", "Of two ratings the worse counts.", required=False),
+    Column("third_rating", "rating", "Of three ratings the second best counts.", required=False),
     Column("nominal", "amount", "Bonds, loans and deposits: the face value.", required=False),
     Column("coupon", "rate", "The annual coupon; for a floating bond, its margin.", required=False),
     Column("frequency", "integer", "Coupons a year.", required=False, default=1, minimum=1, maximum=12),
@@ -74,7 +91,38 @@ POSITION = (
     Column("sector", "text", "The issuer's sector, for credit correlations.", required=False),
     Column("series", "text", "The market series that holds this asset's price.", required=False),
     Column("beta", "number", "An equity's beta, where no series gives it.", required=False),
+    Column("treatment", "text", "A special case of the rules.", required=False, allowed=TREATMENTS),
+    Column(
+        "solvency_ratio", "rate", "The SCR ratio of an issuer that is an unrated insurer.", required=False
+    ),
+    Column(
+        "recovery",
+        "amount",
+        "A mortgage or defaulted loan: what its security or recovery counts for under Article 192.",
+        required=False,
+        minimum=0,
+    ),
+    Column(
+        "spread_stress",
+        "rate",
+        "The fall in value under spread risk, in place of the bond table's. Give it for a securitisation.",
+        required=False,
+        minimum=0,
+        maximum=1,
+    ),
 )
+
+_POSITION_RULES = {
+    "Only cash can have a negative value: short positions are not supported.": (
+        "value",
+        (pl.col("value") >= 0) | (pl.col("asset_class") == "cash"),
+    ),
+    'Only a "loan" can be a mortgage or a defaulted loan.': (
+        "treatment",
+        ~pl.col("treatment").is_in(["mortgage", "defaulted"]).fill_null(False)
+        | (pl.col("asset_class") == "loan"),
+    ),
+}
 
 ASSETS = Kind(
     "assets",
@@ -83,6 +131,7 @@ ASSETS = Kind(
     "assets",
     POSITION,
     key=("date", "id"),
+    row_rules=_POSITION_RULES,
 )
 
 FUND_HOLDINGS = Kind(
@@ -92,6 +141,7 @@ FUND_HOLDINGS = Kind(
     "assets",
     (Column("fund", "text", "The id of the fund among the assets."), *POSITION),
     key=("date", "fund", "id"),
+    row_rules=_POSITION_RULES,
 )
 
 BALANCE_SHEET = Kind(
@@ -150,11 +200,18 @@ REINSURANCE = Kind(
         Column(
             "recoverable",
             "amount",
-            "Undiscounted recoveries expected from a layer on past claims.",
+            "Undiscounted recoveries expected on past claims. A quota share's default: its share of them.",
             required=False,
             minimum=0,
         ),
         Column("collateral", "amount", "Risk-adjusted collateral held.", required=False, minimum=0),
+        Column(
+            "pledged",
+            "boolean",
+            "60% or more of the reinsurer's assets are pledged.",
+            required=False,
+            default=False,
+        ),
     ),
     key=("date", "treaty", "line", "reinsurer"),
 )
@@ -182,11 +239,42 @@ VOLUMES = Kind(
         Column(
             "future_new",
             "amount",
-            "The same for next year's contracts, as Article 116 defines it.",
+            "Present value of net premium that next year's contracts of up to a year earn after their "
+            "own first 12 months.",
+            required=False,
+        ),
+        Column(
+            "future_multi_year",
+            "amount",
+            "Present value of net premium that next year's longer contracts earn after the next 12 months "
+            "(before 8 July 2019: after their own first 12 months).",
             required=False,
         ),
     ),
     key=("date", "line"),
+    row_rules={
+        "Premiums not yet due cannot exceed the unearned premium of which they are a part.": (
+            "premiums_due",
+            pl.col("premiums_due").fill_null(0) <= pl.col("unearned"),
+        )
+    },
 )
 
-KINDS = (ASSETS, FUND_HOLDINGS, BALANCE_SHEET, REINSURANCE, VOLUMES)
+COUNTERPARTIES = Kind(
+    "counterparties",
+    "Further type 1 exposures to default, such as derivatives, guarantees and deposits with cedants.",
+    "position",
+    "assets",
+    (
+        POSITION_DATE,
+        Column("id", "text", "The exposure's identifier."),
+        Column("counterparty", "text", "The counterparty's group."),
+        Column("loss_given_default", "amount", "As Article 192 defines it.", minimum=0),
+        CURRENCY,
+        Column("rating", "rating", "Blank means unrated.", required=False),
+        Column("solvency_ratio", "rate", "An unrated insurer's SCR ratio.", required=False),
+    ),
+    key=("date", "id"),
+)
+
+KINDS = (ASSETS, FUND_HOLDINGS, BALANCE_SHEET, REINSURANCE, VOLUMES, COUNTERPARTIES)
