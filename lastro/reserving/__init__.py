@@ -1,0 +1,22 @@
+"""Claims reserving on run-off triangles: best estimates, their errors and their distributions."""
+
+from lastro.reserving.development import Selection
+from lastro.reserving.inflation import Inflation
+from lastro.reserving.one_year import OneYear, one_year
+from lastro.reserving.prediction_error import PredictionError, mack, merz_wuthrich
+from lastro.reserving.projection import Priors, Projection, chain_ladder
+from lastro.reserving.triangle import Triangle
+
+__all__ = [
+    "Inflation",
+    "OneYear",
+    "PredictionError",
+    "Priors",
+    "Projection",
+    "Selection",
+    "Triangle",
+    "chain_ladder",
+    "mack",
+    "merz_wuthrich",
+    "one_year",
+]

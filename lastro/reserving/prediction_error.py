@@ -1,0 +1,103 @@
+"""The chain ladder's prediction error: to ultimate (Mack) and year by year (Merz and Wüthrich)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from lastro.arrays import BoolArray, FloatArray, IntArray
+from lastro.errors import InputError
+from lastro.reserving.projection import Projection, as_projection
+from lastro.reserving.triangle import Triangle
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class PredictionError:
+    """Reserves with their prediction error, by origin period."""
+
+    projection: Projection
+    standard_error: FloatArray  # (origins,)
+    total_standard_error: float
+    process_error: float  # the part of the total that would remain if the factors were known
+    run_off: FloatArray  # (years,) of Merz-Wüthrich: each future year's; their squares add up to Mack's
+
+    @property
+    def reserve(self) -> FloatArray:
+        return self.projection.reserve
+
+    @property
+    def total_reserve(self) -> float:
+        return self.projection.total_reserve
+
+    def to_frame(self) -> pl.DataFrame:
+        return self.projection.to_frame().with_columns(standard_error=self.standard_error)
+
+
+def mack(source: Triangle | Projection) -> PredictionError:
+    """Estimate the error of the reserve to ultimate (Mack 1993; with a tail and weights, Mack 1999)."""
+    projection = as_projection(source)
+    ahead, effect, process, errors = _sensitivities(projection)
+    process = (process * ahead).sum(axis=1)
+    effect = effect * ahead
+    total = process.sum() + effect.sum(axis=0) ** 2 @ errors
+    by_origin = np.sqrt(process + effect**2 @ errors)
+    return PredictionError(
+        projection, by_origin, float(np.sqrt(total)), float(np.sqrt(process.sum())), np.empty(0)
+    )
+
+
+def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> PredictionError:
+    """Estimate the error of the next twelve months' claims development result, and of later years'.
+
+    Each link ratio observed in a year moves its own origin and, through the re-estimated factor, every
+    younger one. On an annual triangle this is the formula of Merz and Wüthrich (2008, 2014); in this form
+    it also holds when a year is several diagonals, and with a tail, which counts as one more step.
+    """
+    projection = as_projection(source)
+    development = projection.development
+    ahead, effect, process, errors = _sensitivities(projection)
+    year = np.where(ahead, step_years(projection), 0)
+    amounts = np.abs(projection.expected[:, :-1])
+    weight = np.where(amounts > 0, amounts**development.power, 0.0)
+    variances, volumes = np.nan_to_num(development.variances), development.volumes
+    totals = []
+    for k in range(1, max(int(year.max()), 1) + 1 if run_off else 2):
+        now, later = year == k, year > k
+        added = (weight * now).sum(axis=0)
+        learnt = np.divide(added, volumes + added, out=np.zeros(len(added)), where=added > 0)
+        noise = np.divide(variances, added, out=np.zeros(len(added)), where=added > 0)
+        direct, passed_on = (effect * now).sum(axis=0), (effect * later).sum(axis=0) * learnt
+        own = (process * now).sum(axis=1)
+        random = own.sum() + (passed_on * (2 * direct + passed_on)) @ noise
+        totals.append(max(random + (direct + passed_on) ** 2 @ errors, 0.0))
+        if k == 1:
+            by_origin = own + (effect**2 * (now + later * learnt)) @ errors
+            first_process = max(random, 0.0)
+        errors, volumes = errors * (1 - learnt), volumes + added
+    yearly = np.sqrt(totals)
+    return PredictionError(
+        projection, np.sqrt(by_origin), float(yearly[0]), float(np.sqrt(first_process)), yearly
+    )
+
+
+def step_years(projection: Projection) -> IntArray:
+    """(origins, steps): the future year, from 1, in which each origin completes each step."""
+    triangle = projection.development.triangle
+    ends = triangle.starts[:, None] + projection.development.ages + triangle.development_months
+    return np.maximum(-((triangle.valuation_month - ends) // 12), 1)
+
+
+def _sensitivities(projection: Projection) -> tuple[BoolArray, FloatArray, FloatArray, FloatArray]:
+    """By origin and step: whether it lies ahead, the ultimate's derivative by the link ratio, and the
+    ultimate's process variance. Last, the variance of each factor."""
+    development = projection.development
+    ahead = np.arange(len(development.factors)) >= development.triangle.latest_column[:, None]
+    amounts = projection.expected[:, :-1]
+    variances, errors = development.variances, development.factor_variances
+    if (unknown := np.isnan(variances)).any():
+        if (ahead & (amounts != 0))[:, unknown].any():
+            raise InputError("No age has two link ratios, so the prediction error cannot be estimated.")
+        variances, errors = np.nan_to_num(variances), np.nan_to_num(errors)
+    onward = np.append(development.to_ultimate[1:], 1.0) * projection.uplift[:, None]
+    spread = np.where(amounts != 0, np.abs(amounts) ** (2 - development.power), 0.0)
+    return ahead, amounts * onward, spread * variances * onward**2, errors
