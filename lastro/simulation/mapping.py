@@ -1,0 +1,25 @@
+"""Cash flows mapped to a few dates, so that a scenario costs the same however many bonds there are."""
+
+import numpy as np
+
+from lastro.arrays import FloatArray, IntArray
+
+# Years from today. Nothing paid within the year is exposed to year-end rates, so the first is one.
+VERTICES = np.array(
+    [1, 1.5, *range(2, 12), 13, 16, 18, 21, 26, 31, 36, 41, 51, 61, 81, 101, 151], dtype=float
+)
+
+
+def map_cash_flows(owners: IntArray, times: FloatArray, values: FloatArray, count: int) -> FloatArray:
+    """(count, vertices): present values split between the two nearest vertices, keeping value and duration."""
+    place = np.interp(times, VERTICES, np.arange(len(VERTICES)))
+    lower = np.minimum(place.astype(np.int64), len(VERTICES) - 2)
+    cells, size = owners * len(VERTICES) + lower, count * len(VERTICES)
+    mapped = np.bincount(cells, values * (1 + lower - place), size)
+    return (mapped + np.bincount(cells + 1, values * (place - lower), size)).reshape(count, len(VERTICES))
+
+
+def bucket_means(buckets: IntArray, values: FloatArray, quantities: FloatArray) -> FloatArray:
+    """Each bucket's value-weighted mean: of durations, of final maturities, or of rating notches."""
+    totals = np.bincount(buckets, np.abs(values))
+    return np.bincount(buckets, np.abs(values) * quantities) / np.where(totals == 0, 1, totals)
