@@ -26,6 +26,8 @@ ASSET_CLASSES = (
 DEBT_CLASSES = ASSET_CLASSES[:6]
 
 TREATMENTS = (
+    "type1",  # the type of a long-term or strategic holding; by default they are type 1 and type 2
+    "type2",
     "infrastructure",
     "infrastructure_corporate",
     "compliant_bank",  # an unrated bank that meets its own solvency requirements

@@ -1,0 +1,61 @@
+"""The SCR, the MCR and the solvency ratios from any nodes of the figure tree."""
+
+from collections.abc import Mapping
+
+from lastro.errors import Fault, InputError
+from lastro.results import Results
+from lastro.standard_formula.aggregation import Aggregation
+from lastro.standard_formula.allocation import allocate_to_modules
+from lastro.standard_formula.nodes import LABELS, objection
+from lastro.standard_formula.rules import Rules
+from lastro.standard_formula.tree import Tree
+
+PROVISIONAL = (
+    "Results under the rules of 30 January 2027 are provisional: several of their values are known only "
+    "at second hand. `lastro rules` shows the source of each."
+)
+
+
+def solvency(figures: Mapping[str, float], rules: Rules) -> Results:
+    """Calculate the nodes above those given. A node left out counts as nil and is listed in the warnings.
+
+    >>> from datetime import date
+    >>> solvency({"scr.nonlife": 30.0, "scr.health": 40.0}, Rules(date(2025, 12, 31)))["scr.total"]
+    50.0
+    """
+    if faults := [Fault(text) for name, value in figures.items() if (text := objection(name, value))]:
+        raise InputError(faults)
+    if not figures:
+        raise InputError("No figure is given. Give at least one, such as scr.market.")
+    rules.date_of("other")  # refuses a date before the first rules
+    tree = Tree({name: (value, "Given.") for name, value in figures.items()})
+    aggregation, results = Aggregation(tree, rules), tree.results
+    aggregation.value("scr.total")
+    if aggregation.knows("scr.diversification"):
+        aggregation.value("scr.diversification")
+    aggregation.value("mcr.total")
+    has_funds = any(aggregation.knows(f"own_funds.eligible_{key}") for key in ("scr", "mcr"))
+    if has_funds:
+        aggregation.ratios()
+    for name in figures:
+        aggregation.value(name)
+    results.figures = {name: results.figures[name] for name in LABELS if name in results}
+    if results["scr.total"]:
+        allocate_to_modules(results, rules)
+
+    if left_out := [name for name in LABELS if name in aggregation.left_out]:
+        results.warn(f"Left out and counted as nil: {', '.join(left_out)}.")
+    if not has_funds:
+        results.warn(
+            "No own funds are given by tier (own_funds.tier1_unrestricted, own_funds.tier1_restricted, "
+            "own_funds.tier2, own_funds.tier3), so no ratio is calculated."
+        )
+    cap = rules.scalar("op_cap_of_bscr")
+    if results.get("scr.operational") > cap * results.get("scr.bscr") * 1.001:
+        results.warn(
+            f"scr.operational is above {cap:.0%} of scr.bscr, which only unit-linked expenses can explain "
+            "(Article 204). It is used as given."
+        )
+    if rules.provisional:
+        results.warn(PROVISIONAL)
+    return results
