@@ -1,5 +1,6 @@
 """Claims reserving on run-off triangles: best estimates, their errors and their distributions."""
 
+from lastro.reserving.assumptions import check_assumptions
 from lastro.reserving.development import Selection
 from lastro.reserving.inflation import Inflation
 from lastro.reserving.one_year import OneYear, one_year
@@ -16,6 +17,7 @@ __all__ = [
     "Selection",
     "Triangle",
     "chain_ladder",
+    "check_assumptions",
     "mack",
     "merz_wuthrich",
     "one_year",

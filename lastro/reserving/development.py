@@ -98,8 +98,13 @@ class Development:
         return np.divide(end, start, out=np.full(start.shape, np.nan), where=start != 0)
 
 
-def develop(triangle: Triangle, selection: Selection | None = None) -> Development:
-    """Average the link ratios, apply the selections, and estimate the variances (Mack 1993, 1999)."""
+def develop(
+    triangle: Triangle, selection: Selection | None = None, *, laddered: BoolArray | bool = True
+) -> Development:
+    """Average the link ratios, apply the selections, and estimate the variances (Mack 1993, 1999).
+
+    `laddered` marks the origins whose own amounts will be multiplied by the factors.
+    """
     selection = selection or Selection()
     power, notes = _POWER[selection.average], []
     used = _usable_ratios(triangle, selection)
@@ -140,7 +145,7 @@ def develop(triangle: Triangle, selection: Selection | None = None) -> Developme
     factors = averages.copy()
     for step, factor in chosen.items():
         factors[step] = factor
-    silent = _settle_unknown(triangle, factors, used, end, notes) if np.isnan(factors).any() else 0
+    silent = _settle_unknown(triangle, factors, used, end, laddered, notes) if np.isnan(factors).any() else 0
     if selection.last_variance == "regulation" and len(base) > 2:
         variances[len(base) - 1] = np.nan
     _extrapolate(variances, selection.last_variance)
@@ -201,18 +206,24 @@ def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
 
 
 def _settle_unknown(
-    triangle: Triangle, factors: FloatArray, used: BoolArray, end: FloatArray, notes: list[str]
+    triangle: Triangle,
+    factors: FloatArray,
+    used: BoolArray,
+    end: FloatArray,
+    laddered: BoolArray | bool,
+    notes: list[str],
 ) -> int:
     """Put 1 where the data give no factor and that does no harm; refuse the rest."""
-    column, active = triangle.latest_column, triangle.latest != 0
+    column, active = triangle.latest_column, (triangle.latest != 0) & laddered
     first_needed = column[active].min() if active.any() else len(factors)
+    first_on_priors = column[~np.broadcast_to(laddered, len(column))].min(initial=len(factors))
     silent, idle = 0, []
     for step in np.flatnonzero(np.isnan(factors)).tolist():
         age = triangle.first_age + step * triangle.development_months
         observed = step < used.shape[1] and used[:, step].any()
         if observed and not end[:, step].any():
-            idle += [age] if step >= first_needed else []
-        elif step >= first_needed:
+            idle += [age] if step >= min(first_needed, first_on_priors) else []
+        elif step >= first_needed or (step >= first_on_priors and not observed):
             cause = "the amounts that it starts from add up to zero" if observed else "it has no link ratio"
             raise InputError(
                 f"No factor can be estimated from {age} months: {cause}. Select one for that age."

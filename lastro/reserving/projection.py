@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray
+from lastro.arrays import FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.errors import InputError, suggest
 from lastro.reserving import timing
@@ -137,9 +137,11 @@ def chain_ladder(
     55.0
     """
     basis = _basis(triangle, incurred, inflation)
-    development = develop(basis, selection)
     column, latest = basis.latest_column, basis.latest
     methods = tuple(priors.methods) if priors else ("chain_ladder",) * len(column)
+    if not len(methods) == len(column) == len(priors.premium if priors else column):
+        raise InputError(f"Give a method and a premium for each of the {len(column)} origins.")
+    development = develop(basis, selection, laddered=np.array(methods) == "chain_ladder" if priors else True)
     expected = np.ones((len(column), len(development.factors) + 1))
     ahead = np.arange(len(development.factors)) >= column[:, None]
     np.cumprod(np.where(ahead, development.factors, 1.0), axis=1, out=expected[:, 1:])
@@ -159,8 +161,8 @@ def chain_ladder(
         expired_share = None
     elif expired_share is None:
         notes.append(
-            f"Origin {triangle.origins[-1]} is projected whole, although only {triangle.elapsed:.0%} of it has "
-            "passed: its reserve includes claims that have not happened yet."
+            f"Origin {triangle.origins[-1]} is projected whole, although only {triangle.elapsed:.0%} of it "
+            "has passed: its reserve includes claims that have not happened yet."
         )
     else:
         if not 0 < expired_share <= 1:
@@ -210,7 +212,7 @@ def _basis(paid: Triangle, incurred: Triangle | None, inflation: Inflation | Non
     return incurred
 
 
-def _future_ends(triangle: Triangle, periods: int) -> np.ndarray:
+def _future_ends(triangle: Triangle, periods: int) -> IntArray:
     return triangle.valuation_month + triangle.development_months * np.arange(1, periods + 1)
 
 
@@ -241,8 +243,6 @@ def _apply_priors(
 ) -> FloatArray:
     """Put, in place, the path of its expected claims for each origin off the chain ladder."""
     triangle, methods = development.triangle, np.array(priors.methods)
-    if not len(methods) == len(priors.premium) == len(triangle.origins):
-        raise InputError(f"Give a method and a premium for each of the {len(triangle.origins)} origins.")
     for method in sorted(set(priors.methods) - set(get_args(Method))):
         raise InputError(f'"{method}" is not a reserving method. {suggest(method, get_args(Method))}')
     column, shares = triangle.latest_column, timing.development_pattern(development)
@@ -279,7 +279,7 @@ def _shape_warnings(triangle: Triangle, methods: Sequence[Method]) -> list[str]:
         stale = missing & (np.arange(unknown.shape[1]) > column[:, None])
         if (holes := missing & ~stale).any():
             notes.append(
-                f"No amount is given for {triangle.name_cells(holes)}: only the link ratios that exist are used."
+                f"No amount is given for {triangle.name_cells(holes)}: only ratios that exist are used."
             )
         if stale.any():
             notes.append(
