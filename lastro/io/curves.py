@@ -1,0 +1,120 @@
+"""Reading a spot curve, and what makes one implausible."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import polars as pl
+
+from lastro.io.columns import RATE_DIVISORS, Column, ReadOptions, Table
+from lastro.io.formats import locate, open_file
+from lastro.io.grid import EXACT, as_text
+from lastro.io.headers import adopt, find_header
+from lastro.io.reading import ROW, Reading
+from lastro.io.rows import raw_blocks, typed_rows
+
+PER_YEAR = {"years": 1.0, "months": 12.0, "days": 365.0}
+PAYMENTS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "continuous": 0}
+LONGEST_YEARS = 200
+LOWEST_RATE, HIGHEST_RATE = -0.05, 0.6  # beyond any curve that EIOPA has published
+MATURITY = Column("maturity", "number", aliases=("maturity years", "term", "tenor", "years", "prazo"))
+RATE = Column("rate", "rate", aliases=("spot", "spot rate", "spot annual", "zero rate", "yield", "taxa"))
+
+_TENOR = re.compile(
+    r"(?i)(?:([0-9]+(?:\.[0-9]+)?) ?(y|a|m|w|d)(?:ears?|rs?|nos?|o|os|onths?|eses|eeks?|k|ays?)? ?)"
+)
+_TENOR_PER_YEAR = {"y": 1, "a": 1, "m": 12, "w": 365 / 7, "d": 365}
+
+
+def parse_tenor(text: str) -> float | None:
+    """The years in a label such as "3M", "10 Yr" or "1Y6M"."""
+    if not text or len(text) > 20 or _TENOR.sub("", text):
+        return None
+    return sum(float(number) / _TENOR_PER_YEAR[unit.lower()] for number, unit in _TENOR.findall(text))
+
+
+def annual(rate: pl.Expr, compounding: str) -> pl.Expr:
+    payments = PAYMENTS[compounding]
+    if payments == 1:
+        return rate
+    return (1 + rate / payments) ** payments - 1 if payments else rate.exp() - 1
+
+
+def read_curve(
+    path: str | Path,
+    options: ReadOptions | None = None,
+    *,
+    maturity_unit: str = "years",
+    rate_unit: str = "decimal",
+    compounding: str = "annual",
+) -> Table:
+    """Read `maturity,rate` as years and annually compounded decimals, in order of maturity.
+
+    EIOPA's workbook gives its euro curve, or the one that `options.columns["rate"]` names.
+    """
+    from lastro.io.layouts import eiopa
+
+    reading = Reading(Path(path), options or ReadOptions())
+    for unit, known in ((maturity_unit, PER_YEAR), (rate_unit, RATE_DIVISORS), (compounding, PAYMENTS)):
+        if unit not in known:
+            raise reading.refusal(f'"{unit}" is not known.', f"Use one of: {', '.join(known)}.")
+    if eiopa.is_term_structure(opened := open_file(reading)):
+        return reading.finish(eiopa.one_curve(opened, reading))
+    frame = curve_rows(reading, [MATURITY, RATE], maturity_unit, rate_unit, compounding)
+    reading.reject(frame.filter(pl.col("maturity") < 0), "maturity", "is negative.", "maturity")
+    repeated = frame.drop_nulls("maturity").filter(~pl.col("maturity").is_first_distinct())
+    reading.reject(repeated, "maturity", "appears twice. A file holds one curve.", "maturity")
+    if frame.is_empty():
+        raise reading.refusal("There are no rows below the header.")
+    return reading.finish(frame.sort("maturity"))
+
+
+def curve_rows(
+    reading: Reading, columns: list[Column], maturity_unit: str, rate_unit: str, compounding: str
+) -> pl.DataFrame:
+    """A long table of rates. A maturity that carries its own unit, such as "6M", keeps it."""
+    columns = [
+        replace(c, aliases={"maturity": MATURITY, "rate": RATE}.get(c.name, c).aliases) for c in columns
+    ]
+    grid, header = locate(reading, lambda grid: find_header(grid, columns, reading))
+    adopt(header, grid, columns, reading, 1.0)
+    per_year = PER_YEAR[maturity_unit]
+
+    def raw() -> Iterator[pl.DataFrame]:
+        for block in raw_blocks(grid, header, reading):
+            if "maturity" in block.columns:
+                text = as_text(block["maturity"])
+                tenors = {cell: parse_tenor(cell) for cell in text.drop_nulls().unique()}
+                exact = {
+                    c: f"{EXACT}{years * per_year!r}" for c, years in tenors.items() if years is not None
+                }
+                block = block.with_columns(text.replace(exact) if exact else text)
+            yield block
+
+    frame = typed_rows(raw, columns, reading, separator=grid.separator, rate_unit=rate_unit)
+    if per_year != 1:
+        frame = frame.with_columns(
+            maturity=pl.Series(frame["maturity"].to_numpy() / per_year, nan_to_null=True)
+        )
+    check_plausible(frame, reading)
+    return frame.with_columns(annual(pl.col("rate"), compounding))
+
+
+def check_plausible(frame: pl.DataFrame, reading: Reading) -> None:
+    """Refuse maturities and rates that can only be in another unit."""
+    advice, rate = reading.options.advice, pl.col("rate")
+    for row in frame.filter(pl.col("maturity") > LONGEST_YEARS).head(1).iter_rows(named=True):
+        cause = f"A maturity of {row['maturity']:g} years is implausible."
+        reading.faults.append(
+            reading.fault(cause, advice("maturity_unit", "days", "months"), row[ROW], "maturity")
+        )
+    for row in frame.filter(~rate.is_between(LOWEST_RATE, HIGHEST_RATE)).head(1).iter_rows(named=True):
+        cause = f"A rate of {row['rate']:.1%} is implausible."
+        remedy = advice("rate_unit", "percent", "basis_points")
+        reading.faults.append(reading.fault(cause, remedy, row[ROW], "rate"))
+    highest = frame.select(rate.abs().max()).item() or 0.0
+    if 0.2 < highest <= HIGHEST_RATE:
+        reading.warn(f"Rates reach {highest:.1%}. Are they in percent? {advice('rate_unit', 'percent')}")
+    elif 0 < highest < 0.001:
+        reading.warn(f"No rate exceeds {highest:.3%}. Check the unit of the rates.")

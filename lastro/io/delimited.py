@@ -1,0 +1,211 @@
+"""Delimited text, read in blocks so that memory does not grow with the text."""
+
+import codecs
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+
+import polars as pl
+
+from lastro.io import limits
+from lastro.io.grid import SPACES, Grid, HeadRow
+from lastro.io.packing import open_bytes
+from lastro.io.reading import ROW, Reading
+
+BLOCK_BYTES = 16 * 2**20
+_SAMPLE_BYTES = 2**17
+_BLOCK_CELLS = 500_000
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+
+
+def open_delimited(reading: Reading) -> Grid:
+    encoding = _encoding(reading)
+    sample = next(_chunks(reading, encoding, _SAMPLE_BYTES), b"").decode()
+    if re.search("[\0-\x08]", sample):
+        raise reading.refusal("This is not a table.", "Save it as CSV, Excel or Parquet.")
+    if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", sample):
+        raise reading.refusal("This is a web page or XML.", "Open it and save it as CSV or xlsx.")
+    declared = re.match(r'(?i)"?sep=(.)"?\n', sample)
+    separator = reading.options.separator or (declared[1] if declared else _separator(sample))
+    reading.inferred["separator"] = _SEPARATORS.get(separator, separator)
+    head = _head(sample, separator)
+    if not head:
+        raise reading.refusal("The file is empty.")
+    width = max(len(cells) for _, cells in head)
+    _check_width(width, reading)
+    return Grid(head, lambda: _blocks(reading, encoding, separator, width), separator=separator)
+
+
+def _encoding(reading: Reading) -> str:
+    with open_bytes(reading) as stream:
+        start = stream.read(4096)
+        encoding = next((name for mark, name in _MARKS.items() if start.startswith(mark)), None)
+        if encoding is None and reading.options.encoding:
+            try:
+                b"a".decode(reading.options.encoding, "ignore")
+            except LookupError:
+                advice = reading.options.advice("encoding", "utf-8", "cp1252")
+                raise reading.refusal(f'"{reading.options.encoding}" is not an encoding.', advice) from None
+            return codecs.lookup(reading.options.encoding).name
+        if encoding is None and start.count(0) > len(start) // 4:
+            encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+        if encoding is None:
+            encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
+            try:
+                for data in chain([start], iter(lambda: stream.read(2**20), b"")):
+                    if not data.isascii() or decoder.getstate()[0]:
+                        decoder.decode(data)
+                decoder.decode(b"", final=True)
+            except UnicodeDecodeError:
+                encoding = "cp1252"
+    reading.inferred["encoding"] = encoding
+    return encoding
+
+
+def _chunks(reading: Reading, encoding: str, size: int) -> Iterator[bytes]:
+    """The text as UTF-8 with plain line ends, in pieces that end where a line does."""
+    decoder = codecs.getincrementaldecoder(encoding)()
+    rest, first = b"", True
+    with open_bytes(reading) as stream:
+        while True:
+            raw = stream.read(size)
+            try:
+                plain = encoding == "utf-8" and raw.isascii() and not decoder.getstate()[0]
+                data = rest + (raw if plain else decoder.decode(raw, final=not raw).encode())
+            except UnicodeError:
+                advice = reading.options.advice("encoding", "its name, such as cp1250")
+                raise reading.refusal(f"The text is not valid {encoding}.", advice) from None
+            if first:
+                data, first = data.removeprefix(codecs.BOM_UTF8), False
+            # A final carriage return may be half of a line end, so it waits for the next piece.
+            end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1 if raw else len(data)
+            data, rest = data[:end], data[end:]
+            if len(rest) > limits.MAX_LINE_BYTES:
+                raise reading.refusal("A line is longer than the limit of 1 MB.", "Is this a table?")
+            if b"\r" in data:
+                data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if data := data if raw else data.rstrip(b"\x1a\0"):
+                yield data
+            if not raw:
+                return
+
+
+def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=separator, skipinitialspace=separator != " ")
+
+
+def _head(sample: str, separator: str) -> list[HeadRow]:
+    head: list[HeadRow] = []
+    try:
+        for number, record in enumerate(_records(io.StringIO(sample), separator), 1):
+            if any(cells := [cell.strip(SPACES) for cell in record]):
+                head.append((number, cells))
+            if len(head) == limits.HEADER_ROWS:
+                break
+    except csv.Error:
+        pass  # reading the blocks reports it, with its row
+    return head
+
+
+def _separator(sample: str) -> str:
+    """The separator that splits most rows. Decimal commas split rows too, so a comma loses ties."""
+    scores = {}
+    for separator in _SEPARATORS:
+        widths = [len(cells) for _, cells in _head(sample, separator)]
+        split = [width for width in widths if width > 1]
+        regular = max(Counter(split).values(), default=0)
+        if separator == ",":
+            scores[separator] = (len(split) + regular) * 0.7
+        elif 3 * len(split) >= len(widths):
+            scores[separator] = len(split) + regular
+    best = max(scores, key=lambda separator: scores[separator])
+    lines = [line for line in sample.splitlines()[: limits.HEADER_ROWS] if line.strip()]
+    if best == "," and lines and "," not in lines[0]:
+        if all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?", line.strip()) for line in lines[1:]):
+            return ";"  # one column, with decimal commas
+    return best if scores[best] else ","
+
+
+def _check_width(width: int, reading: Reading) -> None:
+    if width > limits.MAX_COLUMNS:
+        raise reading.refusal(f"A row has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
+
+
+def _blocks(reading: Reading, encoding: str, separator: str, width: int) -> Iterator[pl.DataFrame]:
+    chunks, row = _chunks(reading, encoding, BLOCK_BYTES), 1
+    for data in chunks:
+        block = _regular_block(data, separator, width)
+        if block is None:
+            yield from _irregular_blocks(chain([data], chunks), separator, row, reading)
+            return
+        yield block.with_columns(pl.int_range(row, row + block.height).alias(ROW))
+        row += block.height
+        if row > limits.MAX_ROWS:
+            raise reading.refusal(f"The file has more than {limits.MAX_ROWS:,} rows.", "Split it.")
+
+
+def _regular_block(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
+    """Parse with polars, provided that each line is one record and its quotes are as the standard has them."""
+    lines = data.count(b"\n") + (not data.endswith(b"\n"))
+    if lines * width > 4 * len(data) + _BLOCK_CELLS:
+        return None
+    if b'"' in data:
+        mark = f"\\x{ord(separator):02x}"
+        cell = f'(?:"(?:[^"\\n]|"")*"|[^"\\n{mark}]*)'
+        if not pl.Series([data.decode()]).str.contains(f"\\A(?:{cell}[\\n{mark}])*{cell}\\z").item():
+            return None
+    header = separator.join(map(str, range(width))).encode() + b"\n"
+    try:
+        block = pl.read_csv(header + data, separator=separator, infer_schema=False)
+    except pl.exceptions.PolarsError:
+        return None
+    return block if block.height == lines else None
+
+
+def _irregular_blocks(
+    chunks: Iterable[bytes], separator: str, row: int, reading: Reading
+) -> Iterator[pl.DataFrame]:
+    """Parse text with line breaks in cells, stray quotes or ragged rows."""
+    ended = False
+
+    def lines() -> Iterator[str]:
+        nonlocal ended
+        for data in chunks:
+            yield from io.StringIO(data.decode())
+        ended = True
+
+    def numbered() -> Iterator[tuple[int, list[str]]]:
+        number = row - 1
+        try:
+            for number, record in enumerate(_records(lines(), separator), row):
+                if ended:  # the parser ran out of text inside a quoted cell
+                    raise reading.refusal("A quotation mark is never closed.", "Close or remove it.", number)
+                if any(
+                    cell.count("\n") and cell.count(separator) >= max(2, len(record) - 1) for cell in record
+                ):
+                    reading.warn("A quoted cell spans lines that look like rows. Check its quotes.", number)
+                _check_width(len(record), reading)
+                if any(record):
+                    yield number, record
+        except csv.Error:
+            cause = "A cell is too long, or a quotation mark is never closed."
+            raise reading.refusal(cause, row=number + 1) from None
+
+    records = numbered()
+    while batch := list(islice(records, 10_000)):
+        width = max(len(record) for _, record in batch)
+        cells = {
+            str(at): pl.Series([r[at] or None if at < len(r) else None for _, r in batch], dtype=pl.String)
+            for at in range(width)
+        }
+        yield pl.DataFrame({**cells, ROW: [number for number, _ in batch]})

@@ -1,0 +1,85 @@
+"""The state of one read: its options, and the inferences, warnings and faults gathered so far."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import polars as pl
+
+from lastro.errors import Fault, InputError
+from lastro.io import limits
+from lastro.io.columns import Column, ReadOptions, Table
+
+ROW = "source_row"
+
+
+@dataclass(slots=True)
+class Reading:
+    """Faults are gathered, not raised, so that one run lists them all."""
+
+    path: Path
+    options: ReadOptions
+    sheet: str | None = None
+    headers: dict[str, str] = field(default_factory=dict)  # our name -> the header found
+    inferred: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    counts: Counter[tuple[str | None, str]] = field(default_factory=Counter)
+
+    @property
+    def file(self) -> str:
+        return self.options.shown_as or str(self.path)
+
+    def fault(self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None) -> Fault:
+        header = None if column is None else self.headers.get(column, column)
+        return Fault(cause, remedy, self.file, self.sheet, row, header)
+
+    def refusal(
+        self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None
+    ) -> InputError:
+        return InputError([*self.faults, self.fault(cause, remedy, row, column)])
+
+    def warn(self, text: str, row: int | None = None, column: str | None = None) -> None:
+        if (message := str(self.fault(text, "", row, column))) not in self.warnings:
+            self.warnings.append(message)
+
+    def reject(self, rows: pl.DataFrame, column: str | None, cause: str, value: str | None = None) -> None:
+        """Record a fault for each row. `value` names the column whose content opens the sentence."""
+        room = max(0, limits.LISTED_FAULTS - self.counts[column, cause])
+        self.counts[column, cause] += rows.height
+        for row in rows.head(room).iter_rows(named=True):
+            text = cause if value is None else f"{quoted(row[value])} {cause}"
+            self.faults.append(self.fault(text, "", row[ROW], row.get("source_column") or column))
+
+    def check(self, frame: pl.DataFrame, columns: Iterable[Column]) -> None:
+        """Apply the columns' own rules."""
+        for column in columns:
+            for cause, valid in column.rules().items():
+                self.reject(frame.filter(~valid), column.name, cause, column.name)
+
+    def raise_faults(self) -> None:
+        if not self.faults:
+            return
+        unlisted = [
+            self.fault(f"{count - limits.LISTED_FAULTS:,} more rows have this fault: {cause}", column=column)
+            for (column, cause), count in self.counts.items()
+            if count > limits.LISTED_FAULTS
+        ]
+        raise InputError([*sorted(dict.fromkeys(self.faults), key=lambda fault: fault.row or 0), *unlisted])
+
+    def finish(self, frame: pl.DataFrame) -> Table:
+        self.raise_faults()
+        return Table(frame, self.inferred, tuple(self.warnings))
+
+
+def quoted(value: object) -> str:
+    """A cell as a message shows it: short, and with nothing that a terminal would act on."""
+    text = f"{value:.12g}" if isinstance(value, float) else str(value)
+    text = "".join(letter for letter in text[:200] if letter.isprintable())
+    return f'"{text[:60]}..."' if len(text) > 60 else f'"{text}"'
+
+
+def listed(items: Sequence[object], most: int = 8) -> str:
+    shown = ", ".join(map(str, items[:most]))
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

@@ -1,0 +1,218 @@
+"""From a grid and its header to typed rows: filters, repeated headers, notes and totals are left out."""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import polars as pl
+
+from lastro.errors import suggest
+from lastro.io import words
+from lastro.io.cells import BLANK, Converter
+from lastro.io.columns import NUMERIC, Column
+from lastro.io.grid import EXACT, Grid, as_text
+from lastro.io.headers import Header, places_of
+from lastro.io.reading import ROW, Reading, listed, quoted
+
+LEAD = "source_lead"  # the row's first cell that is not blank
+FILLED = "source_filled"  # how many of its cells are not blank
+_TOTAL = "source_total"  # true for a total; false for a row that is one only if it adds up
+_NAMES = ("name", "issuer", "reinsurer", "counterparty", "treaty")  # where "Total" may be a company
+
+
+def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
+    """The rows below the header that pass the filters, with a column of raw cells under each of our names."""
+    options, width = reading.options, len(header.cells)
+    filters = {_filter_place(name, header, reading): kept for name, kept in options.where.items()}
+    seen: dict[int, set[str]] = {at: set() for at in filters}
+    for block in grid.blocks():
+        if block.height and block[ROW][0] <= header.row:
+            block = block.filter(pl.col(ROW) > header.row)
+        names = [name for name in block.columns if name != ROW]
+        block = block.with_columns(
+            *(as_text(block[name]) for name in names if block[name].dtype == pl.String),
+            *(pl.lit(None, pl.String).alias(str(at)) for at in range(len(names), width)),
+        )
+        texts = [pl.col(name) for name in names if block[name].dtype == pl.String]
+        block = block.with_columns(
+            pl.coalesce(texts or [pl.lit(None, pl.String)]).alias(LEAD),
+            pl.sum_horizontal(pl.col(names).is_not_null()).alias(FILLED),
+        )
+        block = _without_furniture(block, header)
+        if grid.separator and len(names) > width:
+            beyond = pl.any_horizontal(pl.col(names[width:]).is_not_null())
+            cause = (
+                f'The row has more cells than the header. Put quotes round any "{grid.separator}" in a cell.'
+            )
+            reading.reject(block.filter(beyond).select(ROW), None, cause)
+            block = block.filter(~beyond)
+        for at, kept in filters.items():
+            text = as_text(block[str(at)]).str.strip_prefix(EXACT)
+            distinct = text.drop_nulls().unique().to_list()
+            seen[at].update(distinct)
+            keys = {_filter_key(word) for word in kept}
+            block = block.filter(text.is_in([word for word in distinct if _filter_key(word) in keys]))
+        yield _named(block, header, reading)
+    for at, kept in filters.items():
+        for word in kept:
+            if _filter_key(word) not in set(map(_filter_key, seen[at])):
+                reading.warn(f"No row has {quoted(word)}. {suggest(word, seen[at])}", column=header.cells[at])
+
+
+def _filter_key(word: str) -> str:
+    return (word.lstrip("0") or "0") if word.isdigit() else word.casefold()
+
+
+def _filter_place(name: str, header: Header, reading: Reading) -> int:
+    found = places_of(name, header.cells) or [at for ours, at in header.places.items() if ours == name]
+    if not found:
+        raise reading.refusal(f'There is no column "{name}" to filter on.', suggest(name, header.cells))
+    return found[0]
+
+
+def _without_furniture(block: pl.DataFrame, header: Header) -> pl.DataFrame:
+    """Drop blank rows, comments, and the header where it is repeated."""
+    drop = (pl.col(FILLED) == 0) | (pl.col(LEAD).str.starts_with("# ") & (pl.col(FILLED) == 1))
+    named = [at for at, cell in enumerate(header.cells) if cell and block[str(at)].dtype == pl.String]
+    if named:
+        drop |= pl.all_horizontal(pl.col(str(at)) == header.cells[at] for at in named[:8])
+    mask = block.select(drop.fill_null(False)).to_series()
+    return block.filter(~mask) if mask.any() else block
+
+
+def _named(block: pl.DataFrame, header: Header, reading: Reading) -> pl.DataFrame:
+    named = {name: block[str(at)] for name, at in header.places.items()}
+    for name, (at, letter) in header.parts.items():
+        year, part = (as_text(cells).str.strip_prefix(EXACT) for cells in (named[name], block[str(at)]))
+        number = part.str.extract(r"(?i)^[qtm]?0?([0-9]{1,2})(?:\.0|º|[qt])?$")
+        dated = pl.when(part.str.contains("[0-9]{4}")).then(part).otherwise(year + " " + part.fill_null("?"))
+        named[name] = pl.select(pl.coalesce(year + letter + number, dated)).to_series()
+    for name, spellings in reading.options.values.items():
+        if name in named:
+            text = as_text(named[name]).str.strip_prefix(EXACT)
+            ours = {_filter_key(theirs.strip()): word for theirs, word in spellings.items()}
+            found = {c: ours[_filter_key(c)] for c in text.drop_nulls().unique() if _filter_key(c) in ours}
+            changed = text.replace_strict(found, default=None, return_dtype=pl.String) if found else None
+            named[name] = named[name] if changed is None else changed.fill_null(as_text(named[name]))
+            named[name] = as_text(named[name].fill_null(ours[""]) if "" in ours else named[name])
+    return block.select(ROW, LEAD, FILLED).with_columns(**named)
+
+
+def typed_rows(
+    raw: Callable[[], Iterator[pl.DataFrame]],
+    columns: Sequence[Column],
+    reading: Reading,
+    *,
+    separator: str | None = None,
+    scale: float = 1.0,
+    rate_unit: str = "decimal",
+) -> pl.DataFrame:
+    """Convert every block. A cell that has a fault is recorded and left null."""
+    converter = Converter(reading, columns, raw, separator, scale, rate_unit)
+    constants = {
+        column.name: constant(column, reading, scale, rate_unit)
+        for column in columns
+        if column.name in reading.options.constants
+    }
+    frames = []
+    for block in raw():
+        present = [column for column in columns if column.name in block.columns]
+        converted = {column.name: converter.convert(block, column) for column in present}
+        causes = {name: cause for name, (_, cause) in converted.items() if cause is not None}
+        totals, notes = _totals_and_notes(block, present, causes)
+        if notes.any():
+            warn_of_notes(block.filter(notes), reading)
+        for name, cause in causes.items():
+            faulty = block.with_columns(source_cause=cause).filter(~notes & ~totals.fill_null(False))
+            for (text,), rows in faulty.drop_nulls("source_cause").group_by(
+                "source_cause", maintain_order=True
+            ):
+                reading.reject(rows, name, str(text), None if text == BLANK else name)
+        frame = pl.DataFrame(
+            [*(values for values, _ in converted.values()), block[ROW], totals.alias(_TOTAL)]
+        )
+        frames.append(frame.filter(~notes) if notes.any() else frame)
+    frame = _without_totals(pl.concat(frames, rechunk=False), columns, reading)
+    absent = [column for column in columns if column.name not in frame.columns]
+    return frame.with_columns(
+        pl.lit(constants.get(column.name, column.default), column.dtype).alias(column.name)
+        for column in absent
+    ).select(*(pl.col(column.name) for column in columns), ROW)
+
+
+def warn_of_notes(notes: pl.DataFrame, reading: Reading) -> None:
+    for row, text in notes.select(ROW, LEAD).head(20).iter_rows():
+        reading.warn(f"{quoted(text)} is taken as a note and left out.", row)
+
+
+def constant(column: Column, reading: Reading, scale: float = 1.0, rate_unit: str = "decimal") -> object:
+    """The value that the options give to every row of a column, read as a cell of it would be."""
+    text = reading.options.constants[column.name]
+    block = pl.DataFrame({column.name: [text], ROW: [None]})
+    values, causes = Converter(reading, [column], lambda: iter([block]), ",", scale, rate_unit).convert(
+        block, column
+    )
+    if causes is not None and causes[0] is not None:
+        raise reading.refusal(f"The constant {quoted(text)} {causes[0]}", column=column.name)
+    return values[0]
+
+
+def _totals_and_notes(
+    block: pl.DataFrame, columns: Sequence[Column], causes: dict[str, pl.Series]
+) -> tuple[pl.Series, pl.Series]:
+    """Which rows are totals (true), may be (false) or are not (null), and which are notes."""
+    nothing = pl.repeat(False, block.height, eager=True)
+    if LEAD not in block.columns:
+        return nothing.clear(block.height), nothing
+    texts = [c for c in columns if block[c.name].dtype == pl.String]
+    labelled = block[LEAD].str.contains(words.TOTAL_WITHIN).fill_null(False)
+    certain, faulty = nothing, nothing
+    for column in texts:
+        cells = block[column.name]
+        if column.name in causes:
+            certain |= causes[column.name].is_not_null() & cells.str.contains(words.TOTAL_WITHIN).fill_null(
+                False
+            )
+        elif column.type == "text" and column.name not in _NAMES:
+            certain |= cells.str.contains(words.TOTAL_ALONE).fill_null(False)
+    for column in columns:
+        if column.name in causes and column.type not in ("amount", "rate"):
+            faulty |= causes[column.name].is_not_null()
+    # A labelled row with blank keys is a total, unless it is nearly as full as a row of data.
+    certain |= labelled & faulty & (block[LEAD].str.contains(words.TOTAL_ALONE) | _keys_blank(block, columns))
+    notes = nothing
+    if causes:
+        broken = pl.select(pl.any_horizontal(cause.is_not_null() for cause in causes.values())).to_series()
+        sentence = block[LEAD].str.contains(r"\p{L}{2}.*[ :]|^[-=_*]{3}").fill_null(False)
+        notes = broken & sentence & (block[FILLED] == 1) & ~certain
+        if len(columns) == 1:  # here a lone cell is data, unless nothing follows it
+            notes &= notes.reverse().cum_min().reverse()
+    return pl.select(pl.when(certain | labelled).then(certain)).to_series(), notes
+
+
+def _keys_blank(block: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
+    keys = [pl.col(c.name) for c in columns if c.required and c.type not in ("amount", "rate")]
+    others = [key.is_not_null() & (key.cast(pl.String) != pl.col(LEAD)) for key in keys]
+    return block.select(pl.sum_horizontal(others or [pl.col(ROW) < 0]) <= len(keys) // 3).to_series()
+
+
+def _without_totals(frame: pl.DataFrame, columns: Sequence[Column], reading: Reading) -> pl.DataFrame:
+    if frame[_TOTAL].null_count() == frame.height:
+        return frame
+    flag = pl.col(_TOTAL)
+    measures = [c.name for c in columns if c.type in NUMERIC and c.name in frame.columns]
+    adds_up = pl.lit(False)
+    for name in measures:
+        running = pl.when(flag.is_null()).then(pl.col(name)).fill_null(0).cum_sum()
+        before = pl.when(flag.is_not_null()).then(running).shift().forward_fill().fill_null(0)
+        for total in (running, running - before):
+            close = (pl.col(name) - total).abs() <= 1e-6 * total.abs()
+            adds_up |= (close & (total != 0)).fill_null(False)
+    several = flag.is_null().cum_sum() >= 2
+    frame = frame.with_columns(source_adds=adds_up).with_columns(
+        flag | (pl.col("source_adds") & several & ~flag)
+    )
+    totals = frame.filter(flag)
+    if totals.height:
+        reading.inferred["total rows left out"] = listed(totals[ROW].to_list())
+    if unproven := totals.filter(~pl.col("source_adds"))[ROW].to_list():
+        reading.warn(f"Left out as totals, though not the sum of the rows above: rows {listed(unproven)}.")
+    return frame.filter(~flag.fill_null(False))

@@ -1,0 +1,48 @@
+"""Reading a table that has a column for each field."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import polars as pl
+
+from lastro.io.columns import Column, RateUnit, ReadOptions, Table
+from lastro.io.formats import locate
+from lastro.io.headers import adopt, find_header
+from lastro.io.reading import Reading
+from lastro.io.rows import raw_blocks, typed_rows
+
+
+def read_table(
+    path: str | Path,
+    columns: Sequence[Column],
+    options: ReadOptions | None = None,
+    *,
+    scale: float = 1.0,
+    rate_unit: RateUnit = "decimal",
+) -> Table:
+    """Read text, a workbook or Parquet, plain or packed. Raises InputError with every fault found."""
+    reading = Reading(Path(path), options or ReadOptions())
+    frame = table_rows(reading, columns, scale=scale, rate_unit=rate_unit)
+    reading.check(frame, columns)
+    if frame.is_empty() and not reading.faults:
+        raise reading.refusal("There are no rows below the header.")
+    return reading.finish(frame)
+
+
+def table_rows(
+    reading: Reading, columns: Sequence[Column], *, scale: float = 1.0, rate_unit: str = "decimal"
+) -> pl.DataFrame:
+    """The typed rows, their faults being left in `reading`."""
+    grid, header = locate(reading, lambda grid: find_header(grid, columns, reading))
+    adopt(header, grid, columns, reading, scale)
+    for column in columns:
+        if column.type == "rate" and rate_unit == "decimal" and "%" in reading.headers.get(column.name, ""):
+            reading.warn("Rates without a percent sign are read as decimals: 0.05 is 5%.", column=column.name)
+    return typed_rows(
+        lambda: raw_blocks(grid, header, reading),
+        columns,
+        reading,
+        separator=grid.separator,
+        scale=scale,
+        rate_unit=rate_unit,
+    )

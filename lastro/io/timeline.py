@@ -1,0 +1,110 @@
+"""What a triangle's labels mean: the dates and lengths of its origin and development periods."""
+
+import math
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from itertools import pairwise
+
+from lastro.dates import month_end
+from lastro.io.periods import Period
+from lastro.io.words import fold
+
+NUMBERED_FROM = 2000  # origins that are only numbered are dated from this year
+_LAG = re.compile(
+    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmqtxy])[ _.+-]*){0,2}"
+    r"\+?([0-9]{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?)?"
+)
+_FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4})")
+
+
+def month_number(day: date) -> int:
+    return day.year * 12 + day.month - 1
+
+
+def first_day(month: int) -> date:
+    return date(month // 12, month % 12 + 1, 1)
+
+
+def parse_lag(text: str) -> int | None:
+    """The number in a label such as "3", "Dev 3" or "36m". A year is not a lag."""
+    match = _LAG.fullmatch(text.lower())
+    return int(match[1]) if match and int(match[1]) < 1900 else None
+
+
+def is_fiscal_year(text: str) -> bool:
+    match = _FISCAL.fullmatch(text)
+    return match is not None and (bool(match[3]) or (int(match[1]) + 1) % 100 == int(match[2]) % 100)
+
+
+def fiscal_years(labels: Sequence[str], year_end: int) -> dict[str, Period] | None:
+    """Labels such as 2023/24 or FY2024. Alone, 2011/12 is a month."""
+    if not all(map(is_fiscal_year, labels)) or (
+        len(labels) == 1 and re.search(r"\D(0\d|1[012])$", labels[0])
+    ):
+        return None
+    matches = [match for label in labels if (match := _FISCAL.fullmatch(label))]
+    return {m[0]: year_ending(int(m[3]) if m[3] else int(m[1]) + 1, year_end) for m in matches}
+
+
+def year_ending(year: int, month: int) -> Period:
+    start = first_day(year * 12 + month - 12)
+    return Period(start, month_end(start, 11), 12)
+
+
+def spacing(months: Sequence[int], default: int) -> int:
+    """The longest usual period that divides the gaps between these months."""
+    gap = math.gcd(*(later - earlier for earlier, later in pairwise(sorted(set(months)))))
+    return next(length for length in (12, 6, 3, 1) if gap % length == 0) if gap else default
+
+
+def place_periods(
+    periods: Mapping[str, Period], months: int | None, refuse: Callable[[str, str], Exception]
+) -> tuple[dict[str, int], int]:
+    """Each label's first month, and the periods' length.
+
+    A first day opens its period and a last day closes it. A month that stands for a longer period closes
+    it if it is the last of a quarter, and opens it otherwise.
+    """
+    label, sample = next(iter(periods.items()))
+    for other, period in periods.items():
+        if period.months != sample.months:
+            raise refuse(other, f'is a period of another length than "{label}".')
+    if sample.months > 1:
+        return {label: month_number(period.start) for label, period in periods.items()}, sample.months
+    numbers = {label: month_number(period.start) for label, period in periods.items()}
+    alone = 1 if sample.months else 12 if sample.start.month in (1, 12) else 3
+    length = months or spacing(list(numbers.values()), alone)
+    if sample.months:
+        closing = sample.start.month % 3 == 0
+    else:
+        closing = sample.start.day > 1
+        for other, period in periods.items():
+            day = period.start
+            # A month's last business day stands for its end.
+            if not ((month_end(day) - day).days <= 3 if closing else day.day == 1):
+                raise refuse(
+                    other, "does not mark a period: all must be a month's first day, or all its last."
+                )
+    return {label: number - (length - 1 if closing else 0) for label, number in numbers.items()}, length
+
+
+def lag_ages(
+    lags: Sequence[int], origin_months: int, months: int | None, header: str, fall: int | None
+) -> tuple[dict[int, int], int, str]:
+    """Each lag's age in months, the development period's length, and how the lags were understood.
+
+    `fall` is the number of lags by which each origin is shorter than the one before, if that is regular.
+    """
+    lowest, step = min(lags), spacing(lags, 0)
+    if len(lags) == 1 and lowest in (3, 6, 12):
+        step = lowest
+    if step >= 3 and months in (None, step):
+        shift = step if lowest == 0 else 0
+        return {lag: lag + shift for lag in lags}, step, "ages in months"
+    if months is None:
+        named = [n for word, n in (("quarter", 3), ("trimestre", 3), ("month", 1)) if word in fold(header)]
+        regular = fall and origin_months % fall == 0 and origin_months // fall in (1, 3, 6)
+        months = origin_months // fall if fall and regular else named[0] if named else origin_months
+    base = 0 if lowest == 0 else 1
+    return {lag: (lag - base + 1) * months for lag in lags}, months, f"lags of {months} months, from {base}"

@@ -1,0 +1,237 @@
+"""Reading a run-off triangle, long or wide, as dated cells."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+from pathlib import Path
+
+import polars as pl
+
+from lastro.dates import month_end
+from lastro.errors import InputError
+from lastro.io import limits, timeline
+from lastro.io.cells import Converter
+from lastro.io.columns import Column, ReadOptions
+from lastro.io.periods import Period
+from lastro.io.reading import ROW, Reading, listed, quoted
+from lastro.io.triangle_forms import DEVELOPMENT, ORIGIN, VALUE, labelled_cells
+
+
+@dataclass(frozen=True, slots=True)
+class TriangleCells:
+    """The cells that a file holds, neither cumulated nor filled in.
+
+    `frame` has the grouping columns, `origin_label`, `origin` (its first day), `date` (the last day of the
+    development period), `value`, the extra columns and `source_row`.
+    """
+
+    frame: pl.DataFrame
+    origin_months: int
+    development_months: int
+    inferred: dict[str, str] = field(default_factory=dict)
+    warnings: tuple[str, ...] = ()
+
+
+def read_triangle_cells(
+    path: str | Path,
+    options: ReadOptions | None = None,
+    *,
+    by: Sequence[str] = (),
+    extra: Sequence[str | Column] = (),
+    scale: float = 1.0,
+    year_end: int = 12,
+    origin_months: int | None = None,
+    development_months: int | None = None,
+) -> TriangleCells:
+    """Read one triangle, or one for each value of the columns `by`.
+
+    `year_end` is the month in which years such as "2024" end. The lengths of the periods are inferred
+    unless they are given.
+    """
+    reading = Reading(Path(path), options or ReadOptions())
+    extras = [Column(name, "number", required=False) if isinstance(name, str) else name for name in extra]
+    groups = [Column(name, "text") for name in by]
+    return triangle_cells(reading, groups, VALUE, extras, scale, year_end, origin_months, development_months)
+
+
+def triangle_cells(
+    reading: Reading,
+    groups: Sequence[Column],
+    value: Column,
+    extras: Sequence[Column],
+    scale: float = 1.0,
+    year_end: int = 12,
+    origin_months: int | None = None,
+    development_months: int | None = None,
+) -> TriangleCells:
+    by = [column.name for column in groups]
+    if taken := {"origin", "development", "date", value.name} & set(by):
+        raise reading.refusal(f'"{taken.pop()}" is part of the triangle and cannot also group it.')
+    frame = labelled_cells(reading, groups, value, extras, scale).rename({"origin": "origin_label"})
+    reading.raise_faults()
+    if frame.is_empty():
+        raise reading.refusal("The triangle has no values.")
+    _check_size(frame["origin_label"].n_unique(), frame["development"].n_unique(), reading)
+    starts, origin_months = _origins(frame, reading, year_end, origin_months)
+    frame = frame.with_columns(start=pl.col("origin_label").replace_strict(starts, return_dtype=pl.Int64))
+    frame, development_months = _developments(
+        frame, value.name, reading, year_end, origin_months, development_months
+    )
+    reading.inferred["origin period"] = f"{origin_months} months"
+
+    early = pl.col("end") < pl.col("start")
+    cause = "is before the origin period begins."
+    reading.reject(frame.filter(early & (pl.col(value.name) != 0)), "development", cause, "development")
+    frame = frame.filter(~early)
+    repeated = frame.filter(~pl.struct(*by, "start", "end").is_first_distinct())
+    if repeated.height:
+        how = "--by" if reading.options.source is None else "a line column or a where filter"
+        cause = f"An earlier row has this origin and development. Separate several triangles with {how}."
+        reading.reject(repeated.head(10), None, cause)
+    reading.raise_faults()
+    if frame.is_empty():
+        raise reading.refusal("Every cell is dated before its origin period.")
+    origins, developments = frame.select(
+        origins=(pl.col("start").max() - pl.col("start").min()) // origin_months + 1,
+        developments=(pl.col("end") - pl.col("start")).max() // development_months + 1,
+    ).row(0)
+    _check_size(origins, developments, reading)
+
+    def day(month: pl.Expr) -> pl.Expr:
+        return pl.date(month // 12, month % 12 + 1, 1)
+
+    cells = (
+        _without_future(frame, by, value.name, reading)
+        .sort(*by, "start", "end")
+        .select(
+            *by,
+            pl.col("origin_label").first().over("start"),
+            day(pl.col("start")).alias("origin"),
+            day(pl.col("end")).dt.month_end().alias("date"),
+            value.name,
+            *(column.name for column in extras),
+            ROW,
+        )
+    )
+    return TriangleCells(cells, origin_months, development_months, reading.inferred, tuple(reading.warnings))
+
+
+def _check_size(origins: int, developments: int, reading: Reading) -> None:
+    if origins > limits.MAX_ORIGINS or developments > limits.MAX_DEVELOPMENTS:
+        raise reading.refusal(
+            f"The triangle spans {origins:,} origins and {developments:,} development periods; the limit is "
+            f"{limits.MAX_ORIGINS:,} by {limits.MAX_DEVELOPMENTS:,}.",
+            "Look for a mistyped label, or sum the data by month, quarter or year.",
+        )
+
+
+def _place(
+    frame: pl.DataFrame, name: str, column: Column, reading: Reading, year_end: int, months: int | None
+) -> tuple[dict[str, int], int]:
+    """The first month of each label in a column of periods, and their length."""
+    firsts = frame.select(pl.col(name).alias(column.name), ROW).unique(
+        column.name, keep="first", maintain_order=True
+    )
+    rows = dict(firsts.iter_rows())
+
+    def refuse(label: str, cause: str) -> InputError:
+        return reading.refusal(f"{quoted(label)} {cause}", "", rows[label], column.name)
+
+    periods: dict[str, Period] | None = timeline.fiscal_years(list(rows), year_end)
+    if periods is not None and year_end == 12 and column is ORIGIN:
+        reading.warn("Fiscal years are dated as ending in December: no other month was given as year_end.")
+    if periods is None:
+        converter, periods = Converter(reading, [column], lambda: iter([firsts])), {}
+        for label, row in rows.items():
+            try:
+                period = converter.period(label, column, firsts)
+            except InputError:
+                raise
+            except ValueError as error:
+                reading.faults.append(reading.fault(f"{quoted(label)} {error}", "", row, column.name))
+            else:
+                yearly = period.months == 12
+                periods[label] = timeline.year_ending(period.end.year, year_end) if yearly else period
+        reading.raise_faults()
+    return timeline.place_periods(periods, months, refuse)
+
+
+def _origins(
+    frame: pl.DataFrame, reading: Reading, year_end: int, months: int | None
+) -> tuple[dict[str, int], int]:
+    labels = frame["origin_label"].unique(maintain_order=True).to_list()
+    numbers = {label: n for label in labels if (n := timeline.parse_lag(label)) is not None}
+    if len(numbers) < len(labels):
+        return _place(frame, "origin_label", ORIGIN, reading, year_end, months)
+    if reading.options.source is not None:
+        raise reading.refusal("The origins are only numbered.", "A close needs their years or dates.")
+    months = months or 12
+    reading.inferred["origins"] = f"numbered, and dated from {timeline.NUMBERED_FROM}"
+    return {label: timeline.NUMBERED_FROM * 12 + n * months for label, n in numbers.items()}, months
+
+
+def _developments(
+    frame: pl.DataFrame, value: str, reading: Reading, year_end: int, origin_months: int, months: int | None
+) -> tuple[pl.DataFrame, int]:
+    """Add `end`, the last month of each cell's development period."""
+    labels = frame["development"].unique(maintain_order=True).to_list()
+    lags = {label: lag for label in labels if (lag := timeline.parse_lag(label)) is not None}
+    label = pl.col("development")
+    if 2 * len(lags) <= len(labels):
+        starts, length = _place(frame, "development", DEVELOPMENT, reading, year_end, months)
+        reading.inferred["development"] = f"valuation dates, {length} months apart"
+        return frame.with_columns(
+            end=label.replace_strict(starts, return_dtype=pl.Int64) + length - 1
+        ), length
+    reading.reject(frame.filter(~label.is_in(list(lags))), "development", "is not a lag.", "development")
+    reading.raise_faults()
+    frame = frame.with_columns(lag=label.replace_strict(lags, return_dtype=pl.Int64))
+    header = reading.headers.get("development", "") + (
+        " month" if re.search("(?i)m(o|th|es|$)", labels[0]) else ""
+    )
+    fall = _regular_fall(frame, origin_months)
+    if fall is None and frame.group_by("start").agg(pl.col("lag").max())["lag"].n_unique() == 1:
+        fall = _regular_fall(frame.filter(pl.col(value) != 0), origin_months, at_least=2)
+    ages, months, meaning = timeline.lag_ages(sorted(set(lags.values())), origin_months, months, header, fall)
+    reading.inferred["development"] = meaning
+    age = pl.col("lag").replace_strict(ages, return_dtype=pl.Int64)
+    return frame.with_columns(end=pl.col("start") + age - 1), months
+
+
+def _regular_fall(frame: pl.DataFrame, origin_months: int, at_least: int = 1) -> int | None:
+    """By how many lags each origin is shorter than the one before, if the latest diagonal is regular."""
+    last = frame.group_by("start").agg(pl.col("lag").max()).sort("start").rows()
+    longest = max((lag for _, lag in last), default=0)
+    falls = [
+        (older - newer) * origin_months / (later - earlier)
+        for (earlier, older), (later, newer) in pairwise(last)
+        if older < longest or (earlier == last[0][0] and newer < longest)
+    ]
+    if len(falls) > 2 and falls[0] < falls[1]:  # the oldest origin may be cut off at the last column
+        falls = falls[1:]
+    if len(falls) < at_least or len(set(falls)) > 1 or falls[0] < 1 or falls[0] % 1:
+        return None
+    return int(falls[0]) if last[-1][1] <= falls[0] or len(falls) > 1 else None
+
+
+def _without_future(frame: pl.DataFrame, by: Sequence[str], value: str, reading: Reading) -> pl.DataFrame:
+    """Drop the zeros with which a spreadsheet fills a triangle out to a rectangle."""
+    frame = frame.with_columns(source_group=pl.struct(*by).rank("dense") if by else 0)
+    end, group = pl.col("end"), "source_group"
+    longest = (end - pl.col("start")).max()
+    frame = frame.with_columns(
+        full=longest.over(group, "start") == longest.over(group), opening=end.min().over(group, "start")
+    )
+    latest = pl.max_horizontal(end.filter(pl.col(value) != 0).max(), pl.col("opening").max()).over(group)
+    filled_out = (pl.col("full").all() & (pl.col("start").n_unique() > 1)).over(group)
+    frame = frame.with_columns(future=filled_out & (end > latest))
+    future = frame.filter("future")
+    if future.height:
+        first = future.sort("end", "start").row(0, named=True)
+        last_known = month_end(timeline.first_day(first["end"]))
+        reading.warn(
+            f"{future.height:,} zeros below the latest diagonal, from {last_known} on, are taken as the future "
+            f"and left out (rows {listed(future[ROW].unique().sort().to_list())})."
+        )
+    return frame.filter(~pl.col("future"))
