@@ -8,8 +8,10 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.errors import InputError
 from lastro.results import Results
 
+CHAINS = 4
 RHAT_LIMIT = 1.01
 LEAST_EFFECTIVE = 400.0
 
@@ -175,3 +177,9 @@ def raftery_lewis(
     burn_in = thinning * math.ceil(math.log(0.001 * switch / max(enter, leave)) / memory)
     length = thinning * math.ceil(enter * leave * (2.0 - switch) / switch**3 * precision)
     return RunLength(thinning, burn_in, burn_in + length, math.ceil(quantile * (1.0 - quantile) * precision))
+
+
+def require_draws(draws: int) -> int:
+    if draws < 100:
+        raise InputError(f"A chain needs at least 100 draws to be diagnosed, not {draws}.")
+    return draws
