@@ -35,7 +35,7 @@ def type1_risk(losses: ArrayLike, probabilities: ArrayLike, rules: Rules) -> Typ
 
 
 def type2_charge(overdue: float, other: float, rules: Rules, *, defaulted: float = 0.0) -> float:
-    """From overdue intermediary receivables, other exposures and the loss on defaulted loans (Article 202)."""
+    """From overdue intermediaries, other exposures and the loss on defaulted loans (Article 202)."""
     return (
         rules.scalar("default_type2_overdue") * overdue
         + rules.scalar("default_type2_other") * other

@@ -1,0 +1,276 @@
+"""The sub-modules of market risk, from the positions and the provisions."""
+
+import math
+from datetime import timedelta
+
+import numpy as np
+import polars as pl
+
+from lastro.errors import InputError, MissingInputError
+from lastro.results import Results, rows
+from lastro.standard_formula import market
+from lastro.standard_formula.rules import FIRST_DAY, Rules
+from lastro.standard_formula.tree import Tree
+from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
+from tasks.inputs import Inputs
+from tasks.portfolio import CLASS_LABELS, listed, total
+from tasks.supplied import ledger
+from tasks.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items, booked_totals
+
+EQUITY_CLASSES = tuple(name for name in ASSET_CLASSES if name.startswith("equity_"))
+ADJUSTMENT = "scr.market.equity.symmetric_adjustment"
+_SERIES = "symmetric_adjustment"
+_LARGEST_ADJUSTMENT = 0.25  # beyond this it is in percent, not merely uncapped
+_LONGEST_TABLE = 1000
+_EEA_CURRENCIES = ("EUR", "BGN", "CHF", "CZK", "DKK", "GBP", "HRK", "HUF", "ISK", "NOK", "PLN", "RON", "SEK")
+
+
+def market_risk(valuation: Valuation) -> Results:
+    tree = ledger(valuation.inputs)
+    for name, calculate in (
+        ("interest", _interest),
+        ("equity", _equity),
+        ("property", _property),
+        ("spread.bonds", _spread),
+        ("concentration", _concentration),
+        ("currency", _currency),
+    ):
+        # A supplied interest charge still needs the two shocks, whose order picks the correlations.
+        if tree.needs("scr.market" if name == "interest" else f"scr.market.{name}"):
+            calculate(valuation, tree)
+    return tree.results
+
+
+def in_default_module(rules: Rules) -> pl.Expr:
+    """Whether a position's credit risk is counterparty default risk, not spread and concentration risk."""
+    treatments = ["mortgage", *(["defaulted"] if rules.has("defaulted_loan_lgd_floor") else [])]
+    return (pl.col("asset_class") == "cash") | pl.col("treatment").is_in(treatments).fill_null(False)
+
+
+def stated_adjustment(inputs: Inputs) -> float | None:
+    """The symmetric adjustment of the settings, or else of the week to the valuation date."""
+    if (setting := inputs.settings.standard_formula.symmetric_adjustment) is not None:
+        return setting
+    recent = pl.col("date") >= inputs.valuation_date - timedelta(7)
+    quotes = inputs.table("market").filter(recent, series=_SERIES).sort("date")
+    if quotes.is_empty():
+        return None
+    latest = quotes.row(-1, named=True)
+    if abs(latest["value"]) > _LARGEST_ADJUSTMENT:
+        cause = f"A symmetric adjustment of {latest['value']:g} is far outside its legal limits."
+        raise InputError(inputs.snapshot.fault(latest, "value", cause, "Write 2.86% as 0.0286."))
+    return float(latest["value"])
+
+
+def _interest(valuation: Valuation, tree: Tree) -> None:
+    curves, books, provisions = valuation.curves, valuation.portfolio.books, valuation.provisions
+    table = []
+    for currency in sorted({*books, *provisions.currencies}):
+        rate, owed = valuation.inputs.exchange_rate(currency), provisions.net_cash_flows(currency)
+        assets = [
+            float(books[currency][1].values(basic[currency]).sum()) * rate if currency in books else 0.0
+            for basic in (curves.basic, curves.basic_up, curves.basic_down)
+        ]
+        liabilities = [
+            c[currency].present_value(owed) * rate for c in (curves.discount, curves.up, curves.down)
+        ]
+        table += [
+            (
+                currency,
+                name,
+                assets[at],
+                liabilities[at],
+                assets[0] - assets[at] + liabilities[at] - liabilities[0],
+            )
+            for at, name in enumerate(("base", "up", "down"))
+        ]
+    schema = dict.fromkeys(("currency", "scenario"), pl.String)
+    schema |= dict.fromkeys(("assets", "net_best_estimate", "loss"), pl.Float64)
+    tree.results.tables["scr.market.interest"] = pl.DataFrame(table, schema=schema, orient="row")
+    for direction, article in (("up", "166"), ("down", "167")):
+        losses = {currency: loss for currency, name, *_, loss in table if name == direction}
+        tree.add(
+            f"scr.market.interest_{direction}",
+            math.fsum(max(loss, 0.0) for loss in losses.values()),
+            formula="The fall in bonds less net best estimates on the shocked curves, at least 0 in each currency.",
+            article=article,
+            parents=[
+                *(f"curve.{code}.{direction}_10y" for code in losses),
+                "provisions.best_estimate",
+                "provisions.recoverables",
+            ],
+            parameters={f"loss_{currency}": loss for currency, loss in losses.items()},
+            sources=valuation.portfolio.sources(*DEBT_CLASSES),
+        )
+
+
+def _adjustment(inputs: Inputs, results: Results) -> float:
+    if ADJUSTMENT in results:
+        return results[ADJUSTMENT]
+    stated, rules = stated_adjustment(inputs), inputs.rules
+    if stated is None:
+        raise MissingInputError(
+            f"Equity risk needs the symmetric adjustment at {inputs.valuation_date}, which EIOPA publishes "
+            f'monthly. Set symmetric_adjustment under [standard_formula], or load the market series "{_SERIES}". '
+            "Funds without holdings and other_assets count as equity."
+        )
+    limit = rules.scalar("symmetric_adjustment_limit")
+    if abs(stated) > limit:
+        results.warn(f"The symmetric adjustment of {stated:.2%} is held at its limit of {limit:.0%}.")
+    elif abs(stated) < limit and abs(stated) == Rules(FIRST_DAY).scalar("symmetric_adjustment_limit"):
+        results.warn(
+            f"The symmetric adjustment of {stated:.0%} stands at the limit of the earlier rules. "
+            f"These rules allow {limit:.0%}: give its value before that limit."
+        )
+    is_set = inputs.settings.standard_formula.symmetric_adjustment is not None
+    return results.add(
+        ADJUSTMENT,
+        min(max(stated, -limit), limit),
+        "rate",
+        label="Symmetric adjustment",
+        formula=f"As {'set under [standard_formula]' if is_set else 'loaded'}, within its limits.",
+        article="172",
+        parameters={"given": stated, "limit": limit},
+        sources=[] if is_set else [rows("market", series=_SERIES)],
+    )
+
+
+def _equity(valuation: Valuation, tree: Tree) -> None:
+    inputs, results = valuation.inputs, tree.results
+    shocks = {row["category"]: row for row in inputs.rules.table("equity_shocks").iter_rows(named=True)}
+    held = valuation.portfolio.positions.filter(pl.col("asset_class").is_in(EQUITY_CLASSES))
+    parts = held.sort("asset_class", "treatment", maintain_order=True).partition_by(
+        "asset_class", "treatment"
+    )
+    exposures = [(part["asset_class"][0], part["treatment"][0], total(part)) for part in parts]
+    exposures.append(("other_assets", None, booked_totals(inputs).get("other_assets", 0.0)))
+    table = []
+    for name, treatment, value in exposures:
+        asset_class = name if name in EQUITY_CLASSES else "equity_type2"
+        category, group = market.equity_category(asset_class, treatment, inputs.rules)
+        if not value or not tree.needs(f"scr.market.equity.{group}"):
+            continue
+        if asset_class != f"equity_{category}":
+            results.warn(f"These rules do not yet know {name}, so it is charged as equity_{category}.")
+        weight = shocks[category]["symmetric_adjustment_weight"]
+        shock = shocks[category]["base_shock"] + (weight and weight * _adjustment(inputs, results))
+        table.append((name, group, value, shock, value * shock))
+    for group in market.EQUITY_GROUPS:
+        own = [row for row in table if row[1] == group]
+        classes = [row[0] for row in own if row[0] in EQUITY_CLASSES]
+        sources = valuation.portfolio.sources(*classes or [f"equity_{group}"])
+        if own or group.startswith("type"):
+            tree.add(
+                f"scr.market.equity.{group}",
+                math.fsum(row[-1] for row in own),
+                formula="Market value times the shock of each class.",
+                article="169",
+                parents=[ADJUSTMENT] if own and ADJUSTMENT in results else [],
+                parameters={f"shock_{name}": shock for name, _, _, shock, _ in own},
+                sources=[
+                    *sources,
+                    *([rows("balance_sheet", item="other_assets")] if len(classes) < len(own) else []),
+                ],
+            )
+    schema = dict.fromkeys(("holding", "group"), pl.String) | dict.fromkeys(
+        ("value", "shock", "charge"), pl.Float64
+    )
+    results.tables["scr.market.equity"] = pl.DataFrame(table, schema=schema, orient="row")
+
+
+def _property(valuation: Valuation, tree: Tree) -> None:
+    value = total(valuation.portfolio.positions.filter(asset_class="property"))
+    shock = valuation.inputs.rules.scalar("property_shock")
+    tree.add(
+        "scr.market.property",
+        shock * value,
+        formula="Market value times the shock.",
+        article="174",
+        parameters={"value": value, "shock": shock},
+        sources=valuation.portfolio.sources("property"),
+    )
+
+
+def _spread(valuation: Valuation, tree: Tree) -> None:
+    rules = valuation.inputs.rules
+    debt = valuation.portfolio.positions.filter(
+        pl.col("asset_class").is_in(DEBT_CLASSES), ~in_default_module(rules)
+    )
+    stress = market.spread_stresses(debt, rules)
+    debt = debt.with_columns(stress=stress, charge=stress * debt["reporting_value"].to_numpy())
+    tree.add(
+        "scr.market.spread.bonds",
+        total(debt, "charge"),
+        formula="Market value times a stress set by class, credit quality and modified duration.",
+        article="176, 180",
+        parameters={"value": total(debt), "positions": debt.height},
+        sources=valuation.portfolio.sources(*DEBT_CLASSES),
+    )
+    tree.results.tables["scr.market.spread"] = (
+        debt.select(
+            "id", "issuer", "asset_class", "rating", "duration", "stress", "charge", value="reporting_value"
+        )
+        .sort("charge", descending=True, maintain_order=True)
+        .head(_LONGEST_TABLE)
+    )
+    foreign = debt.filter(~pl.col("currency").is_in(_EEA_CURRENCIES), asset_class="government_bond")
+    if foreign.height:
+        tree.results.warn(
+            "Bonds of the class government_bond carry no spread risk, but outside a member state's currency "
+            "only listed development banks and international bodies are exempt. Check, or use "
+            f"other_government_bond: {listed(foreign['id'])}."
+        )
+
+
+def _concentration(valuation: Valuation, tree: Tree) -> None:
+    inputs = valuation.inputs
+    positions = valuation.portfolio.positions.filter(~in_default_module(inputs.rules))
+    assets = total(positions) + booked_totals(inputs).get("other_assets", 0.0)
+    names = market.concentrations(positions, assets, inputs.rules)
+    charges = names["charge"].to_numpy()
+    tree.add(
+        "scr.market.concentration",
+        np.sqrt((charges**2).sum()),
+        formula="For each name, a factor times its exposure over a threshold; then the root of the sum of squares.",
+        article="182 to 187",
+        parameters={"assets": assets, "names_over_threshold": int((charges > 0).sum())},
+        sources=valuation.portfolio.sources(*(name for name in CLASS_LABELS if name not in ("cash", "fund"))),
+    )
+    tree.results.tables["scr.market.concentration"] = names.head(max(int((charges > 0).sum()), 20))
+
+
+def _currency(valuation: Valuation, tree: Tree) -> None:
+    inputs, positions, provisions = valuation.inputs, valuation.portfolio.positions, valuation.provisions
+    booked = booked_items(inputs)
+    held = {
+        *positions["currency"].unique(),
+        *provisions.currencies,
+        *(c for item in booked.values() for c in item),
+    }
+    table = []
+    for currency in sorted(held - {inputs.currency}):
+        assets, owed = (
+            sum(booked.get(item, {}).get(currency, 0.0) for item in items)
+            for items in (OTHER_ASSETS, OTHER_LIABILITIES)
+        )
+        assets += total(positions.filter(currency=currency))
+        if currency in provisions.currencies:
+            value = valuation.curves.discount[currency].present_value(provisions.net_cash_flows(currency))
+            owed += value * inputs.exchange_rate(currency)
+        shock = market.currency_shock(currency, inputs.currency, inputs.rules)
+        table.append((currency, assets, owed, shock, shock * abs(assets - owed)))
+    foreign = [row[0] for row in table]
+    kinds = ("assets", "fund_holdings", "balance_sheet", "exchange_rates")
+    tree.add(
+        "scr.market.currency",
+        math.fsum(row[-1] for row in table),
+        formula="For each foreign currency, the shock times the gap between assets and net liabilities.",
+        article="188",
+        parents=[
+            f"provisions.{name}.net" for name, line in provisions.lines.items() if line.currency in foreign
+        ],
+        parameters={f"net_{currency}": assets - owed for currency, assets, owed, *_ in table},
+        sources=[rows(kind, currency=foreign) for kind in kinds] if foreign else [rows("assets")],
+    )
+    schema = {"currency": pl.String} | dict.fromkeys(("assets", "liabilities", "shock", "charge"), pl.Float64)
+    tree.results.tables["scr.market.currency"] = pl.DataFrame(table, schema=schema, orient="row")
