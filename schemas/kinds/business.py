@@ -10,6 +10,13 @@ PERIOD = (
     Column("months", "integer", "The length of the period.", minimum=1, maximum=12),
 )
 
+_PERIOD_RULES = {
+    "A period is dated by its last day. Write that, or the period itself, such as 2025-12 or 2025Q4.": (
+        "date",
+        pl.col("date") == pl.col("date").dt.month_end(),
+    )
+}
+
 CLAIMS = Kind(
     "claims",
     "Claim transactions.",
@@ -18,8 +25,10 @@ CLAIMS = Kind(
     (
         LINE,
         Column("claim_id", "text", "Needed for claim counts and sizes.", required=False),
-        Column("accident_date", "date", "When the event happened."),
-        Column("date", "date", "When the transaction was booked.", aliases=("payment_date",)),
+        Column("accident_date", "date", "When the event happened.", aliases=("loss_date", "date_of_loss")),
+        Column(
+            "date", "date", "When the transaction was booked.", aliases=("payment_date", "transaction_date")
+        ),
         Column("paid", "amount", "The payment; a salvage or subrogation receipt is negative."),
         Column("case_change", "amount", "The change in the claim's case reserve.", required=False),
     ),
@@ -62,6 +71,7 @@ PREMIUMS = Kind(
         Column("exposure", "number", "The mean number of policies in force.", required=False, minimum=0),
     ),
     key=("line", "date", "region"),
+    row_rules=_PERIOD_RULES,
 )
 
 LEDGER = Kind(
@@ -71,6 +81,7 @@ LEDGER = Kind(
     "claims",
     (LINE, *PERIOD, Column("paid", "amount", "Gross claims paid.")),
     key=("line", "date"),
+    row_rules=_PERIOD_RULES,
 )
 
 KINDS = (CLAIMS, TRIANGLES, PREMIUMS, LEDGER)

@@ -1,7 +1,18 @@
 """Market data."""
 
+import polars as pl
+
 from lastro.io.columns import Column
 from schemas.kinds.base import CURRENCY, POSITION_DATE, Kind
+
+VARIANT = Column(
+    "variant",
+    "text",
+    "With or without the volatility adjustment.",
+    required=False,
+    default="basic",
+    allowed=("basic", "with_va"),
+)
 
 CURVES = Kind(
     "curves",
@@ -12,17 +23,10 @@ CURVES = Kind(
         POSITION_DATE,
         Column("curve", "text", "The curve's name.", required=False, default="risk_free"),
         CURRENCY,
-        Column(
-            "variant",
-            "text",
-            "With or without the volatility adjustment.",
-            required=False,
-            default="basic",
-            allowed=("basic", "with_va"),
-        ),
+        VARIANT,
         Column("maturity", "number", "Years.", minimum=0),
         Column("rate", "rate", "The spot rate."),
-        Column("ufr", "rate", "The ultimate forward rate.", required=False),
+        Column("ufr", "rate", "The ultimate forward rate.", required=False, maximum=0.2),
         Column("last_liquid_point", "number", "Years.", required=False),
         Column("convergence", "number", "Years from the last liquid point to convergence.", required=False),
         Column("alpha", "number", "The Smith-Wilson speed of convergence.", required=False),
@@ -30,6 +34,21 @@ CURVES = Kind(
         Column("va", "rate", "The volatility adjustment.", required=False),
     ),
     key=("date", "curve", "currency", "variant", "maturity"),
+)
+
+CURVE_VECTORS = Kind(
+    "curve_vectors",
+    "EIOPA's Smith-Wilson calibration vectors, kept for reference: a close does not need them.",
+    "latest",
+    "market",
+    (
+        POSITION_DATE,
+        CURRENCY,
+        VARIANT,
+        Column("maturity", "number", "Years.", minimum=0),
+        Column("qb", "number", "The vector's element."),
+    ),
+    key=("date", "currency", "variant", "maturity"),
 )
 
 MARKET = Kind(
@@ -53,6 +72,7 @@ EXCHANGE_RATES = Kind(
         Column("rate", "number", "Units of the currency for one unit of the base.", minimum=0),
     ),
     key=("date", "currency", "base"),
+    row_rules={"An exchange rate cannot be zero.": ("rate", pl.col("rate") != 0)},
 )
 
 TRANSITIONS = Kind(
@@ -69,4 +89,4 @@ TRANSITIONS = Kind(
     key=("date", "from_rating", "to_rating"),
 )
 
-KINDS = (CURVES, MARKET, EXCHANGE_RATES, TRANSITIONS)
+KINDS = (CURVES, CURVE_VECTORS, MARKET, EXCHANGE_RATES, TRANSITIONS)

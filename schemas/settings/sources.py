@@ -15,17 +15,42 @@ class SourceSettings(Section):
     """A file or a pattern such as "inputs/assets/*.csv", relative to the project."""
     kind: str | None = None
     """The kind of input. Default: the source's name."""
-    layout: str = "table"
-    """A publisher's layout, or "table" for a column per field."""
+    layout: Literal["table", "wide", "eiopa", "ecb", "us_treasury", "schedule_p", "susep"] = "table"
+    """A "table" has a column for each field and "wide" one for each maturity, series, currency or rating.
+    The others are publishers' layouts."""
     columns: dict[str, str] = {}
     """The file's header for each column whose name differs from ours."""
     constants: dict[str, date | bool | int | float | str] = {}
     """Values for columns that the file lacks."""
     values: dict[str, dict[str, str]] = {}
     """For each column, our word for each of the file's words."""
+    where: dict[str, str | int | list[str | int]] = {}
+    """Read only the rows that have one of these values under this header."""
+    select: list[str] = []
+    """The curves, currencies or series to take from a file that holds several. Default: all."""
     scale: float = Field(default=1.0, gt=0)
     """What one unit of an amount in the file is worth: 1000 for thousands."""
     rate_unit: Literal["decimal", "percent", "basis_points"] = "decimal"
     """The unit of rates written without a percent sign."""
+    maturity_unit: Literal["years", "months", "days"] = "years"
+    """Curves: the unit of maturities written without one."""
+    compounding: Literal["annual", "semiannual", "quarterly", "monthly", "continuous"] | None = None
+    """Curves: how the rates compound. Default: annually."""
     cumulative: bool | None = None
     """Triangles: whether amounts are to date or for the period alone."""
+    year_end: int = Field(default=12, ge=1, le=12)
+    """Triangles: the month in which a year such as "2024" or "2023/24" ends."""
+    origin_months: Literal[1, 3, 6, 12] | None = None
+    """Triangles: the length of an origin period. Default: as the labels show."""
+    development_months: Literal[1, 3, 6, 12] | None = None
+    """Triangles: the length of a development period. Default: as the labels and the shape show."""
+    sheet: str | None = None
+    """A workbook's sheet. Default: the one that has the columns."""
+    encoding: str | None = None
+    """A text file's encoding. Default: UTF-8, UTF-16 or Windows-1252, as its bytes show."""
+    separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@^|~]$")
+    """What separates a text file's cells. Default: a comma, semicolon, tab or bar, as the file shows."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark, where the file's numbers do not show it."""
+    date_order: Literal["dmy", "mdy"] | None = None
+    """Whether the day or the month comes first, where the file's dates do not show it."""

@@ -1,1 +1,1 @@
-"""Files in their publishers' layouts."""
+"""The layouts in which each kind of input can be read."""

@@ -17,7 +17,7 @@ class Request:
     scale: float = 1.0
     rate_unit: str = "decimal"
     maturity_unit: str = "years"
-    compounding: str = "annual"
+    compounding: str | None = None
     cumulative: bool | None = None
     select: tuple[str, ...] = ()
     year_end: int = 12

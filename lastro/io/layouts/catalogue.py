@@ -1,0 +1,56 @@
+"""Which layouts there are, and the kinds of input that each can give."""
+
+from collections.abc import Callable
+
+import polars as pl
+
+from lastro.io.curves import curve_rows
+from lastro.io.layouts import business, eiopa, market
+from lastro.io.layouts.request import Request
+from lastro.io.table import table_rows
+
+Reader = Callable[[Request], pl.DataFrame]
+
+
+def _table(request: Request) -> pl.DataFrame:
+    return table_rows(request.reading, request.columns, scale=request.scale, rate_unit=request.rate_unit)
+
+
+def _curve_table(request: Request) -> pl.DataFrame:
+    units = request.maturity_unit, request.rate_unit, request.compounding or "annual"
+    return curve_rows(request.reading, list(request.columns), *units)
+
+
+# "table" reads every kind; the kinds listed under it need more than their columns.
+LAYOUTS: dict[str, dict[str, Reader]] = {
+    "table": {
+        "curves": _curve_table,
+        "triangles": business.triangles,
+        "premiums": business.with_period_length,
+        "ledger": business.with_period_length,
+    },
+    "wide": {
+        "curves": market.wide_curves,
+        "market": market.wide_series,
+        "exchange_rates": market.exchange_rates,
+        "transitions": market.transition_matrix,
+        "triangles": business.triangles,
+    },
+    "eiopa": {"curves": eiopa.read, "curve_vectors": eiopa.read_vectors},
+    "ecb": {"curves": market.ecb_curve, "exchange_rates": market.exchange_rates},
+    "us_treasury": {"market": market.treasury_par_yields},
+    "schedule_p": {"triangles": business.schedule_p, "premiums": business.schedule_p},
+    "susep": {"premiums": business.susep},
+}
+
+
+def read_layout(layout: str, request: Request) -> pl.DataFrame:
+    """The request's columns that the file gives, with `source_row`, and perhaps others."""
+    readers = LAYOUTS[layout]
+    if request.kind in readers or layout == "table":
+        return readers.get(request.kind, _table)(request)
+    why = "Par yields are not spot rates. " if layout == "us_treasury" else ""
+    raise request.reading.refusal(
+        f'{why}The layout "{layout}" gives no input of kind "{request.kind}".',
+        request.reading.options.advice("kind", *readers),
+    )

@@ -1,0 +1,85 @@
+"""Reading one file of a source as rows of its kind."""
+
+from pathlib import Path
+
+import polars as pl
+
+from lastro.errors import InputError, suggest
+from lastro.io import ReadOptions, Table
+from lastro.io.grid import EXACT
+from lastro.io.layouts.catalogue import read_layout
+from lastro.io.layouts.request import Request
+from lastro.io.reading import ROW, Reading
+from lastro.io.rows import constant
+from schemas.kinds import KINDS
+from schemas.settings import Settings
+from schemas.settings.sources import SourceSettings
+
+
+def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> Table:
+    """A file of any layout as its kind's columns, with `source_sheet` and `source_row`.
+
+    Raises InputError with every fault of its cells and rows.
+    """
+    from schemas.rows import breaches
+
+    declared, kind = settings.sources[source], settings.source_kind(source)
+    if kind not in KINDS:
+        raise InputError(f'[sources.{source}]: "{kind}" is not a kind of input. {suggest(kind, KINDS)}')
+    reading = Reading(path, _options(declared, shown_as, source))
+    columns = KINDS[kind].columns
+    units = declared.model_dump(include=set(Request.__dataclass_fields__) - {"kind", "columns", "select"})
+    found = read_layout(
+        declared.layout, Request(reading, kind, columns, select=tuple(declared.select), **units)
+    )
+
+    if "source_sheet" not in found.columns:
+        found = found.with_columns(source_sheet=pl.lit(reading.sheet, pl.String))
+    if unknown := [n for n in declared.constants if n not in (*found.columns, *(c.name for c in columns))]:
+        names = [column.name for column in columns]
+        raise reading.refusal(f'"{unknown[0]}" is not a column of this input.', suggest(unknown[0], names))
+    fixed = {
+        column.name: constant(column, reading, declared.scale, declared.rate_unit)
+        for column in columns
+        if column.name in declared.constants
+    }
+    frame = found.select(
+        *(
+            pl.col(column.name).cast(column.dtype)
+            if column.name in found.columns and column.name not in fixed
+            else pl.lit(fixed.get(column.name, column.default), column.dtype).alias(column.name)
+            for column in columns
+        ),
+        "source_sheet",
+        ROW,
+    )
+    # A cell that could not be read is null by now, and has its fault already.
+    unread = {column for column, _ in reading.counts}
+    for breach in breaches(frame, kind):
+        rows = breach.rows.drop_nulls(breach.column) if breach.column in unread else breach.rows
+        reading.reject(rows, breach.column, breach.cause, breach.column if breach.quote else None)
+    if frame.is_empty():
+        reading.warn("The file has no rows to read.")
+    return reading.finish(frame)
+
+
+def _options(declared: SourceSettings, shown_as: str, source: str) -> ReadOptions:
+    def cell(value: object) -> str:
+        return f"{EXACT}{value!r}" if isinstance(value, float) else str(value)
+
+    return ReadOptions(
+        sheet=declared.sheet,
+        encoding=declared.encoding,
+        separator=declared.separator,
+        decimal=declared.decimal,
+        date_order=declared.date_order,
+        columns=declared.columns,
+        constants={name: cell(value) for name, value in declared.constants.items()},
+        values=declared.values,
+        where={
+            header: tuple(map(str, kept if isinstance(kept, list) else [kept]))
+            for header, kept in declared.where.items()
+        },
+        shown_as=shown_as,
+        source=source,
+    )
