@@ -10,6 +10,7 @@ from dateutil.easter import easter
 
 from lastro.alm.shock_sets import shocks_in_force
 from lastro.curves import Curve, Extrapolation
+from lastro.curves.diagnostics import POOR_FIT
 from lastro.curves.fitting import METHOD_NAMES, FitOptions, Spots, fit_curve
 from lastro.curves.shocks import DIRECTIONS, Direction, RelativeShocks, ShiftedShocks, with_gap
 from lastro.curves.smith_wilson import smith_wilson_with_va
@@ -29,7 +30,6 @@ INTEREST_CLASSES = (
 )
 _SHOWN = np.array([0.25, 0.5, *range(1, 31), 35, 40, 45, 50, 60, 70, 80, 100, 120, 150])
 _LONG_CURVE = 60.0  # years; where a curve ends sooner, what lies beyond is an assumption worth a warning
-_POOR_FIT = 0.001
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,7 +54,7 @@ class Market:
 
 @dataclass(frozen=True, slots=True)
 class Curves:
-    """By currency. `discount` has the volatility adjustment if it is used; `up` and `down` are it, shocked."""
+    """By currency. `discount` has any volatility adjustment; `up` and `down` are it, shocked."""
 
     basic: Mapping[str, Curve]
     discount: Mapping[str, Curve]
@@ -246,7 +246,7 @@ def _fit(inputs: Inputs, loaded: _Loaded, method: str, results: Results) -> Curv
     spots = spots.up_to(options.last_liquid_point or np.inf)
     gaps = np.abs(curve.spot(spots.maturities) - spots.rates)[spots.maturities > 0]
     results.add("fit_error", gaps.max(), "rate", label="Largest gap from a loaded rate", sources=source)
-    if gaps.max() > _POOR_FIT:
+    if gaps.max() > POOR_FIT:
         results.warn(f"{METHOD_NAMES[method]} misses a loaded rate by {gaps.max() * 1e4:.0f} basis points.")
     return curve
 
@@ -272,7 +272,7 @@ def _extrapolation(
         if required and inputs.valuation_date >= REVIEW_DAY:
             raise InputError(
                 f"The 2027 rules need the weights of the last liquid forward rate in {loaded.currency}. Set "
-                f"llfr_weights under {loaded.section} from EIOPA's technical documentation, by maturity, "
+                f"llfr_weights under {loaded.section} from EIOPA's technical documentation, "
                 "as in { 20 = 0.6, 30 = 0.4 }."
             )
         results.warn(
@@ -323,9 +323,7 @@ def _with_va(loaded: _Loaded, method: str, basic: Curve, results: Results) -> Cu
     if va == 0:
         return basic
     if ufr is None or point is None:
-        results.warn(
-            "Without a UFR and a last liquid point the volatility adjustment is added at every maturity."
-        )
+        results.warn("Without a UFR and a last liquid point, the volatility adjustment is a parallel shift.")
         return with_gap(basic, Curve.flat(0.0), Curve.flat(va))
     without, adjusted = (
         smith_wilson_with_va(

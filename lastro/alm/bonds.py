@@ -9,8 +9,10 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from lastro.alm.legs import Legs, Resets, flat_rates
+from lastro.alm.exposure import Exposure
+from lastro.alm.legs import Legs, Resets, cheaper, flat_rates
 from lastro.alm.schedule import DAY_COUNTS, Calendar, Periods, coupon_periods
+from lastro.alm.yields import yield_measures
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
@@ -73,23 +75,49 @@ class BondBook:
         present = legs.amounts(discounts) * discounts[legs.slot] * self._credit(spread_shift)
         return legs.cheapest(legs.totals(present), len(self))
 
-    def revalue(self, discounts: FloatArray) -> FloatArray:
-        """(curves, bonds) full values from discount factors (curves, grid), in one sparse product."""
-        from scipy.sparse import csr_array
+    def revalue(self, discounts: FloatArray, units: FloatArray | None = None) -> FloatArray:
+        """(curves, bonds) full values from discount factors (curves, grid), as sparse products.
 
-        legs, credit = self.legs, self._credit(0.0)
-        count, flow = len(legs.bond), legs.resets.flow
+        With `units` (portfolios, bonds), which multiply the positions, it is (curves, portfolios).
+        """
+        from scipy.sparse import csr_array, eye_array, vstack
+
+        legs, credit, bonds = self.legs, self._credit(0.0), len(self)
+        count, flow, called = len(legs.bond), legs.resets.flow, legs.bond[bonds:]
         fixed = csr_array((legs.fixed * credit, (legs.leg, legs.slot)), shape=(count, len(self.grid)))
+        floating = csr_array((credit[flow], (legs.leg[flow], np.arange(flow.size))), shape=(count, flow.size))
+        if units is not None:  # add up all that no call can change before valuing it
+            plain = np.pad(units, ((0, 0), (0, len(called))))
+            plain[:, called] = 0.0
+            rows = vstack([csr_array(plain), eye_array(count, format="csr")[np.r_[called, bonds:count]]])
+            fixed, floating = rows @ fixed, rows @ floating
         values = (fixed @ discounts.T).T
-        if flow.size:
-            owners = csr_array(
-                (credit[flow], (legs.leg[flow], np.arange(flow.size))), shape=(count, flow.size)
-            )
-            for first in range(0, len(discounts), size := max(_BLOCK // flow.size, 1)):
-                block = discounts[first : first + size]
-                coupons = legs.resets.coupons(block) * block[:, legs.slot[flow]]
-                values[first : first + size] += (owners @ coupons.T).T
-        return legs.cheapest(values, len(self))
+        for first in range(0, len(discounts) if flow.size else 0, size := _BLOCK // max(flow.size, 1) + 1):
+            block = discounts[first : first + size]
+            coupons = legs.resets.coupons(block) * block[:, legs.slot[flow]]
+            values[first : first + size] += (floating @ coupons.T).T
+        if units is None:
+            return legs.cheapest(values, bonds)
+        totals, late, early = np.split(values, [len(units), len(units) + len(called)], axis=1)
+        return totals + cheaper(late, early) @ units[:, called].T
+
+    def exposure(self, curve: Curve) -> Exposure:
+        """Each bond's value by the time to whose rate it responds.
+
+        A floating coupon is a loan from its period's start to its end. A call counts where it is expected.
+        """
+        legs, resets, discounts = self.legs, self.legs.resets, curve.discount(self.grid)
+        unit = discounts[legs.slot] * self._credit(0.0)
+        present = legs.amounts(discounts) * unit
+        totals, called = legs.totals(present), legs.bond[len(self) :]
+        live = np.ones(len(totals), bool)
+        live[len(self) :] = np.abs(totals[len(self) :]) < np.abs(totals[called])
+        live[called] = ~live[len(self) :]
+        lent = resets.notionals(discounts) * unit[resets.flow]
+        leg = np.concatenate([legs.leg, legs.leg[resets.flow], legs.leg[resets.flow]])
+        slot, values = np.concatenate([legs.slot, resets.start, resets.end]), np.r_[present, lent, -lent]
+        kept = live[leg]
+        return Exposure(self.grid, legs.bond[leg[kept]], slot[kept], values[kept], len(self))
 
     def _credit(self, spread_shift: ArrayLike) -> FloatArray:
         spreads = (self.spreads + np.asarray(spread_shift, float))[self.legs.bond]
@@ -105,7 +133,7 @@ def project_bonds(
     calendar: Calendar = _UNADJUSTED,
     days_per_year: float = DAYS_PER_YEAR,
 ) -> BondBook:
-    """Project positions that have the columns of the `assets` input; only `nominal` and `maturity` are needed.
+    """Project positions with the columns of the `assets` input; only `nominal` and `maturity` are needed.
 
     Each spread is calibrated to `value`, the market value with accrued interest. A position without one is
     priced on the curve. `fault` places a fault in its file, as `Snapshot.fault` does.
@@ -145,11 +173,9 @@ def project_bonds(
     kept = kept[np.argsort(legs.bond[legs.leg[kept]], kind="stable")]
     owner, times, amounts = legs.bond[legs.leg[kept]], times[kept], amounts[kept]
 
-    frequency, rates = terms["frequency"].to_numpy(), flat_rates(owner, times, amounts, market)
-    weights = amounts * np.exp(-rates[owner] * times) / np.where(market == 0, 1.0, market)[owner]
-    macaulay, second = (np.bincount(owner, weights * times**power, bonds) for power in (1, 2))
-    growth = np.exp(np.minimum(rates / frequency, 300.0))
-    to_reset = times[np.searchsorted(owner, np.arange(bonds))]
+    frequency = terms["frequency"].to_numpy()
+    measures = yield_measures(owner, times, amounts, market, frequency)
+    to_reset = times[np.searchsorted(owner, np.arange(bonds))] / (1 + measures.yields / frequency)
     return BondBook(
         owner=owner,
         times=times,
@@ -157,11 +183,11 @@ def project_bonds(
         market_values=market,
         accrued=accrued,
         spreads=leg_spreads[chosen],
-        yields=frequency * (growth - 1),
-        macaulay_duration=macaulay,
-        modified_duration=np.where(terms["floating"].to_numpy(), to_reset, macaulay) / growth,
-        spread_duration=macaulay / growth,
-        convexity=(second + macaulay / frequency) / growth**2,
+        yields=measures.yields,
+        macaulay_duration=measures.macaulay,
+        modified_duration=np.where(terms["floating"].to_numpy(), to_reset, measures.modified),
+        spread_duration=measures.modified,
+        convexity=measures.convexity,
         legs=legs,
         warnings=_warnings(terms, ratio, leg_spreads[chosen]),
     )

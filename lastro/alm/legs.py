@@ -1,6 +1,6 @@
 """The ways in which bonds can run off, as flat arrays that any curve can value.
 
-Each bond has a leg to maturity, numbered as the bond is. A callable bond has a second, which ends at the call.
+Each bond has a leg to maturity, numbered as the bond is. A callable bond has a second, ending at the call.
 """
 
 from dataclasses import dataclass
@@ -27,6 +27,11 @@ class Resets:
         forwards = (discounts[..., self.start] / discounts[..., self.end] - 1) / self.period
         return self.earned * np.maximum(forwards + self.margin, self.floor)
 
+    def notionals(self, discounts: FloatArray) -> FloatArray:
+        """Each coupon's derivative in the log discount factor at its start; nil where the floor holds it."""
+        growth = discounts[self.start] / discounts[self.end]
+        return self.earned * growth / self.period * ((growth - 1) / self.period + self.margin > self.floor)
+
 
 @dataclass(frozen=True, slots=True)
 class Legs:
@@ -48,9 +53,13 @@ class Legs:
     def cheapest(self, values: FloatArray, bonds: int) -> FloatArray:
         """(..., bonds) from (..., legs): the issuer calls when that costs less."""
         chosen, called = values[..., :bonds], self.bond[bonds:]
-        early, late = values[..., bonds:], chosen[..., called]
-        chosen[..., called] = np.where(np.abs(early) < np.abs(late), early, late)
+        chosen[..., called] = cheaper(chosen[..., called], values[..., bonds:])
         return chosen
+
+
+def cheaper(late: FloatArray, early: FloatArray) -> FloatArray:
+    """The issuer's choice between two legs' values, for long and short positions alike."""
+    return np.where(np.abs(early) < np.abs(late), early, late)
 
 
 def flat_rates(owner: IntArray, times: FloatArray, amounts: FloatArray, prices: FloatArray) -> FloatArray:

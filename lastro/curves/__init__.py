@@ -1,17 +1,27 @@
-"""Yield curves: one `Curve` type, the methods that fit it, and the regulatory shocks."""
+"""Yield curves: one `Curve` type and the methods that fit it."""
 
 from lastro.curves.bootstrap import bootstrap
 from lastro.curves.curve import Curve
 from lastro.curves.extrapolation import Extrapolation
+from lastro.curves.fitting import FitOptions, Spots, fit_curve
+from lastro.curves.history import History
 from lastro.curves.instruments import Instruments
 from lastro.curves.nelson_siegel import nelson_siegel, nelson_siegel_loadings, svensson
+from lastro.curves.parametric import fit_history
 from lastro.curves.smith_wilson import smith_wilson
+from lastro.curves.splines import cubic_spline
 
 __all__ = [
     "Curve",
     "Extrapolation",
+    "FitOptions",
+    "History",
     "Instruments",
+    "Spots",
     "bootstrap",
+    "cubic_spline",
+    "fit_curve",
+    "fit_history",
     "nelson_siegel",
     "nelson_siegel_loadings",
     "smith_wilson",

@@ -44,7 +44,7 @@ class Extrapolation:
         )
 
     def extend(self, liquid: Curve, va: float = 0.0) -> Curve:
-        """Follow `liquid` to the first smoothing point and extrapolate, with a volatility adjustment if any."""
+        """Follow `liquid` to the first smoothing point and extrapolate, with any volatility adjustment."""
         point, lift = self.first_smoothing_point, float(np.log1p(va))
         forward = self.last_liquid_forward(liquid) + (self.weights or {point: 1.0}).get(point, 0.0) * lift
         parameters = {"ufr": self.ufr, "speed": self.speed, "first_smoothing_point": point, "llfr": forward}

@@ -1,7 +1,7 @@
 """Any method by its name, for the close and the calculators."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,7 +10,9 @@ from numpy.typing import ArrayLike
 from lastro.arrays import FloatArray
 from lastro.curves.bootstrap import bootstrap
 from lastro.curves.curve import Compounding, Curve, as_nodes, to_continuous
+from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.instruments import Instruments
+from lastro.curves.parametric import fit_prices, fit_rates
 from lastro.curves.regression_splines import fisher_nychka_zervos, mcculloch, waggoner
 from lastro.curves.smith_wilson import smith_wilson
 from lastro.curves.splines import EndCondition, cubic_spline
@@ -19,6 +21,7 @@ from lastro.errors import InputError, suggest
 Method = Literal[
     "bootstrap",
     "smith_wilson",
+    "first_smoothing_point",
     "nelson_siegel",
     "svensson",
     "spline",
@@ -71,12 +74,17 @@ class Spots:
 
 @dataclass(frozen=True, slots=True)
 class FitOptions:
-    """Each method reads its own options. Quotes beyond `last_liquid_point` are left out of any fit."""
+    """Each method reads its own options. Quotes beyond `last_liquid_point` are left out of any fit.
+
+    `alpha` is the speed of convergence to `ufr`, by Smith-Wilson or from a first smoothing point.
+    """
 
     last_liquid_point: float | None = None
     ufr: float | None = None
     alpha: float | None = None
     convergence: float | None = None
+    first_smoothing_point: float | None = None
+    llfr_weights: Mapping[float, float] = field(default_factory=dict)
     ends: EndCondition = "natural"
     end_values: tuple[float, float] | None = None
     knots: Sequence[float] = ()
@@ -89,9 +97,9 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
     options = options or FitOptions()
     if options.last_liquid_point is not None:
         quotes = quotes.up_to(options.last_liquid_point)
+    if method == "first_smoothing_point":
+        return _extrapolated(quotes, options)
     if method in ("nelson_siegel", "svensson"):
-        from lastro.curves.parametric import fit_prices, fit_rates
-
         humps = 1 if method == "nelson_siegel" else 2
         if isinstance(quotes, Spots):
             return fit_rates(quotes.maturities, quotes.zero_rates, humps=humps, positive=options.positive)
@@ -128,3 +136,15 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
         case "waggoner":
             return waggoner(instruments, knots=options.knots)
     raise InputError(f'"{method}" is not a curve method. {suggest(method, METHODS)}')
+
+
+def _extrapolated(quotes: Spots | Instruments, options: FitOptions) -> Curve:
+    point, last = options.first_smoothing_point, quotes.maturities[-1]
+    if point is None or options.ufr is None or options.alpha is None:
+        raise InputError("This method needs the first smoothing point, the UFR and alpha (11% by law).")
+    if (longest := max([point, *options.llfr_weights])) > last:
+        raise InputError(
+            f"The extrapolation reads the rate at {longest:g} years, but quotes end at {last:g}."
+        )
+    rule = Extrapolation(point, options.ufr, options.alpha, options.llfr_weights)
+    return rule.extend(fit_curve(quotes, "bootstrap"))

@@ -57,10 +57,6 @@ class Instruments:
     def maturities(self) -> FloatArray:
         return np.where(self.payments != 0, self.times, 0.0).max(axis=1)
 
-    @property
-    def are_zeros(self) -> bool:
-        return bool((np.count_nonzero(self.payments, axis=1) == 1).all())
-
     def priced_on(self, curve: Curve) -> FloatArray:
         return self.payments @ curve.discount(self.times)
 

@@ -49,7 +49,7 @@ def smith_wilson_from_qb(times: ArrayLike, qb: ArrayLike, *, ufr: float, alpha: 
 def smith_wilson_with_va(
     basic: Curve, va: float, *, ufr: float, last_liquid_point: float, convergence: float | None = None
 ) -> Curve:
-    """Add the volatility adjustment to the liquid spot rates and extrapolate again (Directive, Article 77d)."""
+    """Add the volatility adjustment to the liquid spot rates and extrapolate again (Directive, 77d)."""
     maturities = np.unique(np.append(np.arange(1.0, last_liquid_point), last_liquid_point))
     liquid = Instruments.zeros(maturities, basic.spot(maturities) + va)
     return smith_wilson(liquid, ufr=ufr, convergence=convergence)

@@ -23,7 +23,7 @@ class CurveParameters(Section):
     """What differs by currency. A value given here comes before the one in the curve's file."""
 
     ufr: float | None = Field(default=None, gt=-0.02, lt=0.2)
-    """The ultimate forward rate, as a decimal. Smith-Wilson and the 2027 rules need it, here or in the file."""
+    """The ultimate forward rate. Smith-Wilson and the 2027 rules need it, here or in the curve's file."""
     last_liquid_point: float | None = Field(default=None, ge=1)
     """The longest maturity, in years, that a method is fitted to."""
     convergence: float | None = Field(default=None, gt=0)
@@ -31,7 +31,7 @@ class CurveParameters(Section):
     alpha: float | None = Field(default=None, gt=0, le=2)
     """Smith-Wilson: the speed of convergence. Default: the least that converges within a basis point."""
     va: float | None = Field(default=None, ge=-0.01, le=0.03)
-    """Until 2027: a volatility adjustment to build into the curve, as a decimal. Default: the published one."""
+    """Until 2027: a volatility adjustment to build into the curve. Default: the published one."""
     own_va: float | None = Field(default=None, ge=-0.01, le=0.03)
     """From 2027: the volatility adjustment after the insurer's own credit spread sensitivity ratio."""
     first_smoothing_point: float | None = Field(default=None, ge=1)
@@ -46,7 +46,7 @@ class CurveParameters(Section):
     spline_end_values: tuple[float, float] | None = None
     """The first and last slope of a "clamped" spline, or second derivative of a "curvature" one."""
     knots: tuple[float, ...] = ()
-    """Knots, in years, for "mcculloch", "fisher_nychka_zervos" and "waggoner". Default: from the maturities."""
+    """Knots in years for "mcculloch", "fisher_nychka_zervos" and "waggoner". Default: automatic."""
     smoothing: float | None = Field(default=None, gt=0)
     """The roughness penalty of "fisher_nychka_zervos". Default: by generalised cross-validation."""
 
