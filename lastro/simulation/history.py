@@ -116,7 +116,7 @@ def _garch_variance(surprises: FloatArray, horizon: int) -> float:
     scale = float(surprises.std())
     if len(surprises) < _FEWEST_FOR_GARCH or scale == 0:
         raise InputError(
-            f"A GARCH model needs {_FEWEST_FOR_GARCH} returns that vary, and the series has {len(surprises)}. "
+            f"A GARCH model needs {_FEWEST_FOR_GARCH} returns that vary; the series has {len(surprises)}. "
             'Use the method "historical" or "ewma".'
         )
     fit = arch_model(surprises / scale, mean="Zero", rescale=False).fit(disp="off", show_warning=False)

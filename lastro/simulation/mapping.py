@@ -11,7 +11,7 @@ VERTICES = np.array(
 
 
 def map_cash_flows(owners: IntArray, times: FloatArray, values: FloatArray, count: int) -> FloatArray:
-    """(count, vertices): present values split between the two nearest vertices, keeping value and duration."""
+    """(count, vertices): present values split between two vertices, keeping value and duration."""
     place = np.interp(times, VERTICES, np.arange(len(VERTICES)))
     lower = np.minimum(place.astype(np.int64), len(VERTICES) - 2)
     cells, size = owners * len(VERTICES) + lower, count * len(VERTICES)

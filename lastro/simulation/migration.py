@@ -27,7 +27,7 @@ def beta_parameters(mean: float, deviation: float) -> tuple[float, float]:
     """The Beta law of a recovery rate with this mean and standard deviation."""
     if not 0 < deviation**2 < mean * (1 - mean):
         raise InputError(
-            f"No recovery rate has mean {mean:g} and standard deviation {deviation:g}: the deviation must lie "
+            f"No recovery rate has mean {mean:g} and standard deviation {deviation:g}: that must lie "
             f"between 0 and {math.sqrt(max(mean * (1 - mean), 0)):.3f}."
         )
     weight = mean * (1 - mean) / deviation**2 - 1

@@ -1,0 +1,321 @@
+"""The internal model's claims for next year: counts, sizes and the spread of the loss ratio, line by line."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from lastro.arrays import FloatArray
+from lastro.dates import DAYS_PER_YEAR, month_end
+from lastro.errors import InputError
+from lastro.results import Results, Rows, Unit, rows
+from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
+from lastro.simulation.compound import compound
+from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts
+from lastro.simulation.goodness import Test
+from lastro.simulation.reinsurance import Treaties
+from lastro.simulation.severity import Gamma, Lognormal, Pareto, Severity
+from lastro.simulation.severity_fit import FEWEST_CLAIMS, choose_severity, fit_severities, fits_table, limited
+from schemas.settings.model import LineModelSettings
+from tasks.exposures import exposures, known_lines, refuse
+from tasks.inputs import Inputs
+from tasks.model_markets import note
+from tasks.reserving import LineReserve
+
+_FEWEST_YEARS = 3
+_MOST_SINGLE_CLAIMS = 5e10  # over all scenarios: about ten minutes of one core
+
+
+def event_table(inputs: Inputs, results: Results) -> EventTable | None:
+    table = exposures(inputs, "catastrophe_events", results).sort("event", "line")
+    unequal = table.filter(pl.col("frequency") != pl.col("frequency").first().over("event"))
+    refuse(inputs, unequal, "frequency", "This event has another frequency on another line.", "Give it one.")
+    table = table.filter(pl.col("frequency") > 0, pl.col("loss") > 0)
+    if table.is_empty():
+        return None
+    lines = tuple(line for line in inputs.settings.lines if line in table["line"])
+    row = table["line"].replace_strict(lines, range(len(lines))).to_numpy()
+    column = table["event"].rle_id().to_numpy()
+    frequencies = np.zeros(column.max() + 1)
+    losses, deviations = np.zeros((2, len(lines), len(frequencies)))
+    frequencies[column], losses[row, column] = table["frequency"], table["loss"]
+    deviations[row, column] = table["loss_sd"].fill_null(0.0)
+    return EventTable(lines, frequencies, losses, deviations)
+
+
+@dataclass(slots=True)
+class ClaimsFit:
+    """One line's calibration. Data and settings are in the line's currency; the model is in the reporting one."""
+
+    inputs: Inputs
+    line: str
+    reserve: LineReserve
+    results: Results
+    count_tests: list[dict[str, Any]] = field(default_factory=list)
+
+    @property
+    def settings(self) -> LineModelSettings:
+        return self.inputs.settings.lines[self.line].model
+
+    @property
+    def rate(self) -> float:
+        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.line))
+
+    def _note(self, name: str, value: float, unit: Unit, label: str, how: str, *sources: Rows) -> float:
+        supplied = "" if sources else how
+        name, label = f"premium.{self.line}.{name}", f"{self.line}: {label}"
+        return note(self.results, name, value, unit, label, how, sources=sources, supplied=supplied)
+
+    def model(self, expected: float, premium: float, programme: Treaties, scenarios: int) -> OrdinaryClaims:
+        """`expected` claims, without catastrophes, are those of the premium provision's loss ratio."""
+        settings = self.settings
+        claims, source = self._claims()
+        severity = self._severity(claims, source) if expected > 0 else None
+        if severity is None:
+            if expected > 0 and programme.of_type("excess_of_loss", self.line):
+                self.results.warn(
+                    f"{self.line}: without single claims, the excess of loss is paid for but recovers nothing. "
+                    f"Load claims with their ids, or set lines.{self.line}.model.mean_claim."
+                )
+            return OrdinaryClaims(self.line, None, expected, self._shock(0.0) if expected > 0 else 0.0)
+
+        mean_claim = severity.moment(1)
+        numbers, volumes, earned = self._yearly(claims)
+        count, how = expected / mean_claim, "Expected claims / mean claim"
+        if settings.truncation:
+            if not len(numbers):
+                raise InputError(
+                    f"lines.{self.line}.model.truncation needs a whole year of claims with its earned premium."
+                )
+            count = min(count, premium / self.rate * numbers.sum() / earned.sum())
+            how = "Past claims above the truncation, in proportion to premium"
+        self._note("mean_claim", mean_claim, "amount", "mean claim", "From the severity law", source)
+        self._note("count", count, "number", "expected number of claims", how, source)
+        counts = Counts(count, self._contagion(count, numbers, volumes, source))
+        # Only the claims seen so far can have moved past loss ratios, however heavy the fitted tail is.
+        seen = claims["amount"].to_numpy() * self.rate
+        square = severity.moment(2) if settings.mean_claim else float((seen**2).mean())
+        shock = self._shock((count * square + counts.contagion * (count * mean_claim) ** 2) / expected**2)
+        above = 0.0 if settings.claim_by_claim else smallest_ceded_claim(programme, self.line, shock)
+        collective = compound(counts, severity, single_above=above)
+        if count * collective.large_share * scenarios > _MOST_SINGLE_CLAIMS:
+            raise InputError(
+                f"{self.line}: the internal model would draw {count * collective.large_share:,.0f} claims singly "
+                "in each scenario. Check claim_by_claim and the unit of the retentions, or use fewer scenarios."
+            )
+        return OrdinaryClaims(self.line, collective, max(expected - count * mean_claim, 0.0), shock)
+
+    def _claims(self) -> tuple[pl.DataFrame, Rows]:
+        """`accident`, `reported` and `amount`, at next year's cost, of the claims to be fitted."""
+        settings, day = self.settings, self.inputs.valuation_date
+        start = month_end(day, -12 * settings.severity_years)
+        kind = "losses"
+        listed = known_lines(self.inputs, self.inputs.table(kind)).filter(line=self.line)
+        claims = listed.select(accident="date", reported="date", amount="amount")
+        if claims.is_empty():
+            kind, paid = (
+                "claims",
+                self.inputs.table("claims").filter(pl.col("accident_date") > start, line=self.line),
+            )
+            paid = paid.select(
+                "claim_id", "accident_date", "date", cost=pl.col("paid") + pl.col("case_change").fill_null(0)
+            )
+            if paid["claim_id"].null_count():
+                paid = paid.clear()
+            paid = paid.sort("claim_id", "date", "cost")
+            claims = paid.filter(pl.col("claim_id").is_first_distinct()).select(
+                accident="accident_date", reported="date"
+            )
+            costs = np.bincount(paid["claim_id"].rle_id().to_numpy(), paid["cost"].to_numpy())
+            claims = claims.with_columns(amount=pl.Series(costs.round(6), dtype=pl.Float64))
+        age = (day - pl.col("accident")).dt.total_days() / DAYS_PER_YEAR + 0.5
+        claims = claims.filter(pl.col("accident") > start).with_columns(
+            pl.col("amount") * (1 + settings.claims_inflation) ** age
+        )
+        # Inflation lifts the old claims' recording threshold too, so only those above its highest are complete.
+        lowest = self._truncation(claims)
+        return claims.filter(pl.col("amount") > 0, pl.col("amount") >= lowest).sort("amount"), rows(
+            kind, line=self.line
+        )
+
+    def _truncation(self, claims: pl.DataFrame) -> float:
+        settings = self.settings
+        ages = settings.severity_years + 0.51 if settings.claims_inflation > 0 else 0.5
+        return settings.truncation * (1 + settings.claims_inflation) ** ages
+
+    def _severity(self, claims: pl.DataFrame, source: Rows) -> Severity | None:
+        settings, rate, line = self.settings, self.rate, self.line
+        limit = settings.claim_limit and settings.claim_limit * rate
+        amounts = claims["amount"].to_numpy() * rate
+        varied = len(amounts) >= FEWEST_CLAIMS and amounts[0] < amounts[-1]
+        try:
+            if settings.mean_claim and settings.claim_deviation:
+                law = _by_moments(
+                    settings.severity, settings.mean_claim * rate, settings.claim_deviation * rate
+                )
+                return limited(law, limit)
+            if settings.severity == "none" or (settings.severity == "auto" and not varied):
+                return None
+            threshold = settings.tail_threshold and settings.tail_threshold * rate
+            fits = fit_severities(amounts, truncation=self._truncation(claims) * rate, threshold=threshold)
+            chosen, reason = choose_severity(fits, settings.severity, limit)
+        except InputError as error:
+            raise InputError(f"lines.{line}.model.severity: {error}") from None
+        self.results.tables[f"model.severity.{line}"] = fits_table(fits, chosen, reason)
+        self._note(
+            "sample_mean",
+            amounts.mean(),
+            "amount",
+            "mean of the claims fitted",
+            f"{len(amounts):,} claims",
+            source,
+        )
+        law = limited(chosen.law, limit)
+        if law.tail_index <= 2:
+            self.results.warn(
+                f"{line}: the fitted claim sizes have no finite variance, so the errors of the mean and the TCE "
+                f"are too small. Set lines.{line}.model.claim_limit to the largest sum insured."
+            )
+        if not chosen.accepted and abs(law.moment(1) / amounts.mean() - 1) > 0.1:
+            self.results.warn(
+                f"{line}: the {chosen.name} law fails its tests and misses the mean claim by over 10%."
+            )
+        return law
+
+    def _yearly(self, claims: pl.DataFrame) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Claims, exposure and earned premium of the whole years that end at anniversaries of the valuation date.
+
+        Only claims reported within their year count, so that recent years are comparable with older ones.
+        """
+        day, years = self.inputs.valuation_date, self.settings.severity_years
+        ends = np.array([month_end(day, -12 * back) for back in range(years, -1, -1)], "datetime64[D]")
+        accident, reported = (
+            np.searchsorted(ends, claims[name].to_numpy()) for name in ("accident", "reported")
+        )
+        counted = (accident == reported) | bool(self.settings.truncation)
+        numbers = np.bincount(accident[counted], minlength=years + 2)[1:-1].astype(float)
+        premiums = self.inputs.table("premiums").filter(line=self.line).sort("date", "region")
+        period, months = np.searchsorted(ends, premiums["date"].to_numpy()), premiums["months"].to_numpy()
+
+        def yearly(values: Any) -> FloatArray:
+            return np.bincount(period, values, years + 2)[1:-1]
+
+        earned = yearly(premiums["earned"].to_numpy())
+        whole = yearly(months * premiums["date"].is_first_distinct().to_numpy()) == 12
+        exposure = yearly(premiums["exposure"].fill_null(np.nan).to_numpy() * months)
+        # Years before the first claim, and the year of it if it comes late, may not be on record in full.
+        recorded = np.cumsum(numbers) > 0
+        if recorded.any() and (first := int(recorded.argmax())) < years - 1 and first:
+            recorded[first] = numbers[first] > 0.8 * numbers[first + 1]
+        kept = whole & recorded & (earned > 0)
+        return numbers[kept], (exposure if (exposure[kept] > 0).all() else earned)[kept], earned[kept]
+
+    def _contagion(self, count: float, numbers: FloatArray, volumes: FloatArray, source: Rows) -> float:
+        settings = self.settings
+        label = "volatility of the claim frequency"
+        if settings.frequency_volatility is not None:
+            return (
+                self._note(
+                    "frequency_volatility",
+                    settings.frequency_volatility,
+                    "ratio",
+                    label,
+                    "Set in lastro.toml",
+                )
+                ** 2
+            )
+        # Policies that differ from each other and years that differ each add to the variance.
+        found = []
+        grouped = known_lines(self.inputs, self.inputs.table("claim_counts")).filter(line=self.line)
+        if grouped.height:
+            policies = np.bincount(grouped["claims"].to_numpy(), grouped["policies"].to_numpy())
+            try:
+                poisson, mixed = (
+                    fit_policy_counts(policies, law) for law in ("poisson", "negative_binomial")
+                )
+            except InputError as error:
+                raise InputError(
+                    self.inputs.snapshot.fault(grouped.row(0, named=True), "claims", str(error))
+                ) from None
+            self._record_test("policies", "negative binomial", mixed.test)
+            found.append(
+                ("policies", mixed.counts.portfolio(count / mixed.counts.mean).contagion, poisson.test)
+            )
+        if len(numbers) >= _FEWEST_YEARS:
+            found.append(("years", *fit_yearly_counts(numbers, volumes)))
+        elif not found and settings.counts == "negative_binomial":
+            raise InputError(
+                f"lines.{self.line}.model.counts: a negative binomial needs {_FEWEST_YEARS} whole years of claims "
+                "and premiums. Load them or claim_counts, or set frequency_volatility."
+            )
+        contagion = 0.0
+        for data, estimate, test in found:
+            self._record_test(data, "Poisson", test)
+            if settings.counts == "negative_binomial" or (settings.counts == "auto" and test.rejected):
+                contagion = max(contagion, estimate)
+        how = "Negative binomial" if contagion else "Poisson"
+        self._note("frequency_volatility", math.sqrt(contagion), "ratio", label, how, source)
+        return contagion
+
+    def _record_test(self, data: str, law: str, test: Test) -> None:
+        self.count_tests.append(
+            {
+                "line": self.line,
+                "counts_by": data,
+                "law": law,
+                "chi_square": test.statistic,
+                "degrees_of_freedom": test.degrees_of_freedom,
+                "p_value": test.p_value,
+            }
+        )
+
+    def _shock(self, explained: float) -> float:
+        """The shock's coefficient of variation, given the squared one that counts and sizes already produce."""
+        settings, name, label = self.settings, "loss_ratio_volatility", "volatility of the loss ratio"
+        source = rows("premiums", line=self.line)
+        if settings.loss_ratio_volatility is not None:
+            variance = (
+                self._note(name, settings.loss_ratio_volatility, "ratio", label, "Set in lastro.toml") ** 2
+            )
+            error = 0.0
+        else:
+            earned, ultimate = self._loss_history()
+            ratios, mean = ultimate / earned, ultimate.sum() / earned.sum()
+            weights = earned / earned.sum()
+            variance = float((weights * (ratios / mean - 1) ** 2).sum() / (1 - (weights**2).sum()))
+            how = f"Ultimate loss ratios of {len(earned)} years, weighted by premium"
+            self._note(name, math.sqrt(variance), "ratio", label, how, source)
+            years = min(len(earned), self.inputs.settings.lines[self.line].reserving.recent_years)
+            error = max(variance, explained) / years if settings.parameter_uncertainty else 0.0
+        shock = math.sqrt((max(variance - explained, 0.0) + error) / (1 + explained))
+        how = "What counts and sizes leave of the loss ratio's variance, plus the error of its mean"
+        return self._note("shock", shock, "ratio", "volatility of the common shock", how, source)
+
+    def _loss_history(self) -> tuple[FloatArray, FloatArray]:
+        """Earned premium and ultimate claims of whole years, counted back from the last complete origin."""
+        per_year = 12 // self.reserve.triangle.origin_months
+        origins = self.reserve.origins.filter("complete")
+        earned, ultimate = (
+            origins[name]
+            .fill_null(np.nan)
+            .to_numpy()[origins.height % per_year :]
+            .reshape(-1, per_year)
+            .sum(axis=1)
+            for name in ("earned", "ultimate")
+        )
+        kept = earned > 0
+        if kept.sum() < _FEWEST_YEARS or ultimate[kept].sum() <= 0:
+            raise InputError(
+                f"{self.line}: the internal model needs {_FEWEST_YEARS} whole years of claims with their earned "
+                f"premiums. Load them, or set lines.{self.line}.model.loss_ratio_volatility."
+            )
+        return earned[kept], ultimate[kept]
+
+
+def _by_moments(name: str, mean: float, deviation: float) -> Severity:
+    if name in ("gamma", "lomax"):
+        return (Gamma if name == "gamma" else Pareto).from_moments(mean, deviation**2)
+    variance = math.log1p((deviation / mean) ** 2)
+    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))
