@@ -1,0 +1,1 @@
+"""Catastrophe scenarios from exposures, gross and net of reinsurance."""

@@ -1,0 +1,19 @@
+"""A capital charge with what allocation and default risk need to know about it."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+UNALLOCATED = ""
+
+
+@dataclass(frozen=True, slots=True)
+class Charge:
+    """`by_line` adds up to `net`; what a supplied amount contributes is under `UNALLOCATED`.
+
+    `without` holds the charge with one reinsurer's cover taken away, for each reinsurer that changes it.
+    """
+
+    net: float = 0.0
+    gross: float = 0.0
+    by_line: Mapping[str, float] = field(default_factory=dict)
+    without: Mapping[str, float] = field(default_factory=dict)

@@ -1,0 +1,149 @@
+"""What the catastrophe and lapse stages share: exposures in the reporting currency, and what must be given."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import polars as pl
+
+from lastro.dates import month_end
+from lastro.errors import Fault, InputError, suggest
+from lastro.results import Results
+from lastro.standard_formula.catastrophe.reinsurance import Cover, Programme
+from lastro.standard_formula.nodes import HEALTH_SEGMENTS, LABELS, ancestors
+from schemas.kinds import KINDS
+from tasks.inputs import Inputs
+from tasks.volumes import line_volumes
+
+_MOST_FAULTS = 20
+
+
+def health_lines(inputs: Inputs) -> list[str]:
+    """The lines whose segment belongs to the health module."""
+    return [name for name, line in inputs.settings.lines.items() if line.segment in HEALTH_SEGMENTS]
+
+
+def reported(inputs: Inputs, figure: str) -> bool:
+    """Whether a figure appears in the results: no node above it is supplied."""
+    return not any(node in inputs.settings.standard_formula.supplied for node in ancestors(figure))
+
+
+def take_supplied(inputs: Inputs, results: Results, figure: str) -> float | None:
+    """Record and return the amount that the user gives for a figure, if any."""
+    if (given := inputs.settings.standard_formula.supplied.get(figure)) is None:
+        return None
+    return results.add(figure, given.amount, label=LABELS[figure], supplied=given.reason)
+
+
+def refuse(inputs: Inputs, bad: pl.DataFrame, column: str, cause: str, remedy: str = "") -> None:
+    """Stop at rows that cannot be used. `{}` in the cause stands for the row's value of `column`."""
+    if bad.height:
+        raise InputError(
+            inputs.snapshot.fault(row, column, cause.replace("{}", str(row[column])), remedy)
+            for row in bad.head(_MOST_FAULTS).iter_rows(named=True)
+        )
+
+
+def known_lines(inputs: Inputs, frame: pl.DataFrame) -> pl.DataFrame:
+    """The same rows, once each is known to name a line of the settings."""
+    lines = list(inputs.settings.lines)
+    unknown = frame.filter(~pl.col("line").is_in(lines))
+    refuse(inputs, unknown, "line", '"{}" is not under [lines].', f"Use one of: {', '.join(lines)}.")
+    return frame
+
+
+def exposures(inputs: Inputs, kind: str, results: Results | None = None) -> pl.DataFrame:
+    """A kind's rows with every amount in the reporting currency. `results` takes a warning if they are old."""
+    frame = known_lines(inputs, inputs.table(kind))
+    if frame.is_empty():
+        return frame
+    if results is not None and (dated := frame["date"][0]) < month_end(inputs.valuation_date, -12):
+        results.warn(f"The rows of {kind} date from {dated}, more than a year before the valuation date.")
+    rates = {
+        line: inputs.exchange_rate(inputs.settings.line_currency(line))
+        for line in frame["line"].unique(maintain_order=True)
+    }
+    if all(rate == 1 for rate in rates.values()):
+        return frame
+    amounts = [column.name for column in KINDS[kind].columns if column.type == "amount"]
+    return frame.with_columns(pl.col(amounts) * pl.col("line").replace_strict(rates, return_dtype=pl.Float64))
+
+
+def cover(row: Mapping[str, Any]) -> Cover:
+    """A row of the kind `reinsurance`."""
+    return Cover(
+        row["treaty"],
+        row["line"],
+        row["type"],
+        row["reinsurer"],
+        row["share"],
+        row["retention"] or 0.0,
+        math.inf if row["limit"] is None else row["limit"],
+        math.inf if row["reinstatements"] is None else row["reinstatements"],
+        (row["reinstatement_rate"] or 0.0) * (row["premium"] or 0.0),
+    )
+
+
+def programme(inputs: Inputs) -> Programme:
+    """The treaties that respond to an event. What a stop loss pays depends on the whole year's claims."""
+    treaties = exposures(inputs, "reinsurance").filter(pl.col("type") != "stop_loss")
+    unpriced = (
+        (pl.col("reinstatements") > 0) & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
+    )
+    refuse(
+        inputs,
+        treaties.filter(unpriced),
+        "premium",
+        "A paid reinstatement cannot be priced without the layer's premium.",
+        "Give this reinsurer's annual premium.",
+    )
+    return Programme(map(cover, treaties.iter_rows(named=True)))
+
+
+class Demands:
+    """Collects the risks that a line carries but for which it has neither rows nor a declaration."""
+
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs = inputs
+        self._declared = inputs.settings.catastrophe.not_exposed
+        self._unmet: list[tuple[str, Fault]] = []
+        for line in self._declared:
+            if line not in inputs.settings.lines:
+                raise InputError(
+                    f'[catastrophe.not_exposed] names "{line}", which is not under [lines]. '
+                    f"{suggest(line, inputs.settings.lines)}"
+                )
+
+    def declared(self, line: str, *risks: str) -> bool:
+        return any(risk in self._declared.get(line, ()) for risk in risks)
+
+    def require(self, line: str, risk: str, kind: str, figure: str, wanted: str) -> None:
+        """Note that rows are absent. `wanted` describes them, as in `with scenario "fire"`."""
+        if not self.declared(line, risk):
+            cause = f'The line "{line}" is exposed to {risk.replace("_", " ")} risk but has no input for it.'
+            remedy = (
+                f'Either load rows of kind "{kind}"{wanted}, or declare {line} = ["{risk}"] under '
+                f'[catastrophe.not_exposed], or supply "{figure}" under [standard_formula.supplied].'
+            )
+            self._unmet.append((line, Fault(cause, remedy)))
+
+    def refuse_declared(self, frame: pl.DataFrame, risks: Iterable[str]) -> None:
+        """Stop at rows of a risk that their line is declared not to carry."""
+        names = tuple(risks)
+        if lines := [line for line in self._declared if self.declared(line, *names)]:
+            refuse(
+                self._inputs,
+                frame.filter(pl.col("line").is_in(lines)),
+                "line",
+                f'"{{}}" has this {names[0]} exposure but is declared to have none.',
+                "Remove the row, or its entry under [catastrophe.not_exposed].",
+            )
+
+    def settle(self) -> None:
+        """Stop with every unmet demand, but for those of lines that give no more cover."""
+        if not self._unmet:
+            return
+        volumes = line_volumes(self._inputs)
+        live = [f for line, f in self._unmet if volumes[line].unearned > 0 or volumes[line].next_gross > 0]
+        if live:
+            raise InputError(live)
