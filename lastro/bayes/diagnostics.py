@@ -59,7 +59,7 @@ class Convergence:
             f"{LEAST_EFFECTIVE:.0f} is needed). Ask for more draws."
         )
 
-    def record(self, results: Results) -> None:
+    def record(self, results: Results, parent: str) -> None:
         """Add the worst of each diagnostic, and the table `parameters`."""
         for name, column, worst, label in (
             ("rhat_max", "rhat", np.max, "Largest rank-normalised split R-hat"),
@@ -71,7 +71,7 @@ class Convergence:
             ("dependence_max", "dependence", np.max, "Largest Raftery-Lewis dependence factor"),
         ):
             if len(values := self.table[column].drop_nulls().abs().to_numpy()):
-                results.add(f"diagnostics.{name}", worst(values), "number", label=label)
+                results.add(f"diagnostics.{name}", worst(values), "number", label=label, parents=[parent])
         results.add(
             "diagnostics.converged",
             self.converged,

@@ -82,18 +82,21 @@ class ClaimsFit:
         )
 
     @property
+    def doubts(self) -> list[str]:
+        """Why the fit cannot stand behind an official figure; empty if it can."""
+        return [text for text in (self.convergence.complaint, self.dominance) if text]
+
+    @property
     def warnings(self) -> list[str]:
-        texts = [*self.run_off.warnings, *self._cell_warnings(), self.convergence.complaint, self.dominance]
-        return [text for text in texts if text]
+        return [*self.run_off.warnings, *self._cell_warnings(), *self.doubts]
 
     def _cell_warnings(self) -> list[str]:
         sample, name = self.sample, self.run_off.triangle.name_cells
         future, notes = self.run_off.future, []
         if (nil := sample.amounts == 0).any():
-            effect = "may overstate the reserve" if sample.counts is None else "only their counts are used"
-            link = "which" if sample.counts is None else "so"
             notes.append(
-                f"Nothing is paid for {name(nil)}. Zeros have no logarithm and are left out, {link} {effect}."
+                f"Nothing is paid for {name(nil)}. A zero has no logarithm and is left out of the amounts; a "
+                "model without counts then overstates the reserve."
             )
         if (negative := sample.amounts < 0).any():
             notes.append(

@@ -39,7 +39,7 @@ def claims_results(fit: ClaimsFit, sources: Sequence[Rows] = ()) -> Results:
         results.add(
             "reserve.payments", numbers, "count", label="Payments to come on whole origins", sources=sources
         )
-    fit.convergence.record(results)
+    fit.convergence.record(results, "reserve.mean")
     criteria = fit.criteria
     for name, value, label in (
         ("fit", criteria.fit, "Gelfand-Ghosh fit term"),

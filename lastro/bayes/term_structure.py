@@ -12,7 +12,7 @@ from lastro.arrays import FloatArray
 from lastro.bayes.curve_sampler import CurveDraws, CurvePriors, loadings, sample_curves
 from lastro.bayes.diagnostics import CHAINS, Convergence, diagnose, require_draws
 from lastro.errors import InputError
-from lastro.results import Results
+from lastro.results import Results, Rows
 from lastro.streams import stream
 
 Step = Literal["day", "week", "month", "quarter"]
@@ -114,12 +114,19 @@ class CurveFit:
             distance = np.einsum("dij,dj->di", draws.transition, distance) + shock
         return self.spots(maturities, distance + draws.mean)
 
-    def to_results(self, seed: int = 1) -> Results:
+    def to_results(self, seed: int = 1, sources: Sequence[Rows] = ()) -> Results:
         results, history, draws = Results(), self.history, self.draws
         decay = float(draws.decay.mean())
         held = [at for at, day in enumerate(history.dates) if day is not None]
         about = {"dates": len(held), "step": history.step, "maturities": len(history.maturities)}
-        results.add("decay", decay, "number", label="Decay of the loadings, a month", parameters=about)
+        results.add(
+            "decay",
+            decay,
+            "number",
+            label="Decay of the loadings, a month",
+            parameters=about,
+            sources=sources,
+        )
         peak = _CURVATURE_PEAK / decay / 12
         results.add("curvature_peak", peak, "years", label="Maturity of the hump", parents=["decay"])
         for name, value in zip(FACTORS, draws.latest.mean(0) / 100, strict=True):
@@ -143,7 +150,7 @@ class CurveFit:
                 **_bands(future, "next_year_"),
             }
         )
-        self.convergence.record(results)
+        self.convergence.record(results, "decay")
         return results
 
 

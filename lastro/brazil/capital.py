@@ -50,6 +50,8 @@ def base_capital(regions: Iterable[int]) -> float:
 
 def combined_charge(charges: ArrayLike, correlation: ArrayLike, names: Sequence[str] | None = None) -> float:
     """The square root of the quadratic form, refusing a matrix that is no correlation matrix."""
+    from lastro.simulation.dependence import is_valid_correlation
+
     amounts, matrix = np.asarray(charges, float), np.asarray(correlation, float)
     if not amounts.size:
         return 0.0
@@ -65,10 +67,10 @@ def combined_charge(charges: ArrayLike, correlation: ArrayLike, names: Sequence[
         )
     for at in np.flatnonzero(np.abs(matrix.diagonal() - 1) > 1e-9)[:1]:
         raise InputError(f"The correlation of {names[at]} with itself is {matrix[at, at]:g}. It must be 1.")
-    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-8:
+    if not is_valid_correlation(matrix):
         raise InputError(
-            f"The correlations contradict each other: the matrix has an eigenvalue of {lowest:.3g}, so it is not "
-            "positive semi-definite. Check them against the circular."
+            "The correlations contradict each other: their matrix is not positive semi-definite. Check them "
+            "against the circular."
         )
     return math.sqrt(max(amounts @ matrix @ amounts, 0.0))
 
