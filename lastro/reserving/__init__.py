@@ -1,7 +1,10 @@
 """Claims reserving on run-off triangles: best estimates, their errors and their distributions."""
 
 from lastro.reserving.assumptions import check_assumptions
+from lastro.reserving.backtest import backtest, past_cases
+from lastro.reserving.bootstrap import Bootstrap, bootstrap
 from lastro.reserving.development import Selection
+from lastro.reserving.glm import GlmFit, glm
 from lastro.reserving.inflation import Inflation
 from lastro.reserving.one_year import OneYear, one_year
 from lastro.reserving.prediction_error import PredictionError, mack, merz_wuthrich
@@ -9,6 +12,8 @@ from lastro.reserving.projection import Priors, Projection, chain_ladder
 from lastro.reserving.triangle import Triangle
 
 __all__ = [
+    "Bootstrap",
+    "GlmFit",
     "Inflation",
     "OneYear",
     "PredictionError",
@@ -16,9 +21,13 @@ __all__ = [
     "Projection",
     "Selection",
     "Triangle",
+    "backtest",
+    "bootstrap",
     "chain_ladder",
     "check_assumptions",
+    "glm",
     "mack",
     "merz_wuthrich",
     "one_year",
+    "past_cases",
 ]

@@ -49,7 +49,7 @@ def check_assumptions(source: Triangle | Projection) -> Assumptions:
     development = as_projection(source).development
     triangle = development.triangle
     ratios = np.where(development.used, development.link_ratios, np.nan)
-    residuals = _residuals(development, ratios)
+    residuals = standardised_residuals(development)
     row, step = np.nonzero(~np.isnan(residuals))
     values, ends = residuals[row, step], triangle.ends[:, 1:]
     axes = {"origin": triangle.starts[row], "development": triangle.ages[step], "calendar": ends[row, step]}
@@ -66,7 +66,9 @@ def check_assumptions(source: Triangle | Projection) -> Assumptions:
     return Assumptions({test.test: test for test in tests if test}, _intercepts(development), frame)
 
 
-def _residuals(development: Development, ratios: FloatArray) -> FloatArray:
+def standardised_residuals(development: Development) -> FloatArray:
+    """(origins, steps): NaN for a link ratio that is unknown, excluded, or alone in its step."""
+    ratios = np.where(development.used, development.link_ratios, np.nan)
     steps = ratios.shape[1]
     variances = development.variances[:steps]
     scale = np.sqrt(np.where(((~np.isnan(ratios)).sum(axis=0) > 1) & (variances > 1e-18), variances, np.nan))

@@ -1,18 +1,21 @@
 """The distribution of next year's payments plus the closing reserve."""
 
 from dataclasses import dataclass
-from typing import Literal, Protocol
+from typing import Literal, Protocol, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from lastro.arrays import FloatArray
+from lastro.errors import InputError, suggest
+from lastro.reserving.calibration import calibrate, signals
 from lastro.reserving.prediction_error import merz_wuthrich
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.triangle import Triangle
 
 OneYearModel = Literal["textbook", "calibrated"]
+QUANTILES = {"q005": 0.005, "q050": 0.05, "q950": 0.95, "q995": 0.995}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -53,6 +56,19 @@ class Textbook:
         return ndtr(np.log(np.maximum(outcomes / self.mean, 1e-300)) / sigma + sigma / 2)
 
 
+@dataclass(frozen=True, slots=True, eq=False)
+class Sample:
+    """A distribution known by its draws."""
+
+    draws: FloatArray
+
+    def quantile(self, levels: FloatArray) -> FloatArray:
+        return np.quantile(self.draws, levels)
+
+    def cdf(self, outcomes: FloatArray) -> FloatArray:
+        return (np.sign(outcomes[..., None] - self.draws).mean(axis=-1) + 1) / 2
+
+
 @dataclass(frozen=True, slots=True)
 class OneYear:
     """Next year's payments plus the re-estimated reserve, of which `reserve` is today's estimate."""
@@ -78,7 +94,11 @@ class OneYear:
 
 def one_year(source: Triangle | Projection, model: OneYearModel = "textbook") -> OneYear:
     """The textbook lognormal on the Merz-Wüthrich error, or the distribution calibrated on real run-offs."""
+    if model not in get_args(OneYearModel):
+        raise InputError(f'"{model}" is not a one-year model. {suggest(model, get_args(OneYearModel))}')
     projection = as_projection(source)
-    error = merz_wuthrich(projection, run_off=False).total_standard_error
+    reserve, error = projection.total_reserve, merz_wuthrich(projection, run_off=False).total_standard_error
     payments = float(projection.payments[:, : projection.triangle.periods_per_year].sum())
-    return OneYear(projection.total_reserve, payments, error, Textbook(projection.total_reserve, error))
+    if model == "textbook" or error == 0:
+        return OneYear(reserve, payments, error, Textbook(reserve, error))
+    return OneYear(reserve, payments, error, calibrate(reserve, error, signals(projection, error)))

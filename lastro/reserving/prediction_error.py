@@ -18,7 +18,7 @@ class PredictionError:
     projection: Projection
     standard_error: FloatArray  # (origins,)
     total_standard_error: float
-    process_error: float  # the part of the total that would remain if the factors were known
+    step_variances: FloatArray  # (steps,) each development step's part of the total's square
     run_off: FloatArray  # (years,) of Merz-Wüthrich: each future year's; their squares add up to Mack's
 
     @property
@@ -37,13 +37,10 @@ def mack(source: Triangle | Projection) -> PredictionError:
     """Estimate the error of the reserve to ultimate (Mack 1993; with a tail and weights, Mack 1999)."""
     projection = as_projection(source)
     ahead, effect, process, errors = _sensitivities(projection)
-    process = (process * ahead).sum(axis=1)
-    effect = effect * ahead
-    total = process.sum() + effect.sum(axis=0) ** 2 @ errors
-    by_origin = np.sqrt(process + effect**2 @ errors)
-    return PredictionError(
-        projection, by_origin, float(np.sqrt(total)), float(np.sqrt(process.sum())), np.empty(0)
-    )
+    process, effect = process * ahead, effect * ahead
+    by_step = process.sum(axis=0) + effect.sum(axis=0) ** 2 * errors
+    by_origin = np.sqrt(process.sum(axis=1) + effect**2 @ errors)
+    return PredictionError(projection, by_origin, float(np.sqrt(by_step.sum())), by_step, np.empty(0))
 
 
 def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> PredictionError:
@@ -60,24 +57,21 @@ def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> Pre
     amounts = np.abs(projection.expected[:, :-1])
     weight = np.where(amounts > 0, amounts**development.power, 0.0)
     variances, volumes = np.nan_to_num(development.variances), development.volumes
-    totals = []
+    by_step = []
     for k in range(1, max(int(year.max()), 1) + 1 if run_off else 2):
         now, later = year == k, year > k
         added = (weight * now).sum(axis=0)
         learnt = np.divide(added, volumes + added, out=np.zeros(len(added)), where=added > 0)
         noise = np.divide(variances, added, out=np.zeros(len(added)), where=added > 0)
         direct, passed_on = (effect * now).sum(axis=0), (effect * later).sum(axis=0) * learnt
-        own = (process * now).sum(axis=1)
-        random = own.sum() + (passed_on * (2 * direct + passed_on)) @ noise
-        totals.append(max(random + (direct + passed_on) ** 2 @ errors, 0.0))
+        own = process * now
+        random = own.sum(axis=0) + passed_on * (2 * direct + passed_on) * noise
+        by_step.append(np.maximum(random + (direct + passed_on) ** 2 * errors, 0.0))
         if k == 1:
-            by_origin = own + (effect**2 * (now + later * learnt)) @ errors
-            first_process = max(random, 0.0)
+            by_origin = own.sum(axis=1) + (effect**2 * (now + later * learnt)) @ errors
         errors, volumes = errors * (1 - learnt), volumes + added
-    yearly = np.sqrt(totals)
-    return PredictionError(
-        projection, np.sqrt(by_origin), float(yearly[0]), float(np.sqrt(first_process)), yearly
-    )
+    yearly = np.sqrt(np.sum(by_step, axis=1))
+    return PredictionError(projection, np.sqrt(by_origin), float(yearly[0]), by_step[0], yearly)
 
 
 def step_years(projection: Projection) -> IntArray:

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray, IntArray
+from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
 from lastro.errors import InputError, suggest
 from lastro.reserving import timing
@@ -75,10 +75,9 @@ class Projection:
     @property
     def payments(self) -> FloatArray:
         """(origins, periods): the reserve by future development period."""
-        column = self.triangle.latest_column
         if self.on_incurred:
-            shares = np.tile(self.shares, (len(column), 1))
-            flows = timing.by_future_period(self.triangle, shares, column)
+            shares = np.tile(self.shares, (len(self.reserve), 1))
+            flows = timing.by_future_period(self.triangle, shares)
             flows *= (self.reserve / flows.sum(axis=1))[:, None]
         else:
             flows = _future_payments(self.development, self.expected, self.inflation)
@@ -93,6 +92,14 @@ class Projection:
         """The reserve's payments, each in the middle of its development period."""
         amounts = np.trim_zeros(self.payments.sum(axis=0), "b")
         return CashFlows((np.arange(len(amounts)) + 0.5) * self.triangle.development_months / 12, amounts)
+
+    @property
+    def prices(self) -> FloatArray:
+        """The price level of each future development period."""
+        periods = len(self.development.factors) + len(self.development.tail_shares)
+        if self.inflation is None:
+            return np.ones(periods)
+        return self.inflation.prices(self.triangle, timing.future_ends(self.triangle, periods))
 
     @property
     def uplift(self) -> FloatArray:
@@ -170,7 +177,7 @@ def chain_ladder(
         unpaid = expected[-1, -1] * expired_share - expected[-1, 0]
         if inflation is not None:
             shares = timing.development_pattern(development)
-            prices = inflation.prices(triangle, _future_ends(triangle, len(shares)))
+            prices = inflation.prices(triangle, timing.future_ends(triangle, len(shares)))
             unpaid *= timing.expired_timing(triangle, shares, len(shares)) @ prices
         unexpired, reserve[-1] = float(reserve[-1] - unpaid), unpaid
         expected[-1] *= expired_share
@@ -212,17 +219,17 @@ def _basis(paid: Triangle, incurred: Triangle | None, inflation: Inflation | Non
     return incurred
 
 
-def _future_ends(triangle: Triangle, periods: int) -> IntArray:
-    return triangle.valuation_month + triangle.development_months * np.arange(1, periods + 1)
-
-
 def _future_payments(
     development: Development, expected: FloatArray, inflation: Inflation | None
 ) -> FloatArray:
     triangle = development.triangle
     by_age = timing.spread_tail(np.diff(expected, axis=1, prepend=0.0), development.tail_shares)
-    flows = timing.by_future_period(triangle, by_age, triangle.latest_column)
-    return flows * inflation.prices(triangle, _future_ends(triangle, flows.shape[1])) if inflation else flows
+    flows = timing.by_future_period(triangle, by_age)
+    return (
+        flows * inflation.prices(triangle, timing.future_ends(triangle, flows.shape[1]))
+        if inflation
+        else flows
+    )
 
 
 def _expired_shares(
@@ -230,7 +237,7 @@ def _expired_shares(
 ) -> FloatArray:
     shares = timing.expired_timing(triangle, pattern, periods)
     if inflation is not None:
-        shares = shares * inflation.prices(triangle, _future_ends(triangle, periods))
+        shares = shares * inflation.prices(triangle, timing.future_ends(triangle, periods))
     return shares / shares.sum()
 
 

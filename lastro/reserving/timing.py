@@ -28,14 +28,30 @@ def paid_pattern(paid: Triangle, ultimate: FloatArray, tail_shares: FloatArray) 
     return spread_tail(shares / shares.sum(), tail_shares)
 
 
-def by_future_period(triangle: Triangle, by_age: FloatArray, column: IntArray) -> FloatArray:
-    """Move each origin's amounts after `column` to calendar periods; any that are overdue go in the first."""
-    step = triangle.development_months
-    behind = (triangle.valuation_month - triangle.starts - triangle.first_age) // step
-    row, age = np.nonzero(np.arange(by_age.shape[1]) > column[:, None])
-    width = by_age.shape[1]
-    slot = row * width + np.maximum(age - behind[row] - 1, 0)
-    return np.bincount(slot, by_age[row, age], len(column) * width).astype(float).reshape(-1, width)
+def future_periods(triangle: Triangle, ages: int) -> IntArray:
+    """(origins, ages): the future period, from 0, of each cell. One that is overdue is in the first."""
+    behind = (triangle.valuation_month - triangle.starts - triangle.first_age) // triangle.development_months
+    return np.maximum(np.arange(ages) - behind[:, None] - 1, 0)
+
+
+def future_ends(triangle: Triangle, periods: int) -> IntArray:
+    return triangle.valuation_month + triangle.development_months * np.arange(1, periods + 1)
+
+
+def by_future_period(triangle: Triangle, by_age: FloatArray) -> FloatArray:
+    """Move each origin's amounts after its latest age to calendar periods."""
+    origins, width = by_age.shape
+    ahead = np.arange(width) > triangle.latest_column[:, None]
+    slot = future_periods(triangle, width) + width * np.arange(origins)[:, None]
+    return np.bincount(slot[ahead], by_age[ahead], origins * width).astype(float).reshape(origins, width)
+
+
+def step_weights(development: Development, by_period: FloatArray) -> FloatArray:
+    """(origins, steps): a weight given by future period, such as a discount factor, for each step ahead."""
+    triangle, steps = development.triangle, len(development.factors)
+    by_age = by_period[future_periods(triangle, steps + len(development.tail_shares))]
+    weights = np.column_stack([by_age[:, 1:steps], by_age[:, steps:] @ development.tail_shares])
+    return weights * (np.arange(steps) >= triangle.latest_column[:, None])
 
 
 def _paid_by_mean_age(triangle: Triangle, pattern: FloatArray) -> tuple[FloatArray, FloatArray]:

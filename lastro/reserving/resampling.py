@@ -1,0 +1,256 @@
+"""The inside of the bootstrap: its residuals, and one block of draws. The draw is always the last axis."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from lastro.arrays import BoolArray, FloatArray
+from lastro.errors import InputError
+from lastro.reserving.development import Development
+from lastro.reserving.prediction_error import step_years
+from lastro.reserving.projection import Projection
+from lastro.reserving.timing import step_weights
+
+_SIGN_RULE = (
+    "The triangle has net recoveries. In the bootstrap a negative mean keeps its sign, and its variance and "
+    "upward skew are those of its size; nothing is clipped."
+)
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Block:
+    moments: FloatArray  # (sum or sum of squares, horizon, origins), about the reserve
+    unstable: int
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Residuals:
+    """Pearson residuals of the increments."""
+
+    values: FloatArray  # (origins, ages); NaN if unknown, excluded, or zero by construction
+    dispersion: float
+    observations: int
+    parameters: int
+
+
+def kept_increments(development: Development) -> BoolArray:
+    """Known increments, less those that end an excluded link ratio or start an excluded first one."""
+    known = ~np.isnan(development.triangle.increments)
+    kept = known.copy()
+    kept[:, 1:] &= development.used
+    if known.shape[1] > 1:
+        kept[:, 0] &= kept[:, 1] | ~known[:, 1]
+    return kept
+
+
+def pearson_residuals(development: Development) -> Residuals:
+    """About the averaged factors: the distance of a hand selection from them is not volatility."""
+    triangle, averages = development.triangle, development.averages
+    ages = triangle.values.shape[1]
+    factors = np.where(averages > 0, averages, development.factors)[: ages - 1]
+    reached = np.append(1.0, np.cumprod(factors)) * (np.arange(ages) >= development.silent_steps)
+    shares = np.diff(reached, prepend=0.0)
+    shares[np.abs(shares) < 1e-12 * reached] = 0.0
+    kept = kept_increments(development)
+    actual, exposure = np.where(kept, triangle.increments, 0.0), kept @ shares
+    # A row with gaps and recoveries may cover too little of the pattern to show its own level.
+    level = triangle.latest / np.maximum(reached[triangle.latest_column], 1e-300)
+    telling = exposure > 0.5 * (kept @ np.abs(shares))
+    fitted = np.divide(actual.sum(axis=1), exposure, out=level, where=telling)[:, None] * shares
+    kept &= fitted != 0
+    in_row, in_column = kept.sum(axis=1), kept.sum(axis=0)
+    observations, parameters = (
+        int(kept.sum()),
+        int(np.count_nonzero(in_row) + np.count_nonzero(in_column) - 1),
+    )
+    free = kept & (in_row[:, None] > 1) & (in_column > 1)
+    if observations <= parameters or not free.any():
+        raise InputError("The triangle has too few increments for a bootstrap: they all fit exactly.")
+    values = np.divide(
+        actual - fitted, np.sqrt(np.abs(fitted)), out=np.full(fitted.shape, np.nan), where=free
+    )
+    return Residuals(
+        values, float(np.nansum(values**2)) / (observations - parameters), observations, parameters
+    )
+
+
+class Resampler:
+    """Everything that is the same in every block.
+
+    Pseudo-triangles are built about the selected pattern, so the draws centre on the selections. An origin's
+    future cells are gammas of one scale, whose sum is a gamma: it is drawn once instead of cell by cell.
+    """
+
+    def __init__(
+        self, projection: Projection, discount: Callable[[FloatArray], FloatArray] | None, one_year: bool
+    ) -> None:
+        development = projection.development
+        self.factors, self.column = development.factors, development.triangle.latest_column
+        self.latest = projection.expected[:, 0]
+        fitted = projection.expected[:, -1:] * np.append(development.developed, 1.0)
+        self._prepare_past(development, fitted)
+        self._prepare_future(projection, fitted, discount, one_year)
+        recoveries = (np.diff(fitted, axis=1, prepend=0.0) < 0).any()
+        self.warnings = (_SIGN_RULE,) if recoveries else ()
+
+    def _prepare_past(self, development: Development, fitted: FloatArray) -> None:
+        ages, steps = development.triangle.values.shape[1], len(self.factors)
+        means = np.diff(fitted, axis=1, prepend=0.0)
+        self.levers = np.zeros((steps, len(fitted)))
+        start = fitted[:, : ages - 1].T
+        np.divide(
+            np.abs(start) ** development.power,
+            start,
+            out=self.levers[: ages - 1],
+            where=development.used.T & (start != 0),
+        )
+        self.bases = (self.levers * fitted[:, :-1].T).sum(axis=1)
+        # A tail or chosen factor that rests on no data counts as one more cell of the oldest origin.
+        self.guessed = np.flatnonzero((self.bases == 0) & (self.factors != 1))
+        residuals = pearson_residuals(development)
+        pool = residuals.values[~np.isnan(residuals.values)]
+        count = residuals.observations + (self.factors[-1] != 1)
+        self.pool = (pool - pool.mean()) * np.sqrt(count / (residuals.observations - residuals.parameters))
+        self.dispersion = residuals.dispersion
+        oldest = int(np.argmax(fitted[:, -1] != 0))
+        base = np.abs(fitted[oldest, self.guessed])
+        self.guess_spread = np.sqrt(np.abs(self.factors[self.guessed] - 1) / np.where(base > 0, base, np.inf))
+        if development.selection.tail_se is not None and self.factors[-1] != 1:
+            self.guess_spread[-1] = development.selection.tail_se / (self.pool.std() or np.inf)
+        past = np.where(np.arange(ages) <= self.column[:, None], means[:, :ages], 0.0)
+        rows = [int(np.flatnonzero(self.column >= age)[-1]) + 1 for age in range(ages)]
+        self.means = [past[:count, age, None] for age, count in enumerate(rows)]
+        self.spreads = [np.sqrt(np.abs(mean)) for mean in self.means]
+
+    def _prepare_future(
+        self,
+        projection: Projection,
+        fitted: FloatArray,
+        discount: Callable[[FloatArray], FloatArray] | None,
+        one_year: bool,
+    ) -> None:
+        development, prices = projection.development, projection.prices
+        values, targets = [step_weights(development, prices)], [projection.reserve]
+        if discount is not None:
+            factors = discount((np.arange(len(prices)) + 0.5) * projection.triangle.development_months / 12)
+            payments = projection.payments
+            values.append(step_weights(development, prices * factors))
+            targets.append(payments @ factors[: payments.shape[1]])
+        means, ahead = np.diff(projection.expected, axis=1), values[0] != 0
+        # Case reserves and the unexpired part of an open origin move the centre, not the spread.
+        self.shifts = [
+            target - (weights * means).sum(axis=1) for weights, target in zip(values, targets, strict=True)
+        ]
+        self.values, self.reserve, self.one_year = values, projection.reserve, one_year
+        soon = ahead & (step_years(projection) == 1) & one_year
+        self.later = (ahead & ~soon & (self.factors != 1)).astype(float)
+        sizes = np.abs(means) * self.later
+        # The pooled gamma is valued at the root mean square of its cells' weights, which keeps its variance.
+        self.later_values = [
+            np.sqrt((weights**2 * sizes).sum(axis=1) / np.maximum(sizes.sum(axis=1), 1e-300))
+            for weights in values
+        ]
+        self.open_rows = np.flatnonzero(self.later.any(axis=1))
+        self.closing_values, self.closing_column = values[0] * ~soon, self.column + soon.sum(axis=1)
+        self.volumes, self.layers = development.volumes, []
+        for layer in range(int(soon.sum(axis=1).max())):
+            rows = np.flatnonzero(soon.sum(axis=1) > layer)
+            steps = self.column[rows] + layer
+            start = fitted[rows, steps]
+            levers = np.zeros((len(self.factors), len(rows)))
+            levers[steps, np.arange(len(rows))] = (
+                np.abs(start) ** development.power / np.where(start, start, np.inf) * (start != 0)
+            )
+            self.layers.append((rows, steps, levers))
+
+    def simulate(self, generator: np.random.Generator, totals: FloatArray) -> Block:
+        """Fill `totals`: to ultimate, then discounted and over one year if they were asked for."""
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            latest, factors, unstable = self._refit(generator, totals.shape[1])
+            reached, growth = _pattern(factors)
+            level = latest / reached[self.column]
+            outcomes = [
+                level * (weights @ growth) + shift[:, None]
+                for weights, shift in zip(self.values, self.shifts, strict=True)
+            ]
+            rows = self.open_rows
+            noise = self._noise(generator, np.abs(level[rows]) * (self.later[rows] @ np.abs(growth)))
+            for outcome, weights in zip(outcomes, self.later_values, strict=True):
+                outcome[rows] += noise * weights[rows, None]
+            horizons = [outcomes[0]]
+            if self.one_year:
+                horizons.append(self._next_year(generator, level, growth, outcomes))
+            for total, outcome in zip(totals, outcomes + horizons[1:], strict=True):
+                outcome.sum(axis=0, out=total)
+            gaps = [outcome - self.reserve[:, None] for outcome in horizons]
+            moments = [[gap.sum(axis=1) for gap in gaps], [np.einsum("ij,ij->i", gap, gap) for gap in gaps]]
+        return Block(np.array(moments), unstable)
+
+    def _resample(self, generator: np.random.Generator, rows: int, draws: int) -> FloatArray:
+        return self.pool.take(generator.integers(len(self.pool), size=(rows, draws)), mode="wrap")
+
+    def _refit(self, generator: np.random.Generator, draws: int) -> tuple[FloatArray, FloatArray, int]:
+        """Each origin's resampled latest amount, the refitted factors, and how many draws are unstable."""
+        cumulative = np.zeros((len(self.column), draws))
+        factors = np.repeat(self.factors[:, None], draws, axis=1)
+        flipped = np.zeros(draws, bool)
+        for age, (mean, spread) in enumerate(zip(self.means, self.spreads, strict=True)):
+            rows = len(mean)
+            cells = self._resample(generator, rows, draws)
+            cells *= spread
+            cells += mean
+            if age and self.bases[age - 1]:
+                lever = self.levers[age - 1, :rows]
+                base = lever @ cumulative[:rows]
+                flipped |= base * self.bases[age - 1] <= 0
+                factors[age - 1] = 1 + lever @ cells / base
+            cumulative[:rows] += cells
+        factors[self.guessed] += (
+            self._resample(generator, len(self.guessed), draws) * self.guess_spread[:, None]
+        )
+        return cumulative, factors, int(flipped.sum())
+
+    def _noise(self, generator: np.random.Generator, sizes: FloatArray) -> FloatArray:
+        """Gamma process error about means of the given sizes."""
+        if self.dispersion < 1e-12:
+            return np.zeros_like(sizes)
+        shapes = np.nan_to_num(sizes / self.dispersion, copy=False, posinf=0.0)
+        noise = generator.standard_gamma(shapes)
+        noise -= shapes
+        noise *= self.dispersion
+        return noise
+
+    def _next_year(
+        self,
+        generator: np.random.Generator,
+        level: FloatArray,
+        growth: FloatArray,
+        outcomes: list[FloatArray],
+    ) -> FloatArray:
+        """Pay a year's diagonals on to the real triangle, and reserve again. Their noise joins `outcomes`."""
+        cumulative = np.repeat(self.latest[:, None], level.shape[1], axis=1)
+        paid = np.repeat(self.shifts[0][:, None], level.shape[1], axis=1)
+        surprise, volume = np.zeros_like(growth), np.repeat(self.volumes[:, None], level.shape[1], axis=1)
+        for rows, steps, levers in self.layers:
+            cells = level[rows] * growth[steps]
+            noise = self._noise(generator, np.abs(cells))
+            cells += noise
+            for outcome, weights in zip(outcomes, self.values, strict=True):
+                outcome[rows] += noise * weights[rows, steps, None]
+            start = cumulative[rows]
+            volume += levers @ start
+            surprise += levers @ (cells - (self.factors[steps, None] - 1) * start)
+            paid[rows] += cells * self.values[0][rows, steps, None]
+            cumulative[rows] = start + cells
+        reached, growth = _pattern(self.factors[:, None] + surprise / np.where(volume, volume, np.inf))
+        return paid + cumulative / reached[self.closing_column] * (self.closing_values @ growth)
+
+
+def _pattern(factors: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """What one unit at the first age has grown to at each age, and its growth in each step."""
+    reached = np.empty((len(factors) + 1, factors.shape[1]))
+    reached[0] = 1.0
+    for step, factor in enumerate(factors):
+        np.multiply(reached[step], factor, out=reached[step + 1])
+    return reached, reached[1:] - reached[:-1]
