@@ -1,6 +1,8 @@
 """The SCR shared out over modules and sub-modules by Euler's rule, so that the parts add up to it."""
 
 import math
+from collections.abc import Mapping
+from typing import TypeVar
 
 import polars as pl
 
@@ -8,8 +10,16 @@ from lastro.results import Results
 from lastro.standard_formula.nodes import LABELS, MODULES
 from lastro.standard_formula.rules import Rules
 
+K = TypeVar("K")
+
 _ADDED = ("scr.intangible", "scr.operational", "scr.lac_tp", "scr.lac_dt", "scr.add_on")
 _SPLIT = ("scr.market", "scr.default", "scr.nonlife", "scr.health", "scr.health.nslt")
+
+
+def proportions(amounts: Mapping[K, float]) -> dict[K, float]:
+    """Shares that add up to 1, a negative amount counting as nil. If all are nil the shares are equal."""
+    total = math.fsum(max(amount, 0.0) for amount in amounts.values())
+    return {key: max(amount, 0.0) / total if total else 1 / len(amounts) for key, amount in amounts.items()}
 
 
 def contributions(results: Results, rules: Rules) -> dict[str, float]:

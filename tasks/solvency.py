@@ -1,0 +1,161 @@
+"""From the modules to the SCR, the MCR, own funds and the solvency ratios."""
+
+import math
+from collections.abc import Mapping
+
+import polars as pl
+
+from lastro.errors import MissingInputError
+from lastro.results import Results, rows, show
+from lastro.standard_formula.aggregation import Aggregation
+from lastro.standard_formula.allocation import allocate_to_modules
+from lastro.standard_formula.calculator import PROVISIONAL
+from lastro.standard_formula.capital import tax_absorption
+from lastro.standard_formula.nodes import SEGMENTS
+from lastro.standard_formula.tree import Tree
+from tasks.balance_sheet import NET_TAX, record_balance_sheet, record_provisions, require_positions
+from tasks.default_risk import DefaultRisk
+from tasks.line_allocation import allocate_to_lines
+from tasks.risk_margin import operational, risk_margin
+from tasks.supplied import ledger
+from tasks.underwriting_risk import Hazards, Underwriting
+from tasks.valuation import Valuation, booked_totals
+
+# The segments that can hold classes 10 to 15 of Annex I of the Directive: liability, credit and suretyship.
+_HIGHER_FLOOR = ("motor_liability", "marine_aviation_transport", "general_liability", "credit_suretyship")
+
+
+def solvency(
+    valuation: Valuation, hazards: Hazards, market: Results, underwriting: Underwriting, default: DefaultRisk
+) -> Results:
+    """Every deterministic figure of a close."""
+    require_positions(valuation)
+    inputs, tree, booked = valuation.inputs, ledger(valuation.inputs), booked_totals(valuation.inputs)
+    margin = risk_margin(valuation, hazards, underwriting, default)
+    results = tree.results.include(
+        valuation.results, hazards.results, market, underwriting.results, default.results, margin.results
+    )
+    aggregation = Aggregation(tree, inputs.rules)
+    record_provisions(valuation, margin, results)
+    record_balance_sheet(valuation, booked, tree)
+
+    if tree.needs("scr.intangible"):
+        factor = inputs.rules.scalar("intangible_factor")
+        tree.add(
+            "scr.intangible",
+            factor * booked.get("intangible_assets", 0.0),
+            formula="A factor times intangible assets.",
+            article="203",
+            parameters={"factor": factor},
+            sources=[rows("balance_sheet", item="intangible_assets")],
+        )
+    if tree.needs("scr.bscr"):
+        aggregation.value("scr.diversification")
+    if tree.needs("scr.total"):
+        _operational(valuation, aggregation)
+        _deferred_tax(valuation, booked, aggregation)
+    _mcr_inputs(valuation, tree)
+    aggregation.ratios()
+    for name in ("own_funds.basic", *tree.supplied):
+        aggregation.value(name)
+    if results["mcr.total"] > results.get("mcr.combined", math.inf) and tree.needs("mcr.absolute_floor"):
+        results.warn(
+            "The MCR is its absolute floor. If amounts are in thousands, set scale for their sources."
+        )
+
+    contributions = allocate_to_modules(results, inputs.rules)
+    if valuation.provisions.lines:
+        allocate_to_lines(valuation, underwriting, contributions, results)
+    for name, figure in results.figures.items():
+        if figure.supplied and name in tree.supplied:
+            results.warn(
+                f"{name} is supplied as {show(figure.value, figure.unit)}, not calculated: {figure.supplied}"
+            )
+    if inputs.rules.provisional:
+        results.warn(PROVISIONAL)
+    return results
+
+
+def _operational(valuation: Valuation, aggregation: Aggregation) -> None:
+    risk = operational(valuation)
+    aggregation.tree.add(
+        "scr.operational",
+        risk.charge(aggregation.value("scr.bscr")),
+        formula="The larger of the charges on gross earned premium and on gross best estimates, "
+        "at most a part of the basic requirement.",
+        article="204",
+        parents=["scr.bscr", "provisions.best_estimate"],
+        parameters={"on_premiums": risk.on_premiums, "on_provisions": risk.on_provisions, "cap": risk.cap},
+        sources=[rows("premiums")],
+    )
+
+
+def _deferred_tax(valuation: Valuation, booked: Mapping[str, float], aggregation: Aggregation) -> None:
+    settings, results = valuation.inputs.settings.standard_formula, aggregation.tree.results
+    losses = ["scr.bscr", "scr.operational", "scr.lac_tp"]
+    liability = results[NET_TAX]
+    # Future profit that already supports a net asset calculated here cannot be counted again.
+    loaded = booked.get("deferred_tax_liabilities", 0.0) - booked.get("deferred_tax_assets", 0.0)
+    justified = max(settings.justified_tax_relief - max(min(loaded, 0.0) - liability, 0.0), 0.0)
+    aggregation.tree.add(
+        "scr.lac_dt",
+        tax_absorption(math.fsum(map(aggregation.value, losses)), settings.tax_rate, liability, justified),
+        formula="The tax rate times the loss, at most the net deferred tax liability plus the justified relief.",
+        article="207",
+        parents=[*losses, NET_TAX],
+        parameters={"tax_rate": settings.tax_rate, "justified_relief": justified},
+    )
+    if not settings.tax_rate and (liability > 0 or justified) and aggregation.tree.needs("scr.lac_dt"):
+        results.warn("Deferred taxes absorb no loss, since no tax_rate is set under [standard_formula].")
+
+
+def _mcr_inputs(valuation: Valuation, tree: Tree) -> None:
+    inputs, lines, results = valuation.inputs, valuation.provisions.lines, tree.results
+    table = []
+    for segment in SEGMENTS:
+        if own := [name for name, line in lines.items() if line.segment == segment]:
+            provisions = tree.add(
+                f"mcr.best_estimate.{segment}",
+                math.fsum(results[f"provisions.{name}.net"] for name in own),
+                formula="The sum over the segment's lines.",
+                article="250",
+                parents=[f"provisions.{name}.net" for name in own],
+            )
+            premium = tree.add(
+                f"mcr.written_premium.{segment}",
+                math.fsum(lines[name].volumes.written_net * lines[name].exchange_rate for name in own),
+                formula="Premium written in the last 12 months, less the reinsurers' share.",
+                article="250",
+                sources=[rows("premiums", line=own)],
+            )
+            table.append((segment, provisions, premium))
+    schema = {"segment": pl.String, "net_best_estimate": pl.Float64, "net_written_premium": pl.Float64}
+    results.tables["mcr.segments"] = pl.DataFrame(table, schema=schema, orient="row")
+    if valuation.provisions.annuities.lines:
+        annuities = "annuities.best_estimate"
+        tree.add(
+            "mcr.life.other", results[annuities], formula="The annuities.", article="251", parents=[annuities]
+        )
+    if not tree.needs("mcr.absolute_floor"):
+        return
+    undertaking: str = inputs.settings.entity.undertaking
+    if undertaking == "nonlife" and any(line.segment in _HIGHER_FLOOR for line in lines.values()):
+        undertaking = "nonlife_classes_10_to_15"
+    euros = inputs.rules.table("mcr_absolute_floor").filter(undertaking=undertaking)["amount_eur"].item()
+    try:
+        rate = inputs.exchange_rate("EUR")
+    except MissingInputError as error:
+        raise MissingInputError(
+            f"The absolute floor of the MCR is set in euros. {error} Or supply mcr.absolute_floor under "
+            "[standard_formula.supplied]."
+        ) from None
+    tree.add(
+        "mcr.absolute_floor",
+        euros * rate,
+        formula="The amount in euros for this type of undertaking, at the valuation date's exchange rate.",
+        article="Directive 129",
+        parameters={"undertaking": undertaking, "euros": euros, "exchange_rate": rate},
+        sources=[]
+        if inputs.currency == "EUR"
+        else [rows("exchange_rates", currency=("EUR", inputs.currency))],
+    )
