@@ -63,8 +63,21 @@ def ingest_source(project: Project, source: str) -> SourceLoads:
     raise LastroError(f"Other commands keep loading [sources.{source}]. Try again once they have finished.")
 
 
+def withdraw_loads(project: Project, load_ids: Sequence[int], reason: str) -> list[Load]:
+    """Take loads out of force, unless the next close would only load them again."""
+    warehouse = Warehouse(project.warehouse_path)
+
+    def is_in_place(source: str, load: Load) -> bool:
+        path = project.root / load.file
+        is_wanted = source in project.base.sources and _matches(project, source, load.file)
+        return is_wanted and path.is_file() and hash_file(path) == load.sha256
+
+    with warehouse.connect(write=True) as database:
+        return loads.withdraw(database, load_ids, reason, is_in_place)
+
+
 def find_files(project: Project, source: str) -> dict[str, Path]:
-    """A source's files by the name that messages show. Hidden files and Excel's lock files are passed over."""
+    """A source's files by the name that messages show, without hidden files or Excel's lock files."""
     pattern = project.base.sources[source].path
     if (project.root / pattern).is_file():
         paths = [project.root / pattern]

@@ -27,7 +27,7 @@ def take_snapshot(project: Project, day: date, known_at: datetime | None = None)
         known_at = known_at.replace(tzinfo=ZoneInfo(project.base.entity.time_zone))
     while True:
         with warehouse.connect() as database:
-            now = log.now(database)
+            now = log.now(database) - log.TICK  # before whatever is logged next
             moment = min(known_at, now).astimezone(UTC) if known_at else now
             states = loads.read_states(database, moment)
             if not states:
@@ -42,7 +42,7 @@ def take_snapshot(project: Project, day: date, known_at: datetime | None = None)
 
 
 def rebuild_snapshot(warehouse: Warehouse, run: Run) -> Snapshot:
-    """A run's snapshot from the archived bytes, each read again under the settings that it was loaded with."""
+    """A run's snapshot from the archived files, each read again under the settings of its load."""
     currency = warehouse.settings(run).entity.currency
     with warehouse.connect() as database:
         states = loads.read_states(database, run.known_at)

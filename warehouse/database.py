@@ -185,10 +185,22 @@ def _patience() -> float:
 def _create(path: Path) -> None:
     """Build the file under another name, so that a crash cannot leave half a warehouse."""
     with replacing(path) as temporary, opened(temporary, write=True) as database:
-        database.execute("CREATE SCHEMA store")
-        database.execute("CREATE TABLE store.formats (format BIGINT NOT NULL, name VARCHAR NOT NULL)")
-        _migrate(database, _pending(database, path))
+        _lay_out(database, path)
         database.execute("CHECKPOINT")
+
+
+@contextmanager
+def pristine() -> Iterator[Database]:
+    """An empty warehouse in memory, to compare another with."""
+    with opened(Path(":memory:"), write=True) as database:
+        _lay_out(database, Path(":memory:"))
+        yield database
+
+
+def _lay_out(database: Database, path: Path) -> None:
+    database.execute("CREATE SCHEMA store")
+    database.execute("CREATE TABLE store.formats (format BIGINT NOT NULL, name VARCHAR NOT NULL)")
+    _migrate(database, _pending(database, path))
 
 
 @contextmanager

@@ -144,17 +144,18 @@ def record_source(
 
 
 def withdraw(
-    database: Database, load_ids: Collection[int], reason: str, is_in_place: Callable[[Load], bool]
+    database: Database, load_ids: Collection[int], reason: str, is_in_place: Callable[[str, Load], bool]
 ) -> list[Load]:
     """Take loads out of force from now on. What was known before stays as it was."""
     if not reason.strip():
         raise InputError("Give the reason for the withdrawal, which goes into the audit trail.")
     states = [state for state in read_states(database).values() if state.active]
     chosen = {h.load.load_id: h for state in states for h in state.holdings if h.load.load_id in load_ids}
+    sources = {holding.load.load_id: state.source for state in states for holding in state.holdings}
     for load_id in load_ids:
         if load_id not in chosen:
             raise InputError(f"Load {load_id} is not in force. List those that are with: lastro loads")
-        if chosen[load_id].status == "current" and is_in_place(chosen[load_id].load):
+        if chosen[load_id].status == "current" and is_in_place(sources[load_id], chosen[load_id].load):
             raise InputError(
                 f"Load {load_id} is what {chosen[load_id].load.file} holds now, so the next close would load "
                 "it again. Correct or remove the file first."

@@ -12,6 +12,8 @@ from warehouse.database import Database
 from warehouse.hashing import hash_rows, hash_value
 
 GENESIS = "0" * 64
+BEGINNING = datetime.min.replace(tzinfo=UTC)
+TICK = timedelta(microseconds=1)
 _HASHED = ("entry", "logged_at", "who", "action", "subject", "seals", "previous")
 Records = Mapping[str, Sequence[Mapping[str, Any]]]  # a table of the schema "store" -> its new rows
 
@@ -43,12 +45,12 @@ def account() -> str:
 def head(database: Database) -> Head:
     for row in database.rows("SELECT entry, hash, logged_at FROM store.log ORDER BY entry DESC LIMIT 1"):
         return Head(row["entry"], row["hash"], row["logged_at"].replace(tzinfo=UTC))
-    return Head(0, GENESIS, datetime.min.replace(tzinfo=UTC))
+    return Head(0, GENESIS, BEGINNING)
 
 
 def now(database: Database) -> datetime:
     """The time, but always after the newest entry, even if the clock was put back."""
-    return max(datetime.now(UTC), head(database).logged_at + timedelta(microseconds=1))
+    return max(datetime.now(UTC), head(database).logged_at + TICK)
 
 
 def hash_entry(row: Mapping[str, Any]) -> str:

@@ -70,7 +70,7 @@ def read_rows(database: Database, kind: str, holdings: Sequence[Holding], day: d
 
 
 def share_repeated(database: Database, old: Holding, others: Sequence[Holding]) -> float:
-    """Of a load's rows within the dates of other loads, the share that those hold too, whatever the amounts."""
+    """Of a load's rows within the dates of other loads, the share that those hold too, amounts aside."""
     kind = KINDS[old.load.kind]
     identity = kind.key or [column.name for column in kind.columns if column.type in ("text", "date")]
     match = " AND ".join(f"a.{name} IS NOT DISTINCT FROM b.{name}" for name in map(quoted, identity))
@@ -84,7 +84,7 @@ def share_repeated(database: Database, old: Holding, others: Sequence[Holding]) 
 
 def _in_force(holdings: Sequence[Holding]) -> str:
     whole = ", ".join(str(int(h.load.load_id)) for h in holdings if h.before is None)
-    parts = [f"load_id = {h.load.load_id:d} AND date < '{h.before:%F}'" for h in holdings if h.before]
+    parts = [f"load_id = {h.load.load_id:d} AND date < '{h.before}'" for h in holdings if h.before]
     return "(" + " OR ".join([f"load_id IN ({whole})" if whole else "false", *parts]) + ")"
 
 
@@ -125,7 +125,8 @@ def _grow(database: Database, kind: str) -> dict[str, str]:
     if is_new or added:
         database.execute(f"""
             CREATE OR REPLACE VIEW inputs.{quoted(kind)} AS
-            SELECT r.* FROM (SELECT {_selection(database, kind)} FROM {table}) r JOIN main.loads l USING (load_id)
+            SELECT r.* FROM (SELECT {_selection(database, kind)} FROM {table}) r
+            JOIN main.loads l USING (load_id)
             WHERE l.status IN ('current', 'earlier', 'missing') AND coalesce(r.date < l.rows_before, true)
         """)
     return renamed

@@ -163,4 +163,4 @@ def _notes(holding: Holding, frame: pl.DataFrame, day: date) -> Iterator[str]:
         newest = day if KINDS[load.kind].timing == "position" else pl.col("date").max()
         applies = ((pl.col("load_id") == load.load_id) & (pl.col("date") == newest)).any()
         if not dates_stand_alone(load.kind) or frame.select(applies).item():
-            yield "Rows loaded from it earlier are counted for dates that no file covers now. See: lastro loads"
+            yield "An earlier load of it is counted for dates that no file covers now. See: lastro loads"

@@ -25,6 +25,11 @@ class Warehouse:
 
     path: Path
 
+    @staticmethod
+    def of(project: Path) -> "Warehouse":
+        """The warehouse of a project's folder."""
+        return Warehouse(project.resolve() / "warehouse" / "lastro.duckdb")
+
     @property
     def archive(self) -> Archive:
         return Archive(self.path.with_suffix(".archive"))
