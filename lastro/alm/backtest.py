@@ -25,7 +25,7 @@ def level_backtest(balance: Balance, history: History, units: FloatArray) -> Flo
 
 
 def change_backtest(balance: Balance, history: History, units: FloatArray) -> tuple[IntArray, FloatArray]:
-    """The days with a curve a year before, and the net changes as today's spots move as they did that year."""
+    """The days with a curve a year before, and the net changes if today's spots move as they did then."""
     dates = history.dates
     nearest = np.searchsorted(dates[:-1] + (dates[1:] - dates[:-1]) // 2, dates - _YEAR)
     ends = np.flatnonzero(np.abs(dates - dates[nearest] - _YEAR) <= _SLACK)

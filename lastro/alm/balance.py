@@ -36,6 +36,17 @@ class Balance:
     def liability_curve(self) -> Curve:
         return self.discount or self.curve
 
+    @property
+    def annual_curve(self) -> Curve:
+        """The basic curve, such that a shift is added to its annual rates."""
+        return replace(self.curve, compounding="annual")
+
+    @cached_property
+    def asset_flows(self) -> CashFlows:
+        """The payments expected of the bonds held."""
+        book = self.book
+        return CashFlows.combine([CashFlows(book.times, book.amounts * self.units[book.owner])])
+
     @cached_property
     def unit_values(self) -> FloatArray:
         return self.book.values(self.curve)

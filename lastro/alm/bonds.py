@@ -66,6 +66,11 @@ class BondBook:
         return self.legs.grid
 
     @property
+    def contingent(self) -> IntArray:
+        """The bonds whose payments depend on the curve: floating and callable ones."""
+        return np.union1d(self.legs.bond[self.legs.leg[self.legs.resets.flow]], self.legs.bond[len(self) :])
+
+    @property
     def cash_flows(self) -> CashFlows:
         return CashFlows.combine([CashFlows(self.times, self.amounts)])
 

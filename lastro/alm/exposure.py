@@ -68,7 +68,7 @@ class Exposure:
         return self.weigh(np.clip(self.times[:, None] - bounds[:-1], 0.0, np.diff(bounds)))
 
     def short_rate_measures(self, reversion: float) -> FloatArray:
-        """(owners, 2) duration and convexity in the short rate of a Vasicek model with this mean reversion."""
+        """(owners, 2) duration and convexity in the short rate of Vasicek's model with this reversion."""
         reach = -np.expm1(-reversion * self.times) / reversion if reversion else self.times
         return self.weigh(np.column_stack([reach, reach**2]))
 

@@ -27,7 +27,7 @@ Method = Literal[
     "cash_flow",
 ]
 METHODS: tuple[Method, ...] = get_args(Method)
-Objective = Literal["diversify", "least_trading"]
+Objective = Literal["diversify", "stay_close", "least_trading"]
 _DUST = 1e-9  # of the assets; a smaller trade or holding is the solver's rounding
 
 
@@ -36,7 +36,7 @@ class Strategy:
     """What to match, and within which limits. Limits are shares of the assets."""
 
     method: Method = "duration"
-    objective: Objective = "diversify"  # the least sum of squared weights, or of squared trades
+    objective: Objective = "diversify"  # the least sum of squared weights, of squared trades, or of trades
     order: int = 3  # duration_vector: how many moments
     targets: Mapping[int, float] = field(default_factory=dict)  # duration_vector: the assets' own, by order
     horizon: float | None = None  # duration_vector and m_squared: aim at one payment then
@@ -44,6 +44,10 @@ class Strategy:
     short_sales: bool = False
     max_weight: float | None = None
     max_turnover: float | None = None  # purchases plus sales
+
+    @property
+    def counts_trades(self) -> bool:
+        return self.max_turnover is not None or self.objective == "least_trading"
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,7 +75,7 @@ def immunise(
         raise InputError(f'"{strategy.method}" is not a strategy. {suggest(strategy.method, METHODS)}')
     problem = _Problem(balance, (balance.assets or balance.liability_value) if budget is None else budget)
     constraints, count = problem.limits(strategy), len(problem.free)
-    size = count * (1 if strategy.max_turnover is None else 2)
+    size = count * (2 if strategy.counts_trades else 1)
     cost, squared = np.zeros(size), 0
     invested = problem.constraint("the budget", balance.unit_values, problem.budget)
     if strategy.method in ("directional", "known_shocks") and shocks is None:
@@ -95,8 +99,9 @@ def immunise(
         cost[:count] = problem.per_value(exposure.m_squared(duration / problem.budget))
     else:
         constraints += [invested, *problem.matches(strategy, shocks)]
-        squared = count
-        cost[:count] = -problem.held if strategy.objective == "least_trading" else 0.0
+        squared = 0 if strategy.objective == "least_trading" else count
+        cost[:count] = -problem.held if strategy.objective == "stay_close" else 0.0
+        cost[count:] = strategy.objective == "least_trading"
 
     solution = minimise(cost, constraints, squared=squared)
     weights, units = solution.values[:count], balance.units.astype(float)
@@ -141,10 +146,11 @@ class _Problem:
             found.append(Constraint("the ban on short sales", each, lower=0.0))
         if (limit := strategy.max_weight) is not None:
             found.append(Constraint(f"the position limit of {100 * limit:g}%", each, -limit, limit))
-        if (limit := strategy.max_turnover) is not None:  # a second variable for each bond bounds its trade
+        if strategy.counts_trades:  # a second variable for each bond bounds its trade
+            limit = np.inf if strategy.max_turnover is None else strategy.max_turnover
+            name = f"the turnover limit of {100 * limit:g}%" if limit < np.inf else "the sum of the trades"
             rows = block_array([[each, -each], [-each, -each], [None, np.ones((1, count))]], format="csr")
-            bounds = np.r_[self.held, -self.held, limit]
-            found.append(Constraint(f"the turnover limit of {100 * limit:g}%", rows, upper=bounds))
+            found.append(Constraint(name, rows, upper=np.r_[self.held, -self.held, limit]))
         return found
 
     def moment_targets(self, order: int, horizon: float | None) -> FloatArray:

@@ -19,6 +19,7 @@ class History:
     dates: NDArray[np.datetime64]  # (days,) rising
     zero_rates: Callable[[FloatArray, IntArray], FloatArray]  # times, days -> continuous rates (days, times)
     last_maturity: float = np.inf
+    fit: HistoryFit | None = None  # where the days are fitted curves
 
     def __len__(self) -> int:
         return len(self.dates)
@@ -44,7 +45,8 @@ class History:
     @staticmethod
     def from_fit(dates: NDArray[np.datetime64], fit: HistoryFit, last_maturity: float = np.inf) -> "History":
         kept = ~np.isnan(fit.taus[:, 0])
-        return History(dates[kept], partial(_fitted, fit.days(kept)), float(last_maturity))
+        fit = fit.days(kept)
+        return History(dates[kept], partial(_fitted, fit), float(last_maturity), fit)
 
 
 def spread_out(frame: pl.DataFrame) -> tuple[NDArray[np.datetime64], FloatArray, FloatArray]:
