@@ -56,9 +56,7 @@ def read_curve(
     from lastro.io.layouts import eiopa
 
     reading = Reading(Path(path), options or ReadOptions())
-    for unit, known in ((maturity_unit, PER_YEAR), (rate_unit, RATE_DIVISORS), (compounding, PAYMENTS)):
-        if unit not in known:
-            raise reading.refusal(f'"{unit}" is not known.', f"Use one of: {', '.join(known)}.")
+    check_units(reading, maturity_unit, rate_unit, compounding)
     if eiopa.is_term_structure(opened := open_file(reading)):
         return reading.finish(eiopa.one_curve(opened, reading))
     frame = curve_rows(reading, [MATURITY, RATE], maturity_unit, rate_unit, compounding)
@@ -68,6 +66,12 @@ def read_curve(
     if frame.is_empty():
         raise reading.refusal("There are no rows below the header.")
     return reading.finish(frame.sort("maturity"))
+
+
+def check_units(reading: Reading, maturity_unit: str, rate_unit: str, compounding: str) -> None:
+    for unit, known in ((maturity_unit, PER_YEAR), (rate_unit, RATE_DIVISORS), (compounding, PAYMENTS)):
+        if unit not in known:
+            raise reading.refusal(f'"{unit}" is not known.', f"Use one of: {', '.join(known)}.")
 
 
 def curve_rows(

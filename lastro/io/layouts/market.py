@@ -111,6 +111,13 @@ def exchange_rates(request: Request) -> pl.DataFrame:
     return frame
 
 
+def ecb_maturity(cell: str) -> float | None:
+    """The years of a spot rate's series key or header."""
+    if key := _ECB_KEY.search(cell):
+        return parse_tenor(key[2]) if key[1] == "SR" else None
+    return parse_tenor(spot[1]) if (spot := _ECB_SPOT.fullmatch(cell)) else None
+
+
 def ecb_curve(request: Request) -> pl.DataFrame:
     """The ECB's spot rates, in percent and continuously compounded: portal, wide or long."""
     reading = request.reading
@@ -120,11 +127,6 @@ def ecb_curve(request: Request) -> pl.DataFrame:
         replace(request.column("currency"), default="EUR"),
     ]
     rate = request.column("rate")
-
-    def maturity(cell: str) -> float | None:
-        if key := _ECB_KEY.search(cell):
-            return parse_tenor(key[2]) if key[1] == "SR" else None
-        return parse_tenor(spot[1]) if (spot := _ECB_SPOT.fullmatch(cell)) else None
 
     opened = open_file(reading)
     long = [
@@ -136,7 +138,7 @@ def ecb_curve(request: Request) -> pl.DataFrame:
         {"key", "rate"} <= set(match_row(*row, long, reading).places) for row in opened.head
     ):
         frame = table_rows(reading, long, rate_unit="percent").drop_nulls(["rate", "key"])
-        years = {key: maturity(key) for key in frame["key"].unique().sort()}
+        years = {key: ecb_maturity(key) for key in frame["key"].unique().sort()}
         if others := [key for key, found in years.items() if found is None]:
             reading.inferred["series that are not spot rates, left out"] = listed(others, 4)
         maturities = pl.col("key").replace_strict(years, return_dtype=pl.Float64)
@@ -150,7 +152,7 @@ def ecb_curve(request: Request) -> pl.DataFrame:
                 "The file holds no spot rates (SR_).", "Par yields and forwards are not read."
             )
     else:
-        frame = _spread(reading, keys, request.column("maturity"), rate, maturity, "percent")
+        frame = _spread(reading, keys, request.column("maturity"), rate, ecb_maturity, "percent")
     check_plausible(frame, reading)
     reading.inferred["rates"] = "percent, continuously compounded"
     return frame.with_columns(annual(pl.col("rate"), "continuous"))

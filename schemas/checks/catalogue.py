@@ -1,0 +1,59 @@
+"""Every data-set check, and the range that it allows its measure."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True, slots=True)
+class Check:
+    """A bound that is text names the setting of [checks] that holds it.
+
+    `late` marks a failure that more input would cure, which a scheduled close waits on.
+    """
+
+    name: str
+    severity: Literal["error", "warning"]
+    description: str
+    low: float | None = None
+    high: float | str | None = 0.0
+    late: bool = False
+
+
+_CHECKS = (
+    Check("inputs_present", "error", "Each input has rows for the valuation date.", late=True),
+    Check("known_lines", "error", "Every line in the data is named under [lines]."),
+    Check("claims_current", "error", "Claims reach the valuation date.", high=1, late=True),
+    Check("claims_gaps", "error", "No month of a busy line lacks transactions."),
+    Check("duplicate_claims", "error", "No month or line is mostly repeated rows.", high="duplicate_share"),
+    Check("overlapping_extracts", "error", "No two files share transactions.", high=2),
+    Check("repeated_payments", "warning", "No claim has the same payment twice in a day."),
+    Check("claims_ledger", "error", "Last year's payments agree with the ledger.", high="ledger_tolerance"),
+    Check("claims_ledger_history", "warning", "Earlier payments agree too.", high="ledger_tolerance"),
+    Check("ledger_current", "warning", "The ledger reaches the valuation date for each line."),
+    Check("claims_movement", "warning", "The quarter's payments are like the last.", high="claims_movement"),
+    Check("premiums_current", "error", "Premiums reach the valuation date.", late=True),
+    Check("premium_gaps", "error", "No month of the last two years lacks premium."),
+    Check("premium_gaps_history", "warning", "No earlier month lacks premium."),
+    Check("premium_overlaps", "error", "No month's premium is given twice."),
+    Check("premiums_to_date", "error", "Premiums are not year-to-date amounts."),
+    Check("premium_movement", "warning", "Premium is like that of a year before.", high="premium_movement"),
+    Check("unit_breaks", "error", "No series of amounts changes its unit.", high=300),
+    Check("claims_to_premium", "error", "Claims and premiums are in one unit.", low=0.002, high=20),
+    Check("volumes_to_premium", "error", "Volumes and premiums are in one unit.", low=0.002, high=50),
+    Check("assets_to_premium", "error", "Assets and premiums are in one unit.", low=0.02, high=200),
+    Check("balance_sheet_to_assets", "error", "Both are in one unit.", low=0.0005, high=20),
+    Check("reinsurance_to_premium", "warning", "Layers and premiums are in one unit.", low=0.0005, high=500),
+    Check("assets_booked", "error", "Positions add up to the accounts.", high="investments_tolerance"),
+    Check("assets_movement", "warning", "Assets are like those of the last date.", high="assets_movement"),
+    Check("assets_repeated", "warning", "Positions are not a copy of the last date's."),
+    Check("exposures_current", "warning", "Reinsurance and exposures are at most a year old.", high=366),
+    Check("curve_current", "error", "Each currency has a curve for the valuation date.", late=True),
+    Check("curve_level", "error", "Rates are decimals, not percentages.", high=0.2),
+    Check("curve_repeated", "warning", "The curve is not a copy of an earlier one."),
+    Check("curve_movement", "warning", "The curve is like last quarter's.", high="curve_movement"),
+    Check("exchange_rates", "error", "Each currency has a current exchange rate.", late=True),
+    Check("exchange_movement", "warning", "Exchange rates are like last quarter's.", high=0.25),
+    Check("market_current", "warning", "Market series are at most 35 days old.", high=35),
+    Check("transitions_sum", "error", "Each rating's probabilities add up to 1.", low=0.995, high=1.005),
+)
+CHECKS = {check.name: check for check in _CHECKS}

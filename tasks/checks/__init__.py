@@ -1,0 +1,1 @@
+"""The measures that the data-set checks judge."""

@@ -1,0 +1,77 @@
+"""Claim transactions that are there twice."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from tasks.checks.measure import MONTH, Measure, month_name
+from tasks.inputs import Inputs
+
+_TRANSACTION = ("line", "claim_id", "accident_date", "date", "paid", "case_change")
+
+
+def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
+    claims = inputs.table("claims")
+    if claims.is_empty():
+        return
+    # Sorting hashes finds the few candidates with far less memory than grouping every row.
+    hashes = claims.select(_TRANSACTION).hash_rows()
+    ordered = np.sort(hashes.to_numpy())
+    twins = claims.filter(hashes.is_in(pl.Series(ordered[1:][ordered[1:] == ordered[:-1]]).implode()))
+    twins = twins.filter(pl.struct(_TRANSACTION).is_duplicated()).with_columns(MONTH)
+    twins = twins.with_columns(
+        later=~pl.struct(_TRANSACTION).is_first_distinct(), first_load=pl.first("load_id").over(_TRANSACTION)
+    )
+    fault, files = inputs.snapshot.fault, {load.load_id: load.file for load in inputs.snapshot.loads}
+    for (line,), days in daily.group_by("line", maintain_order=True):
+        own, name = twins.filter(line=line), str(line)
+        later = own.filter("later")
+        totals = dict(days.group_by("month").agg(pl.sum("rows")).iter_rows())
+        shares = [
+            (count / totals[month], month)
+            for month, count in own.group_by("month").len().iter_rows()
+            if count >= 10
+        ]
+        share, month = max(shares, default=(0.0, None))
+        if own.height >= 4 and (overall := own.height / sum(totals.values())) >= share:
+            share, month = overall, None
+        example = next((later if month is None else later.filter(month=month)).iter_rows(named=True), {})
+        when = "" if month is None else f" in {month_name(month)}"
+        cause = f'{share:.0%} of the transactions of "{line}"{when} have an identical twin, as this one has.'
+        yield Measure(
+            "duplicate_claims",
+            "claims",
+            name,
+            share,
+            fault(example, None, cause, "Was an extract added twice?"),
+        )
+
+        # Without an id, equal payments in two files may be chance unless there are many of them.
+        across = later.filter(pl.col("load_id") != pl.col("first_load"))
+        named = across["claim_id"].count()
+        example = next(across.iter_rows(named=True), {})
+        other = files.get(example.get("first_load", 0), "another file")
+        cause = f'{across.height:,} transactions of "{line}", such as this one, are also in {other}.'
+        count = named + (across.height - named) / 5
+        yield Measure(
+            "overlapping_extracts",
+            "claims",
+            name,
+            count,
+            fault(example, None, cause, "Keep them in one file."),
+        )
+
+        same = later.filter(pl.col("claim_id").is_not_null() & (pl.col("paid") != 0))
+        if share <= inputs.settings.checks.duplicate_share and count <= 2:
+            cause = (
+                f'Payments of "{line}" that repeat an earlier row, as this one does: {same.height:,}, '
+                f"of {same['paid'].sum():,.0f} in all. They are counted."
+            )
+            yield Measure(
+                "repeated_payments",
+                "claims",
+                name,
+                same.height,
+                fault(next(same.iter_rows(named=True), {}), None, cause),
+            )

@@ -1,0 +1,96 @@
+"""The data-set checks of one close. Errors stop it; warnings and waivers travel to the report."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import polars as pl
+
+from lastro.errors import Fault, InputError, MissingInputError
+from lastro.results import Results
+from schemas.checks.catalogue import CHECKS
+from schemas.checks.suite import out_of_range
+from tasks.checks.balance import measure_balance, measure_lines, measure_presence
+from tasks.checks.claims import daily_claims, line_payments, measure_claims
+from tasks.checks.market import exchange_rates, measure_market
+from tasks.checks.measure import Measure
+from tasks.checks.premiums import measure_premiums, monthly_premiums
+from tasks.checks.repeats import measure_repeats
+from tasks.inputs import Inputs
+
+_OUTCOME = {
+    "check": pl.String,
+    "kind": pl.String,
+    "severity": pl.String,
+    "passed": pl.Boolean,
+    "waived": pl.Boolean,
+    "detail": pl.String,
+}
+_WARNINGS_SHOWN = 3  # for each check; the outcomes hold them all
+
+
+@dataclass(frozen=True, slots=True)
+class Validation:
+    """`outcomes` has a row for each check that passed and for each failure. `results` holds only warnings."""
+
+    outcomes: pl.DataFrame
+    results: Results
+    errors: tuple[Fault, ...] = ()
+    late: bool = False  # some input has not arrived, which may be the cause of the other errors too
+
+    def raise_errors(self) -> None:
+        if self.errors:
+            raise (MissingInputError if self.late else InputError)(self.errors)
+
+
+def validate(inputs: Inputs) -> Validation:
+    """Run every check that the inputs allow."""
+    measures: dict[str, list[Measure]] = defaultdict(list)
+    for measure in _measures(inputs):
+        measures[measure.check].append(measure)
+    settings = inputs.settings.checks
+    failures = out_of_range(
+        {name: [float(m.value) for m in found] for name, found in measures.items()}, settings
+    )
+
+    results, outcomes, errors, late, used = Results(), [], [], False, set()
+    results.warn(*(text for load in inputs.snapshot.loads for text in load.warnings))
+    for name, check in CHECKS.items():
+        if name not in measures:
+            continue
+        if not failures[name]:
+            kinds = ", ".join(dict.fromkeys(measure.kind for measure in measures[name]))
+            outcomes.append((name, kinds, check.severity, True, False, check.description))
+        notes: dict[str | None, list[str]] = defaultdict(list)
+        for measure in (measures[name][at] for at in failures[name]):
+            key = next((key for key in (f"{name}.{measure.subject}", name) if key in settings.waivers), None)
+            detail = str(measure.fault)
+            if key is not None:
+                used.add(key)
+                detail += f" Waived: {settings.waivers[key]}"
+            outcomes.append((name, measure.kind, check.severity, False, key is not None, detail))
+            if key is None and check.severity == "error":
+                errors.append(replace(measure.fault, remedy=f"{measure.fault.remedy} [{name}]".strip()))
+                late |= check.late
+            else:
+                notes[key].append(f"{detail} [{name}]")
+        for texts in notes.values():
+            results.warn(*texts[:_WARNINGS_SHOWN])
+            if len(texts) > _WARNINGS_SHOWN:
+                results.warn(f"The check {name} failed {len(texts) - _WARNINGS_SHOWN} more times.")
+    results.warn(*(f'The waiver "{key}" was not needed.' for key in settings.waivers if key not in used))
+    return Validation(pl.DataFrame(outcomes, _OUTCOME, orient="row"), results, tuple(errors), late)
+
+
+def _measures(inputs: Inputs) -> Iterator[Measure]:
+    daily, earned = daily_claims(inputs), monthly_premiums(inputs)
+    payments = line_payments(inputs, daily)
+    rates, exchange_measures = exchange_rates(inputs)
+    yield from measure_presence(inputs)
+    yield from measure_lines(inputs, daily)
+    yield from measure_claims(inputs, daily, payments)
+    yield from measure_repeats(inputs, daily)
+    yield from measure_premiums(inputs, earned, payments)
+    yield from measure_balance(inputs, rates, earned)
+    yield from exchange_measures
+    yield from measure_market(inputs)
