@@ -13,6 +13,19 @@ from lastro.errors import LastroError
 Unit = Literal["amount", "ratio", "rate", "years", "count", "number"]
 Parameter = float | int | str | bool
 
+# The figures that sum up a close.
+POSITION = (
+    "ratio.scr",
+    "ratio.mcr",
+    "own_funds.eligible_scr",
+    "scr.total",
+    "mcr.total",
+    "provisions.best_estimate",
+    "provisions.risk_margin",
+    "model.var_995",
+    "model.tce_99",
+)
+
 
 @dataclass(frozen=True, slots=True)
 class Rows:
@@ -155,13 +168,13 @@ def show(value: float, unit: Unit = "amount") -> str:
     """A value as people read it."""
     match unit:
         case "ratio":
-            return f"{value:.1%}"
+            return f"{value:z.1%}"
         case "rate":
-            return f"{value:.3%}"
+            return f"{value:z.3%}"
         case "years":
-            return f"{value:,.2f}"
+            return f"{value:z,.2f}"
         case "count":
-            return f"{value:,.0f}"
+            return f"{value:z,.0f}"
         case "amount":
-            return f"{value:,.0f}" if abs(value) >= 10_000 or value == 0 else f"{value:,.2f}"
-    return f"{value:,.0f}" if abs(value) >= 10_000 else f"{value:.5g}"
+            return f"{value:z,.0f}" if abs(value) >= 10_000 or value == 0 else f"{value:z,.2f}"
+    return f"{value:z,.0f}" if abs(value) >= 10_000 else f"{value:.5g}"

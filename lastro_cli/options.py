@@ -37,6 +37,7 @@ class DayOrder(StrEnum):
 
 ProjectDir = Annotated[Path, typer.Option("--project", metavar="DIR", help="The project's folder.")]
 ValuationDate = Annotated[date, date_option("--date", "The valuation date.")]
+RulesDate = Annotated[date | None, date_option("--rules", "Use this date's rules, for a pro-forma run.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Report = Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Also write an HTML report.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the random streams.")]

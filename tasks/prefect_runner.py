@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import cache
+from itertools import count
 from types import TracebackType
 from typing import Any, Self, TypeVar
 
@@ -14,8 +15,8 @@ from prefect.client.schemas.objects import TaskRunResult
 from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
-from lastro.errors import InputError, LastroError, MissingInputError
-from tasks.runner import Job, Pending, Plan
+from lastro.errors import InputError, LastroError
+from tasks.runner import Job, Pending, Plan, merge_errors
 
 T = TypeVar("T")
 log = logging.getLogger("lastro")
@@ -78,9 +79,21 @@ class PrefectRunner:
 
     def map(self, name: str, plan: Pending[Plan]) -> list[Pending[Any]]:
         jobs = plan.result().jobs
-        log.info("%s: %d tasks", name, len(jobs))
         edge = {"inputs": {TaskRunResult(id=plan.future.task_run_id)}} if plan.future else None
-        return [self._track(self._submit_job(name, job, edge)) for job in jobs]
+        futures = [self._submit_job(name, job, edge) for job in jobs]
+        done = count(1)
+
+        def report(_: object) -> None:
+            # A log gets four lines for a study; a terminal sees every task.
+            number = next(done)
+            passing = 4 * number // len(jobs) == 4 * (number - 1) // len(jobs)
+            log.info(
+                "%s: %d of %d tasks", name, number, len(jobs), extra={"passing": True} if passing else {}
+            )
+
+        for future in futures:
+            future.add_done_callback(report)
+        return [self._track(future) for future in futures]
 
     def _submit_job(self, name: str, job: Job, edge: Any) -> PrefectFuture[Any]:
         parameters = {"label": job.name, "work": _Sealed(job.run), "inputs": []}
@@ -111,9 +124,7 @@ class PrefectRunner:
                 return error if isinstance(error, BaseException) else LastroError(f"A task failed: {error}")
         if not errors:
             return LastroError("A task was cancelled or lost before it ended.")
-        only_late = all(isinstance(error, MissingInputError) for error in errors)
-        faults = dict.fromkeys(fault for error in errors for fault in error.faults)
-        return (MissingInputError if only_late else InputError)(faults)
+        return merge_errors(errors)
 
 
 def _dask(address: str) -> TaskRunner[Any]:

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, Protocol, TypeVar
 
+from lastro.errors import InputError, MissingInputError
+
 T = TypeVar("T")
 T_co = TypeVar("T_co", covariant=True)
 
@@ -59,3 +61,27 @@ class DirectRunner:
 
     def map(self, name: str, plan: Pending[Plan]) -> list[Pending[Any]]:
         return [Pending.of(job.run()) for job in plan.result().jobs]
+
+
+class CheckingRunner(DirectRunner):
+    """Goes on past bad input with every step that does not depend on it, so as to find all the faults."""
+
+    def __init__(self) -> None:
+        self.errors: list[InputError] = []
+
+    def step(self, name: str, function: Callable[..., T], *arguments: Any) -> Pending[T]:
+        try:
+            return super().step(name, function, *arguments)
+        except InputError as error:
+            self.errors.append(error)
+            return Pending(self._fail)
+
+    def _fail(self) -> Any:
+        raise merge_errors(self.errors)
+
+
+def merge_errors(errors: Sequence[InputError]) -> InputError:
+    """One error with every fault. It is worth waiting on only if all of them are."""
+    only_late = all(isinstance(error, MissingInputError) for error in errors)
+    faults = dict.fromkeys(fault for error in errors for fault in error.faults)
+    return (MissingInputError if only_late else InputError)(faults)

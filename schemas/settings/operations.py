@@ -1,11 +1,18 @@
-"""Where and when closes run."""
+"""Where and when closes run. Nothing here changes a result."""
+
+from pydantic import Field
 
 from schemas.settings.base import Section
 
 
 class ScheduleSettings(Section):
-    """Where and when closes run."""
+    """When `lastro serve` starts a close."""
 
 
 class ExecutionSettings(Section):
-    """Where and when closes run."""
+    """Where tasks run."""
+
+    workers: int | None = Field(default=None, ge=1)
+    """Threads. Default: one for each core."""
+    dask_address: str | None = None
+    """A Dask scheduler, such as "tcp://127.0.0.1:8786", to run the mapped tasks."""

@@ -1,0 +1,36 @@
+"""What moved between two runs."""
+
+import polars as pl
+
+from lastro.report.blocks import Block, Section, Table, Text, Waterfall
+from lastro.results import Results, Unit
+
+
+def bridge_section(results: Results, title: str) -> Section:
+    table = results.tables["bridge"]
+    steps = table.filter((pl.col("step") != "Residual") | (pl.col("ratio").abs() > 5e-5))
+    bars = [
+        (step, ratio, step in ("Opening", "Closing")) for step, ratio in steps["step", "ratio"].iter_rows()
+    ]
+    shown = table.rename({"own_funds": "Eligible own funds", "scr": "SCR", "ratio": "SCR ratio"})
+    blocks: list[Block] = [
+        Waterfall("SCR ratio, step by step", bars, "ratio"),
+        Table("Each step is a full revaluation", shown, {"SCR ratio": "ratio"}, total_row=True),
+        Text(
+            "Market is the effect of curves, exchange rates and the symmetric adjustment. Assets holds trades, "
+            "cash and changes in the positions' own market values. The size of a step depends on the order.",
+            "note",
+        ),
+        *(Text(text, "note") for text in results.warnings),
+    ]
+    return Section(title, blocks)
+
+
+def diff_sections(results: Results) -> list[Section]:
+    numbers: dict[str, Unit] = {"before": "number", "after": "number", "change": "number"}
+    changes = [
+        Table(name.capitalize(), results.tables[name], numbers if name == "figures" else {})
+        for name in ("inputs", "settings", "figures")
+        if not results.tables[name].is_empty()
+    ]
+    return [bridge_section(results, "Bridge"), Section("What changed", changes)]

@@ -1,0 +1,65 @@
+"""The close from files to results, for any runner."""
+
+import importlib
+from types import ModuleType
+
+from lastro.results import Results
+from schemas.project import Project
+from schemas.settings import Settings
+from tasks.ingest import SourceLoads, ingest_source
+from tasks.inputs import Inputs
+from tasks.position import Position, Valuation, build_position
+from tasks.runner import Pending, Plan, Runner
+from tasks.validate import Validation
+
+# The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
+STUDIES = {
+    "model": ("tasks.model", "Internal model"),
+    "bayes": ("tasks.bayes", "Bayesian provisions"),
+    "ruin": ("tasks.ruin", "Ruin"),
+    "alm": ("tasks.alm", "Interest-rate study"),
+    "usp": ("tasks.usp_study", "Specific parameters"),
+    "brazil": ("tasks.brazil", "Brazilian rules"),
+    "what_if": ("tasks.what_if", "What-if"),
+}
+
+
+def load_sources(runner: Runner, project: Project) -> list[Pending[SourceLoads]]:
+    return [runner.step(f"Load {source}", ingest_source, project, source) for source in project.base.sources]
+
+
+def accept(inputs: Inputs, validation: Validation) -> Inputs:
+    """The inputs, if no check found an error."""
+    validation.raise_errors()
+    return inputs
+
+
+def build_results(
+    runner: Runner, inputs: Pending[Inputs], validation: Pending[Validation], settings: Settings
+) -> Pending[Results]:
+    """Provisions, capital and ratios, then each study that is turned on."""
+    accepted = runner.step("Accept the data", accept, inputs, validation)
+    valuation, position = build_position(runner, accepted, settings)
+    studies = plan_studies(runner, valuation, settings)
+    parts = [runner.map(name, plan) for name, _, plan in studies]
+    findings = [
+        runner.step(f"{name}: summarise", study.collect, position, plan, done)
+        for (name, study, plan), done in zip(studies, parts, strict=True)
+    ]
+    return runner.step("Gather the results", _gather, position, findings, validation)
+
+
+def plan_studies(
+    runner: Runner, valuation: Pending[Valuation], settings: Settings
+) -> list[tuple[str, ModuleType, Pending[Plan]]]:
+    """The name, module and plan of each study that is turned on."""
+    studies = [
+        (name, importlib.import_module(module))
+        for section, (module, name) in STUDIES.items()
+        if getattr(settings, section) is not None
+    ]
+    return [(name, study, runner.step(f"{name}: prepare", study.plan, valuation)) for name, study in studies]
+
+
+def _gather(position: Position, findings: list[Results], validation: Validation) -> Results:
+    return Results().include(position.results, validation.results, *findings)
