@@ -63,10 +63,19 @@ class Annuities:
     results: Results
 
 
-def value_annuities(inputs: Inputs, curves: Curves) -> Annuities:
-    """Value each line's annuities and aggregate their longevity, expense and revision risk."""
+def value_annuities(
+    inputs: Inputs, curves: Curves, *, revision: Mapping[str, float] | None = None
+) -> Annuities:
+    """Value each line's annuities and aggregate their longevity, expense and revision risk.
+
+    `revision` gives shocks by module in place of any approved ones; a module left out takes the standard one.
+    """
     results, held, health = Results(), _current(inputs), health_lines(inputs)
-    revision = {module: approved_revision(inputs, module, results) for module in _MODULES}
+    approved = {m: approved_revision(inputs, m, results) if revision is None else None for m in _MODULES}
+    shocks = {module: inputs.rules.scalar(f"{module}_revision") for module in _MODULES}
+    shocks = {
+        m: results[name] if (name := approved[m]) else (revision or {}).get(m, shocks[m]) for m in _MODULES
+    }
     names, mortality = _life_tables(inputs) if held.height else ([], np.empty((0, 0)))
     lines, table = {}, []
     losses: dict[str, dict[str, float]] = {}
@@ -80,9 +89,7 @@ def value_annuities(inputs: Inputs, curves: Curves) -> Annuities:
         currency = inputs.settings.line_currency(line)
         exchange_rate, curve = inputs.exchange_rate(currency), curves.discount[currency]
         annuitants = _annuitants(inputs, own, names, mortality, exchange_rate)
-        specific = revision[module]
-        shock = results[specific] if specific else inputs.rules.scalar(f"{module}_revision")
-        flows, stressed = _project(inputs, annuitants, mortality, module, shock)
+        flows, stressed = _project(inputs, annuitants, mortality, module, shocks[module])
         value = curve.present_value(flows)
         lines[line] = AnnuityLine(line, module, currency, flows, value)
         losses[line] = {
@@ -119,7 +126,7 @@ def value_annuities(inputs: Inputs, curves: Curves) -> Annuities:
             results,
             module,
             {k: v for k, v in losses.items() if lines[k].module == module},
-            revision[module],
+            approved[module],
         )
         for module in _MODULES
     }
@@ -131,8 +138,8 @@ def _current(inputs: Inputs) -> pl.DataFrame:
     held = history.filter(pl.col("date") == day)
     if history.height and held.is_empty():
         raise MissingInputError(
-            f"Annuities are listed up to {history['date'].max()!s} but not at {day}. Load the list of that date; "
-            "if none is left, give one row with an amount of 0."
+            f"Annuities are listed up to {history['date'].max()!s} but not at {day}. Load the list of that "
+            "date; if none is left, give one row with an amount of 0."
         )
     return known_lines(inputs, held).filter(pl.col("amount") > 0).sort("line", "id")
 
@@ -142,7 +149,7 @@ def _life_tables(inputs: Inputs) -> tuple[list[str], FloatArray]:
     frame = inputs.table("life_tables").with_columns(pl.col("table").fill_null("")).sort("table", "age")
     if frame.is_empty():
         raise MissingInputError(
-            f'Annuities need a life table dated {inputs.valuation_date} or earlier. Load one of kind "life_tables".'
+            f'Annuities need rows of kind "life_tables" dated {inputs.valuation_date} or earlier. Load them.'
         )
     age = pl.col("age")
     gaps = frame.filter(age.diff().over("table") > 1)

@@ -229,7 +229,8 @@ class _Stage:
             )
         self.results.warn(
             f"The motor catastrophe scenario uses a minimum of EUR {settings.motor_minimum_eur:,.0f} and a "
-            f"multiplier of EUR {settings.motor_multiplier_eur:,.0f} from the settings: the legal values are not sourced."
+            f"multiplier of EUR {settings.motor_multiplier_eur:,.0f} from the settings: "
+            "the legal values are not sourced."
         )
         return settings.motor_minimum_eur if key == "minimum" else settings.motor_multiplier_eur
 

@@ -1,7 +1,8 @@
-"""What the catastrophe and lapse stages share: exposures in the reporting currency, and what must be given."""
+"""Shared by the catastrophe and lapse stages: exposures in one currency, and what must be given."""
 
 import math
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -10,9 +11,10 @@ from lastro.dates import month_end
 from lastro.errors import Fault, InputError, suggest
 from lastro.results import Results
 from lastro.standard_formula.catastrophe.reinsurance import Cover, Programme
-from lastro.standard_formula.nodes import HEALTH_SEGMENTS, LABELS, ancestors
+from lastro.standard_formula.nodes import HEALTH_SEGMENTS, ancestors
 from schemas.kinds import KINDS
 from tasks.inputs import Inputs
+from tasks.supplied import ledger
 from tasks.volumes import line_volumes
 
 _MOST_FAULTS = 20
@@ -30,9 +32,7 @@ def reported(inputs: Inputs, figure: str) -> bool:
 
 def take_supplied(inputs: Inputs, results: Results, figure: str) -> float | None:
     """Record and return the amount that the user gives for a figure, if any."""
-    if (given := inputs.settings.standard_formula.supplied.get(figure)) is None:
-        return None
-    return results.add(figure, given.amount, label=LABELS[figure], supplied=given.reason)
+    return results[figure] if replace(ledger(inputs), results=results).take(figure) else None
 
 
 def refuse(inputs: Inputs, bad: pl.DataFrame, column: str, cause: str, remedy: str = "") -> None:
@@ -53,7 +53,7 @@ def known_lines(inputs: Inputs, frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def exposures(inputs: Inputs, kind: str, results: Results | None = None) -> pl.DataFrame:
-    """A kind's rows with every amount in the reporting currency. `results` takes a warning if they are old."""
+    """A kind's rows with amounts in the reporting currency. `results` takes a warning if they are old."""
     frame = known_lines(inputs, inputs.table(kind))
     if frame.is_empty():
         return frame

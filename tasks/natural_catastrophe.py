@@ -187,8 +187,8 @@ class NaturalPerils:
         if zones is None:
             cause = f"No zone table is sourced for {peril} in {region} under the rules of {day}."
             remedy = (
-                "Give the region's specified loss in the column loss, or name a date whose table stands in, as in "
-                f'zone_tables = 2019-07-08 under [catastrophe], or supply "{NATURAL}.{peril}".'
+                "Give the region's specified loss in the column loss, or name a date whose table stands in, "
+                f'as in zone_tables = 2019-07-08 under [catastrophe], or supply "{NATURAL}.{peril}".'
             )
             raise InputError(self._inputs.snapshot.fault(frame.row(0, named=True), "region", cause, remedy))
         return zones, basis

@@ -48,9 +48,9 @@ def project_annuities(
 ) -> AnnuityFlows:
     """Instalments in arrears, with deaths spread evenly over each year of age.
 
-    `mortality` has shape (tables, ages) from age 0. A rate of 1 closes a table and is never scaled. Other rates
-    are multiplied by `mortality_factor`, and fall by `improvement` for each year since the table's date, which
-    lies `table_age` years back. Indexation applies on each anniversary of the valuation date.
+    `mortality` has shape (tables, ages) from age 0. A rate of 1 closes a table and is never scaled. Other
+    rates are multiplied by `mortality_factor`, and fall by `improvement` for each year since the table's
+    date, which lies `table_age` years back. Indexation applies on each anniversary of the valuation date.
     """
     oldest = mortality.shape[1]
     years = oldest - int(annuitants.age.min(initial=oldest))

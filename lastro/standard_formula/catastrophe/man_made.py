@@ -1,6 +1,6 @@
 """Motor, marine, aviation, fire, liability, credit and other catastrophes (Articles 128 to 135).
 
-Each function takes rows of the input kind `man_made_exposures` in one currency; `euro` is a euro's value in it.
+Each function takes rows of the kind `man_made_exposures` in one currency; `euro` is a euro's value in it.
 """
 
 import math

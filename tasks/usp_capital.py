@@ -1,0 +1,228 @@
+"""Capital and ratios with standard and with specific parameters, and under production scenarios."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import polars as pl
+
+from lastro.errors import InputError
+from lastro.results import Results
+from lastro.standard_formula.nodes import LABELS
+from lastro.standard_formula.premium_reserve import SpecificParameters, module_of
+from lastro.usp import LossSeries, PaidTriangle, standard_value
+from lastro.usp.parameter import TARGETS, Target
+from schemas.settings.usp import UspSettings
+from tasks.annuities import value_annuities
+from tasks.catastrophe import catastrophe_risk
+from tasks.default_risk import default_risk
+from tasks.lapse import lapse_risk
+from tasks.market_risk import market_risk
+from tasks.position import Position
+from tasks.solvency import solvency
+from tasks.underwriting_risk import PREMIUM_RESERVE, Hazards, underwriting_risk
+from tasks.usp import Estimate, segment_parameters
+from tasks.valuation import Valuation
+
+_COMPARED = (
+    *PREMIUM_RESERVE.values(),
+    *("scr.nonlife", "scr.health.slt", "scr.health", "scr.life", "scr.default", "scr.bscr", "scr.total"),
+    *("provisions.risk_margin", "own_funds.eligible_scr", "mcr.total", "ratio.scr", "ratio.mcr"),
+)
+_SIGMAS = ("gross_premium_sigma", "premium_sigma", "reserve_sigma", "combined_sigma")
+_PRODUCTION = (
+    *(
+        "production",
+        "premium_sigma",
+        "reserve_sigma",
+        "combined_sigma",
+        "premium_and_reserve",
+        "module",
+        "scr",
+    ),
+    *(
+        "solvency_ratio",
+        "scr_against_specific",
+        "scr_against_standard",
+        "ratio_against_specific",
+        "ratio_against_standard",
+    ),
+)
+
+Values = Mapping[str, Mapping[Target, float]]  # by segment, or by annuity module
+
+
+class _Revaluer:
+    """Repeats only what specific parameters can move."""
+
+    def __init__(self, valuation: Valuation) -> None:
+        self._valuation, self._market = valuation, market_risk(valuation)
+        catastrophe, lapse = catastrophe_risk(valuation.inputs), lapse_risk(valuation.inputs)
+        self._hazards = Hazards(catastrophe, lapse, {}, Results().include(catastrophe.results, lapse.results))
+        self._by_shocks: dict[tuple[tuple[str, float], ...], Valuation] = {}
+
+    def __call__(self, values: Values, volumes: Mapping[str, float] | None = None) -> Results:
+        """`volumes` multiplies the volume measures of some segments; the balance sheet stays as it is."""
+        valuation = self._with_revision(
+            {key: own["revision"] for key, own in values.items() if "revision" in own}
+        )
+        specific: dict[str, SpecificParameters] = {
+            segment: segment_parameters(own, []) for segment, own in values.items() if "revision" not in own
+        }
+        hazards = replace(self._hazards, specific=specific)
+        underwriting = underwriting_risk(_scaled(valuation, volumes or {}), hazards)
+        return solvency(valuation, hazards, self._market, underwriting, default_risk(valuation, underwriting))
+
+    def _with_revision(self, shocks: Mapping[str, float]) -> Valuation:
+        valuation, key = self._valuation, tuple(shocks.items())
+        if key not in self._by_shocks:
+            annuities = value_annuities(valuation.inputs, valuation.curves, revision=shocks)
+            self._by_shocks[key] = replace(
+                valuation, provisions=replace(valuation.provisions, annuities=annuities)
+            )
+        return self._by_shocks[key]
+
+
+def compare_capital(
+    position: Position,
+    estimates: Sequence[Estimate],
+    settings: UspSettings,
+    results: Results,
+    *,
+    any_approved: bool,
+) -> None:
+    """Add to `results`, which holds the estimates, the position in each case and each production scenario."""
+    revalue = _Revaluer(position.valuation)
+    values: dict[str, dict[Target, float]] = {}
+    for estimate in estimates:
+        values.setdefault(estimate.segment, {})[estimate.target] = results[estimate.figure]
+    cases = {"standard": revalue({}) if any_approved else position.results, "specific": revalue(values)}
+    names = [name for name in _COMPARED if any(case.get(name) for case in cases.values())]
+    for case, words in (("standard", "standard parameters"), ("specific", "every estimated parameter")):
+        for name in names:
+            results.add(
+                f"usp.{case}.{name}",
+                cases[case][name],
+                cases[case].figures[name].unit,
+                label=f"{LABELS[name]}, with {words}",
+                formula=f"The close repeated with {words}, all else fixed",
+                parents=[name, *(estimate.figure for estimate in estimates if case == "specific")],
+            )
+    shown = {"standard": cases["standard"], "official": position.results, "specific": cases["specific"]}
+    results.tables["usp.capital"] = pl.DataFrame(
+        {"figure": names, "measure": [LABELS[name] for name in names]}
+        | {case: [found[name] for name in names] for case, found in shown.items()},
+        dict.fromkeys(("figure", "measure"), pl.String) | dict.fromkeys(shown, pl.Float64),
+    )
+    results.tables["usp.effects"] = _effects(revalue, estimates, values, cases["standard"])
+    segments = [segment for segment, own in values.items() if "revision" not in own]
+    results.tables["usp.sigmas"] = _sigmas(position, cases, segments, values)
+    table: list[tuple[Any, ...]] = []
+    for segment in segments:
+        for change in settings.production if {"np_factor"} != set(values[segment]) else ():
+            try:
+                stressed = {
+                    e.target: _under_production(e, 1 + change) for e in estimates if e.segment == segment
+                }
+            except InputError as error:
+                results.warn(f"The production scenario {change:+.0%} of {segment} is left out. {error}")
+                continue
+            volumes = {segment: 1 + change} if settings.production_volumes == "scaled" else None
+            found = revalue({**values, segment: stressed}, volumes)
+            if row := _production_row(found, cases, segment):
+                table.append((segment, change, *row))
+    schema = {"segment": pl.String} | dict.fromkeys(_PRODUCTION, pl.Float64)
+    results.tables["usp.production"] = pl.DataFrame(table, schema, orient="row")
+
+
+def _effects(
+    revalue: _Revaluer, estimates: Sequence[Estimate], values: Values, standard: Results
+) -> pl.DataFrame:
+    """Each parameter alone, against the standard formula."""
+    table = []
+    for each in estimates:
+        found = revalue({each.segment: {each.target: values[each.segment][each.target]}})
+        scr, ratio = found["scr.total"], found.get("ratio.scr")
+        changes = scr / standard["scr.total"] - 1, ratio - standard.get("ratio.scr")
+        table.append((each.segment, TARGETS[each.target][1], scr, ratio, *changes))
+    numbers = ("scr", "solvency_ratio", "scr_against_standard", "ratio_against_standard")
+    schema = dict.fromkeys(("segment", "parameter"), pl.String) | dict.fromkeys(numbers, pl.Float64)
+    return pl.DataFrame(table, schema, orient="row")
+
+
+def _segment_sigmas(found: Results, segment: str) -> tuple[float, float, float] | None:
+    """Premium, reserve and combined; None if the charge is supplied."""
+    figure = found.figures.get(f"{PREMIUM_RESERVE[module_of(segment)]}.{segment}")
+    if figure is None:
+        return None
+    premium, reserve, combined = (
+        float(figure.parameters[key]) for key in ("premium_sigma", "reserve_sigma", "sigma")
+    )
+    return premium, reserve, combined
+
+
+def _sigmas(
+    position: Position, cases: Mapping[str, Results], segments: Sequence[str], values: Values
+) -> pl.DataFrame:
+    table: list[tuple[Any, ...]] = []
+    for segment in segments:
+        standard = standard_value("premium_gross", segment, position.valuation.inputs.rules)
+        own = None if "premium_net" in values[segment] else values[segment].get("premium_gross", standard)
+        for (case, found), gross in zip(cases.items(), (standard, own), strict=True):
+            if sigmas := _segment_sigmas(found, segment):
+                table.append((segment, case, gross, *sigmas))
+    for module in dict.fromkeys(map(module_of, segments)):
+        for case, found in cases.items():
+            own_rows = found.tables["scr.premium_reserve"].filter(pl.col("module") == module)
+            if volume := float(own_rows["volume"].to_numpy().sum()):
+                table.append(
+                    (f"all {module}", case, None, None, None, found[PREMIUM_RESERVE[module]] / (3 * volume))
+                )
+    schema = dict.fromkeys(("segment", "case"), pl.String) | dict.fromkeys(_SIGMAS, pl.Float64)
+    return pl.DataFrame(table, schema, orient="row")
+
+
+def _under_production(estimate: Estimate, factor: float) -> float:
+    """The parameter if the latest year's business had been larger by a factor. Claim sizes do not move."""
+    candidates = {
+        prefix: replace(parameter, data=parameter.data.with_production(factor))
+        if isinstance(parameter.data, LossSeries | PaidTriangle)
+        else parameter
+        for prefix, parameter in estimate.candidates.items()
+    }
+    return candidates[replace(estimate, candidates=candidates).chosen].value
+
+
+def _production_row(found: Results, cases: Mapping[str, Results], segment: str) -> tuple[float, ...]:
+    if (sigmas := _segment_sigmas(found, segment)) is None:
+        return ()
+    module, scr, ratio = module_of(segment), found["scr.total"], found.get("ratio.scr")
+    bases = (cases["specific"], cases["standard"])
+    return (
+        *sigmas,
+        *(found[PREMIUM_RESERVE[module]], found[f"scr.{module}"], scr, ratio),
+        *(scr / base["scr.total"] - 1 for base in bases),
+        *(ratio - base.get("ratio.scr") for base in bases),
+    )
+
+
+def _scaled(valuation: Valuation, factors: Mapping[str, float]) -> Valuation:
+    """Only for underwriting risk: the premiums and claims provisions of some segments, multiplied."""
+    lines = dict(valuation.provisions.lines)
+    for name, line in lines.items():
+        if (factor := factors.get(line.segment)) is None:
+            continue
+        scaled: dict[str, Any] = {
+            key: factor * getattr(line.volumes, key)
+            for key in ("earned", "earned_net", "next_gross", "next_net", "future_net")
+        }
+        lines[name] = replace(
+            line,
+            volumes=replace(line.volumes, **scaled),
+            claims=line.claims.scaled(factor),
+            ceded_claims=line.ceded_claims.scaled(factor),
+            cessions=tuple(
+                replace(cession, claims=cession.claims.scaled(factor)) for cession in line.cessions
+            ),
+        )
+    return replace(valuation, provisions=replace(valuation.provisions, lines=lines))
