@@ -135,12 +135,12 @@ class ClaimsFit:
             pl.col("amount") * (1 + settings.claims_inflation) ** age
         )
         # Inflation lifts the old claims' recording threshold too, so only those above its highest are complete.
-        lowest = self._truncation(claims)
+        lowest = self._truncation()
         return claims.filter(pl.col("amount") > 0, pl.col("amount") >= lowest).sort("amount"), rows(
             kind, line=self.line
         )
 
-    def _truncation(self, claims: pl.DataFrame) -> float:
+    def _truncation(self) -> float:
         settings = self.settings
         ages = settings.severity_years + 0.51 if settings.claims_inflation > 0 else 0.5
         return settings.truncation * (1 + settings.claims_inflation) ** ages
@@ -159,7 +159,7 @@ class ClaimsFit:
             if settings.severity == "none" or (settings.severity == "auto" and not varied):
                 return None
             threshold = settings.tail_threshold and settings.tail_threshold * rate
-            fits = fit_severities(amounts, truncation=self._truncation(claims) * rate, threshold=threshold)
+            fits = fit_severities(amounts, truncation=self._truncation() * rate, threshold=threshold)
             chosen, reason = choose_severity(fits, settings.severity, limit)
         except InputError as error:
             raise InputError(f"lines.{line}.model.severity: {error}") from None

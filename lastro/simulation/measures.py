@@ -104,12 +104,17 @@ def tail_expectation(losses: FloatArray, level: float = 0.99, *, about_mean: boo
     >>> tail_expectation(np.arange(1.0, 1001.0), 0.9).value
     950.5
     """
+    terms = tail_terms(losses, level)
+    return mean(terms - losses if about_mean else terms)
+
+
+def tail_terms(losses: FloatArray, level: float) -> FloatArray:
+    """A term for each scenario, whose mean is the TCE and whose spread gives its error."""
     values = _checked(losses)
     size = _tail_size(len(values), level)
     at = len(values) - math.ceil(size)
     boundary = np.partition(values, at)[at]
-    influence = boundary + np.maximum(values - boundary, 0) * (len(values) / size)
-    return mean(influence - values if about_mean else influence)
+    return boundary + np.maximum(values - boundary, 0) * (len(values) / size)
 
 
 def value_at_risk_about_mean(losses: FloatArray, level: float = 0.995) -> Estimate:

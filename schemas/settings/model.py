@@ -10,6 +10,7 @@ from schemas.settings.base import Section
 Rating = Literal["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
 Volatility = Annotated[float, Field(ge=0, le=2)]
 Spread = Annotated[float, Field(ge=0, le=0.5)]
+Chance = Annotated[float, Field(ge=0, le=1)]
 Move = Annotated[float, Field(ge=-1, le=5)]
 RateMove = Annotated[float, Field(ge=-0.2, le=0.2)]
 
@@ -111,6 +112,8 @@ class CreditSettings(Section):
 
     unrated: Rating = "BB"
     """The rating taken for unrated debt and banks."""
+    transitions: dict[Rating, Annotated[tuple[Chance, ...], Field(min_length=8, max_length=8)]] = {}
+    """By rating, the chances of ending the year at AAA, ..., CCC and in default, in place of the loaded row."""
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
     recovery_by_class: dict[
         Literal[

@@ -1,0 +1,231 @@
+"""Lines of business and reinsurers as the internal model sees them, consistent with their provisions."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from lastro.arrays import FloatArray
+from lastro.cashflows import CashFlows
+from lastro.curves import Curve
+from lastro.errors import Fault, InputError
+from lastro.reserving.one_year import OneYear, Textbook, one_year
+from lastro.results import Results, rows
+from lastro.simulation.claims import EventTable
+from lastro.simulation.mapping import VERTICES, map_cash_flows
+from lastro.simulation.model import Line, Reinsurer
+from lastro.simulation.reinsurance import Treaties, treaties
+from tasks.exposures import cover, exposures
+from tasks.model_claims import ClaimsFit, event_table
+from tasks.model_markets import Markets, note
+from tasks.provisions import LineProvisions
+from tasks.valuation import Valuation
+
+_MID_YEAR = 0.5
+
+
+@dataclass(frozen=True, slots=True)
+class Underwriting:
+    lines: list[Line]
+    treaties: Treaties
+    events: EventTable | None
+    reinsurers: list[Reinsurer]
+    default_probabilities: dict[str, float]
+    new_claims: dict[
+        str, FloatArray
+    ]  # by currency, (vertices,): what next year's new cover adds to the liabilities
+
+
+def mapped(flows: CashFlows, curve: Curve) -> FloatArray:
+    """(vertices,) present values."""
+    owners = np.zeros(len(flows.times), np.int64)
+    return map_cash_flows(owners, flows.times, flows.amounts * curve.discount(flows.times), 1)[0].astype(
+        float
+    )
+
+
+def _timing(flows: CashFlows, curve: Curve) -> tuple[float, FloatArray]:
+    """The mean discount factor, and the shares of present value. Receipts count as payments, for stability."""
+    if not flows.amounts.any():
+        flows = CashFlows(np.array([_MID_YEAR]), np.ones(1))
+    values = mapped(CashFlows(flows.times, np.abs(flows.amounts)), curve)
+    return float(values.sum() / np.abs(flows.amounts).sum()), values / values.sum()
+
+
+def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
+    inputs, results = valuation.inputs, markets.results
+    covers = exposures(inputs, "reinsurance").sort("treaty", "line", "reinsurer")
+    programme, events = treaties(map(cover, covers.iter_rows(named=True))), event_table(inputs, results)
+    lines, count_tests, profits = [], [], []
+    new_claims: dict[str, FloatArray] = {}
+    for name, provisions in valuation.provisions.lines.items():
+        fit = ClaimsFit(inputs, name, valuation.reserves[name], results)
+        try:
+            line = _with_past_claims(valuation, provisions, results)
+            line, new_cost = _with_next_year(valuation, provisions, line, programme, fit, events)
+        except InputError as error:
+            markets.faults += error.faults
+            continue
+        lines.append(line)
+        count_tests += fit.count_tests
+        new_claims[line.currency] = new_claims.get(line.currency, 0.0) + new_cost * line.claims_timing
+        cost = (
+            line.expected_claims * (programme.kept(name) + line.claims_expense_ratio) * line.claims_discount
+        )
+        premium, unearned = provisions.next_premium, provisions.volumes.unearned
+        amounts = [amount * provisions.exchange_rate for amount in (premium, min(unearned, premium))]
+        profits.append((name, *amounts, line.expected_claims, line.allowance - cost))
+    if count_tests:
+        results.tables["model.count_tests"] = pl.DataFrame(
+            count_tests, schema_overrides={"p_value": pl.Float64}
+        )
+    if profits:
+        columns = [
+            "line",
+            "premium",
+            "already_provided_for",
+            "expected_claims",
+            "margin_after_layer_premiums",
+        ]
+        results.tables["model.next_year"] = pl.DataFrame(profits, columns, orient="row")
+    return Underwriting(lines, programme, events, *_reinsurers(valuation), new_claims)
+
+
+def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results: Results) -> Line:
+    name, rate = provisions.line, provisions.exchange_rate
+    settings, reserve = valuation.inputs.settings.lines[name], valuation.reserves[name]
+    discount, timing = _timing(provisions.claims, valuation.curves.discount[provisions.currency])
+    distribution, given = None, settings.model.reserve_volatility
+    source = [f"reserving.{name}.reserve.total"]
+    if given is not None:
+        error = given * abs(reserve.reserve)
+        distribution, how = (
+            OneYear(reserve.reserve, 0.0, error, Textbook(reserve.reserve, error)),
+            "Set in lastro.toml",
+        )
+    elif reserve.cash_flows.amounts.any():
+        try:
+            distribution = one_year(reserve.projection, settings.model.reserve_distribution)
+        except InputError as error:
+            remedy = f"For the internal model, set lines.{name}.model.reserve_volatility."
+            raise InputError(
+                Fault(f'Line "{name}" has no one-year reserve distribution. {error}', remedy)
+            ) from None
+        how = f"The {settings.model.reserve_distribution} one-year distribution"
+
+    # Each unit of the reserve carries the expenses and the recoveries that the provisions give it.
+    per_unit = rate * discount
+    loading, ceded = (
+        1 + settings.claims_expense_ratio,
+        dict.fromkeys((c.treaty["reinsurer"] for c in provisions.cessions), 0.0),
+    )
+    scaled = distribution is not None and distribution.reserve > 0 and provisions.claims.total > 0
+    if distribution and scaled:
+        loading = provisions.claims.total / distribution.reserve
+    for cession in provisions.cessions:
+        share = cession.treaty["share"] if cession.treaty["type"] == "quota_share" else 0.0
+        if distribution and scaled:
+            share = cession.claims.total / distribution.reserve
+        ceded[cession.treaty["reinsurer"]] += per_unit * share
+    if distribution:
+        rise = float(distribution.quantile(np.array([0.995]))[0]) - distribution.reserve
+        label = f"{name}: gross reserve's rise at 99.5%"
+        note(results, f"reserve.{name}.rise_995", rise * rate, "amount", label, how, parents=source)
+    cost = max(per_unit * loading - sum(ceded.values()), 0.0)
+    idle = np.zeros(len(VERTICES))
+    return Line(
+        name,
+        provisions.currency,
+        distribution,
+        cost,
+        timing,
+        ceded,
+        None,
+        0.0,
+        1.0,
+        idle,
+        settings.claims_expense_ratio,
+        0.0,
+    )
+
+
+def _with_next_year(
+    valuation: Valuation,
+    provisions: LineProvisions,
+    line: Line,
+    programme: Treaties,
+    fit: ClaimsFit,
+    events: EventTable | None,
+) -> tuple[Line, float]:
+    """The line with the next twelve months' cover, and the value of the net claims on its new part.
+
+    Own funds already hold the expected result of unearned premium, so only new premium brings a margin.
+    """
+    inputs, name, rate = valuation.inputs, line.name, provisions.exchange_rate
+    settings, curve = inputs.settings.lines[name], valuation.curves.discount[line.currency]
+    premium = provisions.next_premium * rate
+    in_events = events.expected.get(name, 0.0) if events else 0.0
+    if premium <= 0:
+        if provisions.volumes.unearned > 0 or in_events:
+            raise InputError(
+                f'Line "{name}" has unearned premium or catastrophe events, but earns nothing in the next 12 '
+                'months. Give next_12m_gross in the source of kind "volumes".'
+            )
+        return line, 0.0
+    if valuation.reserves[name].loss_ratio is None and settings.loss_ratio is None:
+        raise InputError(f'Line "{name}" has premium to earn but no loss ratio. Set lines.{name}.loss_ratio.')
+    expected = provisions.loss_ratio * premium
+    if in_events > expected:
+        raise InputError(
+            f'The catastrophe events of "{name}" cost {in_events:,.0f} a year on average, more than all its '
+            f"expected claims of {expected:,.0f}. Check their unit, or raise lines.{name}.loss_ratio."
+        )
+    if in_events:
+        label, source = f"{name}: expected catastrophe claims", rows("catastrophe_events", line=name)
+        how = "Taken out of the line's ordinary claims"
+        note(fit.results, f"catastrophe.{name}.expected", in_events, "amount", label, how, sources=[source])
+    scenarios = inputs.settings.model.scenarios if inputs.settings.model else 0
+    claims = fit.model(expected - in_events, premium, programme, scenarios)
+    pattern = valuation.reserves[name].pattern
+    discount, timing = _timing(CashFlows(pattern.times + _MID_YEAR, pattern.amounts), curve)
+
+    new = max(premium - provisions.volumes.unearned * rate, 0.0)
+    income = new * (1 - settings.acquisition_ratio - settings.expense_ratio)
+    for treaty in (cession.treaty for cession in provisions.cessions):
+        if treaty["type"] == "quota_share":
+            income -= new * treaty["share"] * (1 - (treaty["commission"] or 0.0))
+        elif treaty["premium"] is None:
+            fit.results.warn(
+                f'{name}: the treaty "{treaty["treaty"]}" has no premium, so its cover comes free.'
+            )
+        else:
+            income -= (
+                treaty["premium"] * rate
+            )  # the provisions hold neither a layer's cost nor its recoveries
+    cost = expected * (programme.kept(name) + line.claims_expense_ratio) * discount
+    allowance = cost * (1 - new / premium) + income * float(curve.discount(np.array([_MID_YEAR]))[0])
+    line = replace(
+        line,
+        claims=claims,
+        expected_claims=expected,
+        claims_discount=discount,
+        claims_timing=timing,
+        allowance=allowance,
+    )
+    return line, cost * new / premium
+
+
+def _reinsurers(valuation: Valuation) -> tuple[list[Reinsurer], dict[str, float]]:
+    found: dict[str, Reinsurer] = {}
+    chances: dict[str, float] = {}
+    for line in valuation.provisions.lines.values():
+        for cession in line.cessions:
+            name, chance = cession.treaty["reinsurer"], cession.default_probability
+            value = line.value(cession.claims, valuation.curves)
+            held = (cession.treaty["collateral"] or 0.0) * line.exchange_rate
+            a_year = chance * valuation.inputs.rules.scalar("recoverable_loss_rate") * max(value, 0.0)
+            provided = min(a_year, cession.expected_default * line.exchange_rate)
+            before = found.get(name, Reinsurer(name, 0.0, 0.0))
+            found[name] = Reinsurer(name, before.recoverable + value - held, before.provided + provided)
+            chances[name] = max(chances.get(name, 0.0), chance)
+    return list(found.values()), chances
