@@ -79,8 +79,8 @@ def _tested(year: int, cases: list[Case]) -> list[Row]:
     above, held = ours["exceeded_995"], ours["coverage_90"]
     loss = ours["pinball"] / ours["textbook_pinball"]
     measured = (
-        f"99.5% point exceeded {above:.1%} (textbook {textbook['exceeded_995']:.1%}); 90% band held {held:.1%} "
-        f"({textbook['coverage_90']:.1%}); pinball loss {loss:.2f} of the textbook's"
+        f"99.5% point exceeded {above:.1%} (textbook {textbook['exceeded_995']:.1%}); 90% band held "
+        f"{held:.1%} ({textbook['coverage_90']:.1%}); pinball loss {loss:.2f} of the textbook's"
     )
     met = above <= 0.01 and 0.86 <= held <= 0.94 and loss < 1
     return [

@@ -58,7 +58,7 @@ def _reserve(inputs: Inputs, line: str) -> LineReserve:
     premiums = rows("premiums", line=line)
     laddered = set(projection.methods) == {"chain_ladder"}
     sources = [data.source] if laddered else [data.source, premiums]
-    results = summarise(projection, sources=sources)
+    results = summarise(projection, sources=sources, currency=inputs.settings.line_currency(line))
     results.warn(*notes)
     if settings.loss_ratio is not None:
         setting = f"Set as lines.{line}.loss_ratio"
@@ -219,7 +219,7 @@ def _compare_with_expected(results: Results, data: LineData, line: LineSettings,
             f"experience.{name}",
             value,
             label=f"{label} since {day}",
-            formula="On origins that had begun by then, from the data cut back to that day and today's selections",
+            formula="On the origins then begun, from the data cut back to that day and today's selections",
             parameters={"since": day.isoformat()},
             sources=[data.source],
         )

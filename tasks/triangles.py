@@ -158,8 +158,8 @@ def _from_claims(
         )
     if len(claims) and booked.min() >= first + length + 12:
         notes.append(
-            f"Transactions begin in {period_label(booked.min(), 1)}, long after the first accidents. If earlier "
-            "payments are missing, the factors are too high: set first_origin."
+            f"Transactions begin in {period_label(booked.min(), 1)}, long after the first accidents. If "
+            "earlier payments are missing, the factors are too high: set first_origin."
         )
     if len(claims) and booked.max() < now - 3 <= (covered or 0):
         notes.append(f"No transaction is booked after {period_label(booked.max(), 1)}. Is a file missing?")
@@ -217,8 +217,8 @@ def _from_cells(
     paid = triangle("paid")
     if paid.valuation_month != now:
         raise MissingInputError(
-            f"Its triangle ends at {paid.valuation_date}, not at {inputs.valuation_date}. Load the diagonals up "
-            "to the valuation date; a close between year-ends needs quarterly development or transactions."
+            f"Its triangle ends at {paid.valuation_date}, not at {inputs.valuation_date}. Load the later "
+            "diagonals; a close between year-ends needs quarterly development or transactions."
         )
     uncovered = np.ones(len(earned.amounts), bool)
     for start in (paid.starts - earned.first).tolist():

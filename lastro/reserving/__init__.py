@@ -9,6 +9,7 @@ from lastro.reserving.inflation import Inflation
 from lastro.reserving.one_year import OneYear, one_year
 from lastro.reserving.prediction_error import PredictionError, mack, merz_wuthrich
 from lastro.reserving.projection import Priors, Projection, chain_ladder
+from lastro.reserving.reading import read_triangle
 from lastro.reserving.triangle import Triangle
 
 __all__ = [
@@ -30,4 +31,5 @@ __all__ = [
     "merz_wuthrich",
     "one_year",
     "past_cases",
+    "read_triangle",
 ]

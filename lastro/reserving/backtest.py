@@ -17,6 +17,7 @@ from lastro.reserving.triangle import Triangle, month_number
 from lastro.results import Results
 
 Forecast = Callable[["Case"], Shape]
+MODELS = ("textbook", "calibrated", "bootstrap")
 _FEWEST_YEARS = 5
 _LEVELS = np.array(list(QUANTILES.values()))
 _OUTCOME_COLUMNS = pl.Schema(
@@ -77,20 +78,18 @@ def _case(
     name: str, history: Triangle, day: date, origins: int | None, minimum_reserve: float, positive: bool
 ) -> Case:
     now = month_number(day) + 1
-    rows = history.starts < now
     if origins is not None:
-        rows &= history.starts >= now - origins * history.origin_months
-    if not rows.any() or (origins is not None and rows.sum() < origins):
+        history = history.from_origin(now - origins * history.origin_months)
+    begun = int((history.starts < now).sum())
+    if begun < (origins or 1):
         raise InputError("It has too few origins.")
-    labels = tuple(np.array(history.origins)[rows].tolist())
-    history = replace(history, values=history.values[rows], origins=labels, starts=history.starts[rows])
     then = history.as_at(day)
-    if then.valuation_month != now or then.origins != labels:
+    if then.valuation_month != now or len(then.origins) < begun:
         raise InputError("It has no full diagonal at the valuation date.")
     ages = then.values.shape[1]
     if positive and not (then.values[then.ends <= now] > 0).all():
         raise InputError("Not every cell is positive.")
-    later = replace(history, values=history.values[:, :ages]).as_at(month_end(day, 12))
+    later = replace(then, values=history.values[:begun, :ages]).as_at(month_end(day, 12))
     if (later.latest_column < np.minimum(then.latest_column + then.periods_per_year, ages - 1)).any():
         raise InputError("The following year is not all known.")
     projection = chain_ladder(then)
@@ -148,8 +147,8 @@ def backtest(cases: Iterable[Case | Skipped], forecast: Forecast | str = "textbo
     )
     if skipped:
         results.warn(
-            f"{len(skipped):,} valuations are left out, {failed:,} of them because the model failed: see the table "
-            '"skipped".'
+            f"{len(skipped):,} valuations are left out, {failed:,} of them because the model failed: "
+            'see the table "skipped".'
         )
     if len(found) < 200:
         results.warn(f"{len(found)} outcomes say little about a 99.5% point, which one in 200 should exceed.")

@@ -69,8 +69,8 @@ def bootstrap(
     notes = list(resampler.warnings)
     if unstable := sum(block.unstable for block in blocks):
         notes.append(
-            f"In {unstable:,} of {draws:,} draws the resampled amounts behind a factor changed sign. They are "
-            "kept, but the triangle is too thin for the bootstrap's mean and deviation to be relied on."
+            f"In {unstable:,} of {draws:,} draws the resampled amounts behind a factor changed sign. They "
+            "are kept, but the triangle is too thin for the bootstrap's mean and deviation to be relied on."
         )
     return Bootstrap(
         projection,

@@ -4,7 +4,7 @@ The outcome, less the reserve and divided by the Merz-Wüthrich error, follows a
 heavy-tailed, with all its moments. Three signals read off the triangle move its centre, width and skew.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,7 +32,7 @@ class Constants(NamedTuple):
     tail_weight: float
 
 
-# Maximum likelihood on Schedule P paid triangles valued from 1993 to 2002: `python -m benchmarks.calibration`.
+# Maximum likelihood on Schedule P paid triangles valued from 1993 to 2002, by benchmarks/calibration.py.
 FITTED = Constants(-0.238, 0.277, 0.112, -0.224, 0.279, 0.326, 0.239, 0.718)
 
 
@@ -100,7 +100,12 @@ def _by_year(projection: Projection) -> Projection:
     triangle = projection.development.triangle
     if (triangle.origin_months, triangle.development_months) == (12, 12):
         return projection
-    return chain_ladder(triangle.regrained(12, 12, year_end=triangle.valuation_date.month))
+    yearly = triangle.regrained(12, 12, year_end=triangle.valuation_date.month)
+    if yearly.elapsed < 1 and len(yearly.origins) > 1:
+        yearly = replace(
+            yearly, values=yearly.values[:-1], origins=yearly.origins[:-1], starts=yearly.starts[:-1]
+        )
+    return chain_ladder(yearly)
 
 
 def _replayed_diagonals(projection: Projection) -> tuple[FloatArray, FloatArray]:

@@ -1,4 +1,4 @@
-"""The quasi-likelihood GLM of increments: log mean = constant + origin + age, variance = dispersion x mean^power."""
+"""The quasi-likelihood GLM: increments log-linear in origin and age, with variance a power of the mean."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -90,7 +90,7 @@ class GlmFit:
         )
 
     def tests(self) -> pl.DataFrame:
-        """Whether origins and ages matter; and the scaled deviance, a mere guide as the scale is estimated."""
+        """Whether origins and ages matter; and the scaled deviance, which is only a guide."""
         unit, split = np.eye(len(self.estimates)), int(self.rows.sum())
         groups = {"origins_equal": unit[1:split], "ages_equal": unit[split:]}
         found = [(name, len(matrix), *self.wald(matrix)) for name, matrix in groups.items()]
@@ -195,8 +195,8 @@ def _cells(projection: Projection) -> FloatArray:
         moving = (np.nan_to_num(cells) != 0).any(axis=axis)
         if (bad := np.flatnonzero(moving & (np.nansum(cells, axis=axis) <= 0))).size:
             raise InputError(
-                f"The increments of {names[bad[0]]} do not add up to a positive amount, which a log-linear GLM "
-                "cannot fit. Use Mack's error or the bootstrap."
+                f"The increments of {names[bad[0]]} do not add up to a positive amount, which a log-linear "
+                "GLM cannot fit. Use Mack's error or the bootstrap."
             )
     unseen = np.isnan(cells[:, :ages]).all(axis=1) & (triangle.latest != 0)
     needed = np.isnan(cells[:, 1:]).all(axis=0) & np.diff(projection.expected, axis=1).any(axis=0)

@@ -36,7 +36,7 @@ class PredictionError:
 def mack(source: Triangle | Projection) -> PredictionError:
     """Estimate the error of the reserve to ultimate (Mack 1993; with a tail and weights, Mack 1999)."""
     projection = as_projection(source)
-    ahead, effect, process, errors = _sensitivities(projection)
+    ahead, effect, process, errors = _sensitivities(projection.at_risk())
     process, effect = process * ahead, effect * ahead
     by_step = process.sum(axis=0) + effect.sum(axis=0) ** 2 * errors
     by_origin = np.sqrt(process.sum(axis=1) + effect**2 @ errors)
@@ -51,10 +51,10 @@ def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> Pre
     it also holds when a year is several diagonals, and with a tail, which counts as one more step.
     """
     projection = as_projection(source)
-    development = projection.development
-    ahead, effect, process, errors = _sensitivities(projection)
-    year = np.where(ahead, step_years(projection), 0)
-    amounts = np.abs(projection.expected[:, :-1])
+    development, at_risk = projection.development, projection.at_risk()
+    ahead, effect, process, errors = _sensitivities(at_risk)
+    year = np.where(ahead, step_years(at_risk), 0)
+    amounts = np.abs(at_risk.expected[:, :-1])
     weight = np.where(amounts > 0, amounts**development.power, 0.0)
     variances, volumes = np.nan_to_num(development.variances), development.volumes
     by_step = []

@@ -1,7 +1,7 @@
 """Best estimates: the chain ladder, Bornhuetter-Ferguson and Cape Cod, on paid or incurred claims."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -111,6 +111,26 @@ class Projection:
             for prices in (self.inflation, None)
         )
         return np.divide(nominal, real, out=np.ones(len(real)), where=real > 0)
+
+    def at_risk(self) -> "Projection":
+        """The projection on which errors are measured.
+
+        The first steps of an open origin mostly show accidents that are yet to happen, and their variance
+        is not reserve risk. So where a prior gives the reserve of the expired part, that part stands in as
+        an origin that has just closed and has as much left to develop.
+        """
+        triangle = self.development.triangle
+        closed = np.flatnonzero(triangle.ages >= triangle.origin_months)
+        if self.expired_share is None or self.methods[-1] == "chain_ladder" or not closed.size:
+            return self
+        column, expected = int(closed[0]), self.expected.copy()
+        path = expected[-1, np.maximum(np.arange(expected.shape[1]), column)] / self.expired_share
+        undeveloped, left = expected[-1, -1] - expected[-1, 0] / self.expired_share, path[-1] - path[0]
+        expected[-1] = path * np.clip(undeveloped / left if left > 0 else 0.0, self.expired_share, 1.0)
+        values, starts = triangle.values.copy(), triangle.starts.copy()
+        values[-1, column], starts[-1] = expected[-1, 0], triangle.valuation_month - triangle.ages[column]
+        stand_in = replace(self.development, triangle=replace(triangle, values=values, starts=starts))
+        return replace(self, development=stand_in, expected=expected)
 
     def to_frame(self) -> pl.DataFrame:
         return pl.DataFrame(

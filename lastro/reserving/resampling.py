@@ -13,7 +13,7 @@ from lastro.reserving.projection import Projection
 from lastro.reserving.timing import step_weights
 
 _SIGN_RULE = (
-    "The triangle has net recoveries. In the bootstrap a negative mean keeps its sign, and its variance and "
+    "Some increments are negative. In the bootstrap a negative mean keeps its sign, and its variance and "
     "upward skew are those of its size; nothing is clipped."
 )
 
@@ -85,16 +85,18 @@ class Resampler:
     def __init__(
         self, projection: Projection, discount: Callable[[FloatArray], FloatArray] | None, one_year: bool
     ) -> None:
+        residuals, payments = pearson_residuals(projection.development), projection.payments
+        projection = projection.at_risk()
         development = projection.development
         self.factors, self.column = development.factors, development.triangle.latest_column
         self.latest = projection.expected[:, 0]
         fitted = projection.expected[:, -1:] * np.append(development.developed, 1.0)
-        self._prepare_past(development, fitted)
-        self._prepare_future(projection, fitted, discount, one_year)
-        recoveries = (np.diff(fitted, axis=1, prepend=0.0) < 0).any()
+        self._prepare_past(development, fitted, residuals)
+        self._prepare_future(projection, fitted, payments, discount, one_year)
+        recoveries = (np.diff(fitted, axis=1, prepend=0.0) < 0).any() or (development.link_ratios < 1).any()
         self.warnings = (_SIGN_RULE,) if recoveries else ()
 
-    def _prepare_past(self, development: Development, fitted: FloatArray) -> None:
+    def _prepare_past(self, development: Development, fitted: FloatArray, residuals: Residuals) -> None:
         ages, steps = development.triangle.values.shape[1], len(self.factors)
         means = np.diff(fitted, axis=1, prepend=0.0)
         self.levers = np.zeros((steps, len(fitted)))
@@ -108,7 +110,6 @@ class Resampler:
         self.bases = (self.levers * fitted[:, :-1].T).sum(axis=1)
         # A tail or chosen factor that rests on no data counts as one more cell of the oldest origin.
         self.guessed = np.flatnonzero((self.bases == 0) & (self.factors != 1))
-        residuals = pearson_residuals(development)
         pool = residuals.values[~np.isnan(residuals.values)]
         count = residuals.observations + (self.factors[-1] != 1)
         self.pool = (pool - pool.mean()) * np.sqrt(count / (residuals.observations - residuals.parameters))
@@ -127,6 +128,7 @@ class Resampler:
         self,
         projection: Projection,
         fitted: FloatArray,
+        payments: FloatArray,
         discount: Callable[[FloatArray], FloatArray] | None,
         one_year: bool,
     ) -> None:
@@ -134,7 +136,6 @@ class Resampler:
         values, targets = [step_weights(development, prices)], [projection.reserve]
         if discount is not None:
             factors = discount((np.arange(len(prices)) + 0.5) * projection.triangle.development_months / 12)
-            payments = projection.payments
             values.append(step_weights(development, prices * factors))
             targets.append(payments @ factors[: payments.shape[1]])
         means, ahead = np.diff(projection.expected, axis=1), values[0] != 0

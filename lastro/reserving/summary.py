@@ -21,7 +21,9 @@ _FORMULAS = {
 _TAIL_WORTH_A_WARNING = 0.01
 
 
-def summarise(projection: Projection, *, sources: Sequence[Rows] = (), tables: bool = True) -> Results:
+def summarise(
+    projection: Projection, *, sources: Sequence[Rows] = (), currency: str = "", tables: bool = True
+) -> Results:
     """The reserve, its errors where the triangle can give them, and the detail behind them."""
     results, development = Results(), projection.development
     selection = development.selection
@@ -35,6 +37,8 @@ def summarise(projection: Projection, *, sources: Sequence[Rows] = (), tables: b
         "selected_factors": len(selection.factors),
         "excluded_ratios": len(selection.exclude),
     }
+    if currency:
+        parameters["currency"] = currency
     if projection.expired_share is not None:
         parameters["expired_share"] = projection.expired_share
     if projection.inflation is not None:

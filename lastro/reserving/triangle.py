@@ -185,6 +185,13 @@ class Triangle:
         origins = tuple(name for name, kept in zip(self.origins, rows, strict=True) if kept)
         return replace(self, values=values[rows, :width], origins=origins, starts=self.starts[rows])
 
+    def from_origin(self, month: int) -> "Triangle":
+        """Without the origins that start before the given month."""
+        first = int(np.searchsorted(self.starts, month))
+        return replace(
+            self, values=self.values[first:], origins=self.origins[first:], starts=self.starts[first:]
+        )
+
     def regrained(self, origin_months: int, development_months: int, *, year_end: int = 12) -> "Triangle":
         """Longer periods. Diagonals are counted back from the latest, so ages may be 6, 18, 30 months.
 

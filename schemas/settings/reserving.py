@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from schemas.settings.base import Section
+from schemas.settings.bayes import ModelName
 
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 
@@ -47,7 +48,7 @@ class ReservingSettings(Section):
     method: Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "bayes"] = "chain_ladder"
     """The method. Under the chain ladder, an origin that is still open and has premiums is reserved by
     Bornhuetter-Ferguson at the line's loss ratio, because a few months of payments say little."""
-    model: str | None = None
+    model: ModelName | None = None
     """The Bayesian model, for the method "bayes"."""
     chain_ladder_from: int | None = Field(default=None, ge=1)
     """The age, in months, at which an origin leaves Bornhuetter-Ferguson or Cape Cod for the chain ladder."""

@@ -1,0 +1,274 @@
+"""`lastro reserve` and `lastro backtest`."""
+
+from datetime import date
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from lastro_cli import options
+from lastro_cli.options import CALCULATORS
+
+app = typer.Typer()
+
+
+def _option(panel: str, *flags: str, help: str, **more: Any) -> Any:
+    return typer.Option(*flags, help=help, rich_help_panel=panel, **more)
+
+
+_FACTORS, _METHODS, _RISK, _READING = "Factors", "Methods", "Distribution", "Reading the file"
+File = Annotated[
+    Path, typer.Argument(metavar="FILE", help="origin,development,value rows, or a wide triangle.")
+]
+Cumulative = Annotated[
+    bool | None,
+    typer.Option("--cumulative/--incremental", help="What the amounts are. Required.", show_default=False),
+]
+By = Annotated[
+    list[str] | None, typer.Option("--by", metavar="COL", help="A column that separates triangles.")
+]
+YearEnd = Annotated[int, _option(_READING, "--year-end", min=1, max=12, help="The month in which years end.")]
+OriginMonths = Annotated[
+    int | None, _option(_READING, "--origin-months", min=1, max=12, help="The length of an origin period.")
+]
+DevelopmentMonths = Annotated[
+    int | None,
+    _option(_READING, "--development-months", min=1, max=12, help="The length of a development period."),
+]
+
+
+def _declared(cumulative: bool | None) -> bool:
+    if cumulative is None:
+        raise typer.BadParameter("Say whether the amounts are --cumulative or --incremental.")
+    return cumulative
+
+
+@app.command(
+    rich_help_panel=CALCULATORS, epilog="Example: lastro reserve paid.csv --cumulative --bootstrap 10000"
+)
+def reserve(
+    file: File,
+    cumulative: Cumulative = None,
+    by: By = None,
+    day: Annotated[date | None, options.date_option("--date", "Leave out cells after this day.")] = None,
+    average: Annotated[
+        Literal["volume", "simple", "regression"], _option(_FACTORS, help="How link ratios are weighted.")
+    ] = "volume",
+    diagonals: Annotated[
+        int | None, _option(_FACTORS, min=1, help="Average only the latest so many ratios.")
+    ] = None,
+    drop_extremes: Annotated[
+        bool, _option(_FACTORS, "--drop-extremes", help="Leave out the highest and lowest of five or more.")
+    ] = False,
+    exclude: Annotated[
+        list[str] | None,
+        _option(_FACTORS, metavar="ORIGIN=AGE", help="Leave out the ratio from this age in months."),
+    ] = None,
+    factor: Annotated[
+        list[str] | None,
+        _option(_FACTORS, metavar="AGE=FACTOR", help="Select the factor from this age in months."),
+    ] = None,
+    tail: Annotated[
+        str, _option(_FACTORS, help="A factor, or a curve to fit: exponential or inverse_power.")
+    ] = "1",
+    tail_years: Annotated[
+        int, _option(_FACTORS, min=1, max=60, help="The years over which a chosen tail is paid.")
+    ] = 3,
+    tail_se: Annotated[float | None, _option(_FACTORS, help="The standard error of the tail factor.")] = None,
+    tail_sigma: Annotated[float | None, _option(_FACTORS, help="Mack's sigma for the tail.")] = None,
+    last_variance: Annotated[
+        Literal["minimum", "log_linear"], _option(_FACTORS, help="The rule for the last variance.")
+    ] = "minimum",
+    method: Annotated[
+        list[str] | None,
+        _option(_METHODS, metavar="[ORIGIN=]METHOD", help="chain_ladder, bornhuetter_ferguson or cape_cod."),
+    ] = None,
+    loss_ratio: Annotated[
+        list[str] | None,
+        _option(_METHODS, metavar="[ORIGIN=]RATIO", help="The prior for Bornhuetter-Ferguson."),
+    ] = None,
+    premium: Annotated[
+        list[str] | None,
+        _option(
+            _METHODS, metavar="[ORIGIN=]AMOUNT", help='Of a whole origin. Default: the column "premium".'
+        ),
+    ] = None,
+    cape_cod_decay: Annotated[
+        float, _option(_METHODS, help="The weight on an origin a year further away.")
+    ] = 1.0,
+    incurred: Annotated[
+        bool, _option(_METHODS, "--incurred", help='Project the column "incurred"; the values are the paid.')
+    ] = False,
+    past_inflation: Annotated[
+        list[str] | None, _option(_METHODS, metavar="[YEAR=]RATE", help="The rise in prices, as a decimal.")
+    ] = None,
+    future_inflation: Annotated[float | None, _option(_METHODS, help="The yearly rate from now.")] = None,
+    expired_only: Annotated[
+        bool, _option(_METHODS, "--expired-only", help="Leave out the part of an open origin still to come.")
+    ] = False,
+    curve: Annotated[
+        Path | None,
+        _option(_METHODS, metavar="FILE", help="Discount on maturity,rate: annual decimals by year."),
+    ] = None,
+    draws: Annotated[
+        int | None,
+        _option(_RISK, "--bootstrap", metavar="N", min=2, max=10_000_000, help="Simulate N run-offs."),
+    ] = None,
+    calibrated: Annotated[
+        bool, _option(_RISK, "--calibrated", help="Give the one-year distribution fitted to real run-offs.")
+    ] = False,
+    glm: Annotated[
+        Literal["normal", "poisson", "gamma"] | None, _option(_RISK, help="Also fit this GLM.")
+    ] = None,
+    correlation: Annotated[
+        float | None, _option(_RISK, min=0, max=1, help="Add up the --by triangles with this dependence.")
+    ] = None,
+    seed: options.Seed = 1,
+    workers: options.Workers = None,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    columns: options.Columns = None,
+    year_end: YearEnd = 12,
+    origin_months: OriginMonths = None,
+    development_months: DevelopmentMonths = None,
+) -> None:
+    """Reserve a run-off triangle, with its errors and distributions."""
+    is_cumulative = _declared(cumulative)
+    if correlation is not None and not (by and draws):
+        raise typer.BadParameter(
+            "--correlation joins the draws of several triangles: give --by and --bootstrap."
+        )
+    from lastro.report.sections.reserving import triangle_section
+    from lastro.reserving import Selection
+    from lastro.reserving.analysis import Extras, analyse
+    from lastro.reserving.calculator import Choices, number, parse_inflation, parse_pairs, parse_tail, project
+    from lastro.reserving.reading import read_groups
+    from lastro_cli.reserve_output import emit_groups, emit_reserve
+
+    selection = Selection(
+        average=average,
+        diagonals=diagonals,
+        drop_extremes=drop_extremes,
+        exclude=parse_pairs(exclude, "--exclude 2021=12", str, int),
+        factors=dict(parse_pairs(factor, "--factor 12=1.8", int, number)),
+        tail=parse_tail(tail),
+        tail_years=tail_years,
+        tail_se=tail_se,
+        tail_sigma=tail_sigma,
+        last_variance=last_variance,
+    )
+    choices = Choices(
+        selection,
+        dict(parse_pairs(method, "--method 2024=cape_cod", str, lambda name: name.replace("-", "_"))),
+        dict(parse_pairs(loss_ratio, "--loss-ratio 2024=0.75", str, number)),
+        dict(parse_pairs(premium, "--premium 2024=1500000", str, number)),
+        cape_cod_decay,
+        incurred,
+        parse_inflation(past_inflation, future_inflation),
+        expired_only,
+        day,
+    )
+    discount, notes = None, ()
+    if curve is not None:
+        from lastro.curves import Curve
+        from lastro.io import read_curve
+
+        spots = read_curve(curve)
+        discount, notes = (
+            Curve.from_spots(spots.frame["maturity"], spots.frame["rate"]).discount,
+            spots.warnings,
+        )
+    extras = Extras(draws or 0, calibrated, glm, discount, seed, workers)
+    groups = read_groups(
+        file,
+        cumulative=is_cumulative,
+        options=options.read_options(sheet, decimal, date_order, encoding, columns),
+        by=by or (),
+        extra=choices.columns,
+        year_end=year_end,
+        origin_months=origin_months,
+        development_months=development_months,
+    )
+    title = f"Reserves of {file.name}"
+    if by:
+        emit_groups(groups, choices, extras, correlation, notes, as_json=as_json, report=report, title=title)
+        return
+    results = analyse(project(groups[0], choices), extras).results
+    results.warn(*notes)
+    emit_reserve(results, as_json=as_json, report=report, title=title, section=triangle_section(results))
+
+
+@app.command(
+    rich_help_panel=CALCULATORS,
+    epilog="Example: lastro backtest history.csv --cumulative --by line --model calibrated",
+)
+def backtest(
+    file: File,
+    cumulative: Cumulative = None,
+    by: By = None,
+    model: Annotated[
+        str, typer.Option(help="textbook, calibrated, bootstrap, or a model of `lastro bayes`.")
+    ] = "textbook",
+    days: Annotated[
+        list[date] | None,
+        options.date_option("--date", "A valuation date. Default: each year that can be tested."),
+    ] = None,
+    origins: Annotated[
+        int | None, typer.Option(min=3, help="Keep this many latest origins at each date.")
+    ] = None,
+    minimum_reserve: Annotated[float, typer.Option(help="Leave out smaller reserves.")] = 0.0,
+    positive: Annotated[
+        bool, typer.Option("--positive", help="Test only triangles with every cell above 0.")
+    ] = False,
+    draws: Annotated[int, typer.Option(min=200, max=10_000_000, help="Draws of each bootstrap.")] = 10_000,
+    seed: options.Seed = 1,
+    as_json: options.Json = False,
+    report: options.Report = None,
+    sheet: options.Sheet = None,
+    decimal: options.Decimal = None,
+    date_order: options.DateOrder = None,
+    encoding: options.Encoding = None,
+    columns: options.Columns = None,
+    year_end: YearEnd = 12,
+    origin_months: OriginMonths = None,
+    development_months: DevelopmentMonths = None,
+) -> None:
+    """Test a one-year reserve distribution on what past triangles did next."""
+    is_cumulative = _declared(cumulative)
+    from lastro import reserving
+    from lastro.report.sections.reserving import backtest_section
+    from lastro.reserving.reading import read_groups
+    from lastro_cli.output import emit
+    from lastro_cli.reserve_output import forecast_for, with_progress
+
+    groups = read_groups(
+        file,
+        cumulative=is_cumulative,
+        options=options.read_options(sheet, decimal, date_order, encoding, columns),
+        by=by or (),
+        extra=["count"] if model.endswith("_counts") else [],
+        year_end=year_end,
+        origin_months=origin_months,
+        development_months=development_months,
+    )
+    named = {cells.name or file.name: cells for cells in groups}
+    forecast = forecast_for(model, named, draws, seed)
+    histories = {name: cells.triangle() for name, cells in named.items()}
+    cases = reserving.past_cases(
+        histories, dates=days or (), origins=origins, minimum_reserve=minimum_reserve, positive=positive
+    )
+    results = reserving.backtest(with_progress(list(cases), "Back-testing"), forecast)
+    results.warn(*(groups[0].warnings if by else histories[file.name].warnings))
+    title = f"Back-test of the {model} model on {file.name}"
+    emit(
+        results,
+        as_json=as_json,
+        tables=["by_valuation"],
+        report=report,
+        title=title,
+        sections=[backtest_section(results)],
+    )
