@@ -61,8 +61,10 @@ def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float,
     unrated = cash.filter(pl.all_horizontal(pl.col("rating", "treatment", "solvency_ratio").is_null()))
     if unrated.height:
         results.warn(
-            f"Cash at unrated banks has a default probability of {rules.scalar('default_probability_unrated'):.1%}"
-            f': {listed(unrated["issuer"].unique(maintain_order=True))}. Give a rating, or the treatment "compliant_bank".'
+            "Cash at unrated banks has a default probability of "
+            f"{rules.scalar('default_probability_unrated'):.1%}"
+            f": {listed(unrated['issuer'].unique(maintain_order=True))}. Give a rating, or the treatment "
+            '"compliant_bank".'
         )
     risk, names = _by_name(exposures, rules)
     parents = ["provisions.recoverables"] if underwriting.mitigation else []
@@ -71,7 +73,8 @@ def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float,
     tree.add(
         _TYPE1,
         risk.charge,
-        formula="Three or five standard deviations of the loss from defaults, or the whole loss given default.",
+        formula="Three or five standard deviations of the loss from defaults, or the whole loss given "
+        "default.",
         article="192, 199 to 201",
         parents=parents,
         parameters={
@@ -109,7 +112,8 @@ def _record_mitigation(valuation: Valuation, underwriting: Underwriting, tree: T
     ]
     if blind := [node for node in blind if not node.endswith(".lapse")]:
         tree.results.warn(
-            f"Default risk holds no risk-mitigating effect of reinsurance on the supplied {', '.join(blind)}. "
+            "Default risk holds no risk-mitigating effect of reinsurance on the supplied "
+            f"{', '.join(blind)}. "
             'If there is one, add its loss given default as a row of kind "counterparties".'
         )
     return name
@@ -191,7 +195,8 @@ def _type2(valuation: Valuation, overdue: float, insurance: float, other: float,
     tree.add(
         _TYPE2,
         type2_charge(overdue, insurance + other + mortgages, rules, defaulted=defaulted),
-        formula="Factors times overdue intermediary receivables and other exposures, plus the loss on defaulted loans.",
+        formula="Factors times overdue intermediary receivables and other exposures, plus the loss on "
+        "defaulted loans.",
         article="202",
         parameters={
             "overdue": overdue,

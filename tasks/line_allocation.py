@@ -27,7 +27,7 @@ def split_by_line(
 ) -> dict[str, dict[str, float]]:
     """Each lowest node's contribution by line.
 
-    Underwriting follows each line's Euler share, operational risk its premium, and the rest its net provisions.
+    Underwriting follows Euler shares, operational risk follows premium, and the rest net provisions.
     """
     lines, annuities = valuation.provisions.lines, valuation.provisions.annuities.lines
     premiums = {name: line.volumes.earned * line.exchange_rate for name, line in lines.items()}
@@ -72,7 +72,8 @@ def allocate_to_lines(
             f"allocation.line.{line}",
             math.fsum(amounts.values()),
             label=f"{line}: contribution to the SCR",
-            formula="Underwriting risk by Euler's rule, market and default risk by net provisions, operational "
+            formula="Underwriting risk by Euler's rule, market and default risk by net provisions, "
+            "operational "
             "risk by premium, and the adjustments in proportion to those.",
             parents=["scr.total", f"provisions.{line}.net"],
             parameters=amounts,

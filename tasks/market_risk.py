@@ -92,7 +92,8 @@ def _interest(valuation: Valuation, tree: Tree) -> None:
         tree.add(
             f"scr.market.interest_{direction}",
             math.fsum(max(loss, 0.0) for loss in losses.values()),
-            formula="The fall in bonds less net best estimates on the shocked curves, at least 0 in each currency.",
+            formula="The fall in bonds less net best estimates on the shocked curves, at least 0 in each "
+            "currency.",
             article=article,
             parents=[
                 *(f"curve.{code}.{direction}_10y" for code in losses),
@@ -111,7 +112,8 @@ def _adjustment(inputs: Inputs, results: Results) -> float:
     if stated is None:
         raise MissingInputError(
             f"Equity risk needs the symmetric adjustment at {inputs.valuation_date}, which EIOPA publishes "
-            f'monthly. Set symmetric_adjustment under [standard_formula], or load the market series "{_SERIES}". '
+            "monthly. Set symmetric_adjustment under [standard_formula], or load the market series "
+            f'"{_SERIES}". '
             "Funds without holdings and other_assets count as equity."
         )
     limit = rules.scalar("symmetric_adjustment_limit")
@@ -231,7 +233,8 @@ def _concentration(valuation: Valuation, tree: Tree) -> None:
     tree.add(
         "scr.market.concentration",
         np.sqrt((charges**2).sum()),
-        formula="For each name, a factor times its exposure over a threshold; then the root of the sum of squares.",
+        formula="For each name, a factor times its exposure over a threshold; then the root of the sum of "
+        "squares.",
         article="182 to 187",
         parameters={"assets": assets, "names_over_threshold": int((charges > 0).sum())},
         sources=valuation.portfolio.sources(*(name for name in CLASS_LABELS if name not in ("cash", "fund"))),

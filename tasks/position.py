@@ -88,7 +88,7 @@ def revalue(
     specific: Mapping[str, SpecificParameters] | None = None,
     inputs: Inputs | None = None,
 ) -> Results:
-    """The position with other specific parameters (`{}` for none), or with other inputs on the same reserves."""
+    """The position on the same curves and reserves, with other specific parameters or other inputs."""
     if inputs is not None:
         valuation = revalued(valuation, inputs, valuation.curves)
     if specific is None:

@@ -228,7 +228,7 @@ def _recoveries(reserve: "LineReserve", stated: float | None, share: float) -> C
 def _after_default(
     recoveries: CashFlows, payable: float, loss_rate: float, curve: Curve
 ) -> tuple[CashFlows, float]:
-    """A reinsurer's flows less expected default, and that loss: a rate times duration times value (Article 61)."""
+    """A reinsurer's flows less expected default, and that loss (Article 61)."""
     flows = CashFlows.combine([recoveries, _once(-payable)])
     times, expected = flows.times, curve.present_value(recoveries)
     duration_value = float((flows.amounts * curve.discount(times) * times / (1 + curve.spot(times))).sum())
@@ -242,7 +242,8 @@ def _scaled_to(
     calculated = math.fsum(line.value(line.gross_cash_flows, curves) for line in lines.values())
     if calculated <= 0 or target < 0:
         raise InputError(
-            "provisions.best_estimate can be supplied only where it and the calculated amount, less annuities, "
+            "provisions.best_estimate can be supplied only where it and the calculated amount, less "
+            "annuities, "
             "are positive: the calculated cash flows are scaled to it."
         )
     factor = target / calculated
@@ -290,7 +291,8 @@ def _record(inputs: Inputs, curves: Curves, line: LineProvisions, results: Resul
         f"{name}.premium",
         line.value(line.premium, curves),
         label=f"{line.line}: premium provision, gross",
-        formula="Claims and expenses of unexpired cover, less premiums not yet due net of acquisition costs, discounted.",
+        formula="Claims and expenses of unexpired cover, less premiums not yet due net of acquisition costs, "
+        "discounted.",
         article="36",
         parents=basis,
         parameters={

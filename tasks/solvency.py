@@ -100,7 +100,8 @@ def _deferred_tax(valuation: Valuation, booked: Mapping[str, float], aggregation
     aggregation.tree.add(
         "scr.lac_dt",
         tax_absorption(math.fsum(map(aggregation.value, losses)), settings.tax_rate, liability, justified),
-        formula="The tax rate times the loss, at most the net deferred tax liability plus the justified relief.",
+        formula="The tax rate times the loss, at most the net deferred tax liability plus the justified "
+        "relief.",
         article="207",
         parents=[*losses, NET_TAX],
         parameters={"tax_rate": settings.tax_rate, "justified_relief": justified},

@@ -265,7 +265,8 @@ def _record_segment(
         f"{figure}.premium_volume",
         risk.premium_volume,
         label=f"{label}: premium volume",
-        formula="The larger of net earned premium of the last and the next 12 months, plus premium earned later.",
+        formula="The larger of net earned premium of the last and the next 12 months, plus premium earned "
+        "later.",
         article=volumes,
         parameters=segment.basis,
         sources=[source for line in segment.premiums for source in volume_sources(line)],
@@ -287,7 +288,8 @@ def _record_segment(
         figure,
         risk.charge,
         label=f"{label}: premium and reserve risk",
-        formula="Three times the combined standard deviation times the volume after geographical diversification.",
+        formula="Three times the combined standard deviation times the volume after geographical "
+        "diversification.",
         article=sigmas,
         parents=[f"{figure}.premium_volume", f"{figure}.reserve_volume", *specific.parents],
         parameters={

@@ -128,7 +128,8 @@ def _volumes(
     )
     if kept < 1 and not treaties:
         note(
-            "premium is ceded but no reinsurance is loaded, so nothing is recoverable and no reinsurer can default."
+            "premium is ceded but no reinsurance is loaded, so nothing is recoverable and no reinsurer can "
+            "default."
         )
 
     unearned = stated.get("unearned")
@@ -137,7 +138,8 @@ def _volumes(
         unearned = max(float(written @ (last * (1 - (end + np.minimum(start, 12)) / 24))), 0.0)
         if gross or unearned:
             note(
-                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual policies "
+                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual "
+                "policies "
                 "paid in advance), next year's premium as the last 12 months', and later premium as nil."
             )
     run_off = inputs.settings.lines[line].run_off

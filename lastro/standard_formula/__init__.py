@@ -1,5 +1,6 @@
 """The Solvency II standard formula for non-life and health insurers, under dated rules."""
 
+from lastro.standard_formula.calculator import solvency
 from lastro.standard_formula.rules import Rules
 
-__all__ = ["Rules"]
+__all__ = ["Rules", "solvency"]

@@ -1,8 +1,10 @@
 """The SCR, the MCR and the solvency ratios from any nodes of the figure tree."""
 
 from collections.abc import Mapping
+from pathlib import Path
 
 from lastro.errors import Fault, InputError
+from lastro.io import Column, ReadOptions, read_table
 from lastro.results import Results
 from lastro.standard_formula.aggregation import Aggregation
 from lastro.standard_formula.allocation import allocate_to_modules
@@ -14,6 +16,32 @@ PROVISIONAL = (
     "Results under the rules of 30 January 2027 are provisional: several of their values are known only "
     "at second hand. `lastro rules` shows the source of each."
 )
+_COLUMNS = (
+    Column(
+        "figure", "text", "A node of the figure tree, such as scr.market.equity.", aliases=("name", "node")
+    ),
+    Column("value", "amount", "Its amount.", aliases=("amount",)),
+)
+
+
+def read_figures(path: Path, options: ReadOptions | None = None) -> tuple[dict[str, float], tuple[str, ...]]:
+    """The nodes in a file with the columns `figure` and `value`, and the reader's warnings."""
+    table = read_table(path, _COLUMNS, options)
+    figures: dict[str, float] = {}
+    first_rows: dict[str, int] = {}
+    faults = []
+    for text, value, row in table.frame.select("figure", "value", "source_row").iter_rows():
+        name = text.lower()
+        cause = objection(name, value)
+        if cause is None and first_rows.setdefault(name, row) != row:
+            cause = f"{name} is already given in row {first_rows[name]}. Keep one of the two."
+        if cause:
+            column = "value" if name in LABELS and first_rows.get(name, row) == row else "figure"
+            faults.append(Fault(cause, file=str(path), row=row, column=column))
+        figures[name] = value
+    if faults:
+        raise InputError(faults)
+    return figures, table.warnings
 
 
 def solvency(figures: Mapping[str, float], rules: Rules) -> Results:

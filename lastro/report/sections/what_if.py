@@ -1,0 +1,67 @@
+"""The solvency ratio under sensitivities, stresses and the 2027 rules."""
+
+import polars as pl
+
+from lastro.report.blocks import Block, Chart, Section, Series, Table, Text
+from lastro.results import Results, Unit, show
+
+CASE_UNITS: dict[str, Unit] = dict.fromkeys(("SCR ratio", "change", "MCR ratio"), "ratio")
+
+
+def cases(results: Results) -> pl.DataFrame:
+    """The close and each case beside it, under the headings that `CASE_UNITS` knows."""
+    base = {
+        "own_funds": "own_funds.eligible_scr",
+        "scr": "scr.total",
+        "ratio_scr": "ratio.scr",
+        "ratio_mcr": "ratio.mcr",
+    }
+    first = pl.DataFrame(
+        {"case": ["As closed"]} | {key: [results[name]] for key, name in base.items() if name in results}
+    )
+    headings = {
+        "own_funds": "eligible own funds",
+        "scr": "SCR",
+        "ratio_scr": "SCR ratio",
+        "ratio_change": "change",
+        "ratio_mcr": "MCR ratio",
+    }
+    both = pl.concat([first, results.tables["what_if.cases"]], how="diagonal")
+    return both.select("case", *headings).rename(headings)
+
+
+def section(results: Results) -> Section | None:
+    table = results.tables.get("what_if.cases")
+    if table is None or table.is_empty():
+        return None
+    moved = table.drop_nulls("ratio_change").sort("ratio_change", maintain_order=True)
+    bars = Series("Change in the SCR ratio", moved["case"], moved["ratio_change"], "bars")
+    blocks: list[Block] = [
+        Text(
+            "Each case revalues the assets, the provisions, the risk margin, deferred tax and the capital "
+            "requirements. Management takes no action, and catastrophe and lapse exposures stay as they are."
+        ),
+        Table("Sensitivities and stresses", cases(results), CASE_UNITS),
+    ]
+    if moved.height:
+        blocks.append(Chart("What moves the ratio", "", "Change in the SCR ratio", [bars], y_unit="ratio"))
+    if (own := table.filter(kind="stress")).height:
+        blocks.append(Table("What each stress assumes", own.select("case", "changes")))
+    if (review := results.tables.get("what_if.rules_2027")) is not None:
+        shown = [
+            (label, *(show(amount, results.figures[name].unit) for amount in amounts))
+            for name, label, *amounts in review.iter_rows()
+            if any(amounts)
+        ]
+        frame = pl.DataFrame(shown, schema=["figure", "this close", "2027 rules", "change"], orient="row")
+        blocks += [
+            Table("The rules of 30 January 2027 beside this close", frame),
+            Text(
+                "Provisional: several values of the review are known only at second hand. To bridge the "
+                "ratio "
+                "change by change, close again with --rules 2027-01-30 and compare the runs with lastro "
+                "diff.",
+                "note",
+            ),
+        ]
+    return Section("What if", blocks)

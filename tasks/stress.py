@@ -1,0 +1,128 @@
+"""A valuation after instant changes in markets, credit quality, reserves and planned volumes."""
+
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from lastro.standard_formula.credit import STEPS
+from lastro.standard_formula.market import moved_adjustment
+from schemas.settings.what_if import Stress
+from tasks.annuities import value_annuities
+from tasks.balance_sheet import BEFORE_TAX
+from tasks.curves import Curves, fit_curves
+from tasks.inputs import Inputs
+from tasks.market_risk import EQUITY_CLASSES, stated_adjustment
+from tasks.portfolio import Portfolio, price_positions
+from tasks.position import assess
+from tasks.provisions import value_provisions
+from tasks.underwriting_risk import Hazards
+from tasks.valuation import Valuation, booked_totals
+
+_POINTS = {"interest": "Rates", "spread": "Corporate spreads", "government_spread": "Government spreads"}
+_PERCENT = {
+    "equity": "Equity",
+    "property": "Property",
+    "currency": "Foreign currencies",
+    "reserves": "Claims reserves",
+    "volumes": "Next year's premium",
+}
+
+
+def describe(stress: Stress) -> str:
+    """The changes in words, such as "Rates +50 bp, equity -25%"."""
+    parts = [
+        f"{label} {move * 1e4:+g} bp" for name, label in _POINTS.items() if (move := getattr(stress, name))
+    ]
+    if stress.downgrade:
+        parts.append(f"Ratings down {stress.downgrade} letter{'s' * (stress.downgrade > 1)}")
+    parts += [
+        f"{label} {move * 100:+g}%" for name, label in _PERCENT.items() if (move := getattr(stress, name))
+    ]
+    text = ", ".join(parts).capitalize() or "No change"
+    return f"{text} ({', '.join(stress.lines)})" if stress.lines else text
+
+
+def with_tax_base(valuation: Valuation, hazards: Hazards) -> Valuation:
+    """Fix the tax accounts at today's values, so that a gain or loss changes deferred tax."""
+    inputs = valuation.inputs
+    if not inputs.settings.standard_formula.tax_rate or "net_assets_for_tax" in booked_totals(inputs):
+        return valuation
+    base, sheet = assess(valuation, hazards)[BEFORE_TAX], inputs.table("balance_sheet")
+    row = sheet.head(1).with_columns(
+        item=pl.lit("net_assets_for_tax"), amount=pl.lit(base), currency=pl.lit(inputs.currency)
+    )
+    return replace(valuation, inputs=_with_frames(inputs, balance_sheet=pl.concat([sheet, row])))
+
+
+def stressed(valuation: Valuation, stress: Stress) -> Valuation:
+    """Revalue what the stress touches and keep the rest."""
+    inputs = _moved_inputs(valuation.inputs, stress)
+    curves = fit_curves(inputs) if stress.interest else valuation.curves
+    portfolio, provisions, reserves = valuation.portfolio, valuation.provisions, dict(valuation.reserves)
+    everywhere = stress.interest or stress.currency or stress.downgrade
+    if everywhere or stress.spread or stress.government_spread or stress.equity or stress.property:
+        portfolio = price_positions(inputs, curves, _moved_positions(portfolio, curves, stress))
+    if everywhere or stress.reserves or stress.volumes:
+        volumes = {name: line.volumes for name, line in provisions.lines.items()}
+        more, longer = 1 + stress.volumes, 1 + stress.reserves
+        for name in dict.fromkeys(stress.lines or reserves):
+            reserve, planned = reserves[name], volumes[name]
+            reserves[name] = replace(
+                reserve, reserve=reserve.reserve * longer, cash_flows=reserve.cash_flows.scaled(longer)
+            )
+            volumes[name] = replace(
+                planned, next_gross=planned.next_gross * more, next_net=planned.next_net * more
+            )
+        annuities = (
+            value_annuities(inputs, curves) if stress.interest or stress.currency else provisions.annuities
+        )
+        provisions = value_provisions(inputs, curves, reserves, annuities, volumes)
+    return Valuation(inputs, curves, reserves, portfolio, provisions)
+
+
+def _with_frames(inputs: Inputs, **frames: pl.DataFrame) -> Inputs:
+    return replace(inputs, snapshot=inputs.snapshot.with_frames(**frames))
+
+
+def _downgraded(letters: int) -> pl.Expr:
+    grades = [grade for grade in STEPS if grade != "D"]
+    return pl.col("rating").replace(
+        {g: grades[min(at + letters, len(grades) - 1)] for at, g in enumerate(grades)}
+    )
+
+
+def _moved_inputs(inputs: Inputs, stress: Stress) -> Inputs:
+    held, frames, rate = inputs.snapshot.held, {}, pl.col("rate")
+    if stress.interest:
+        frames["curves"] = held("curves").with_columns(rate + stress.interest)
+    if stress.currency:
+        power = (pl.col("currency") == inputs.currency).cast(pl.Int8) - (
+            pl.col("base") == inputs.currency
+        ).cast(pl.Int8)
+        frames["exchange_rates"] = held("exchange_rates").with_columns(
+            rate * pl.lit(1 + stress.currency).pow(power)
+        )
+    if stress.downgrade:
+        frames |= {
+            kind: held(kind).with_columns(_downgraded(stress.downgrade))
+            for kind in ("reinsurance", "counterparties")
+        }
+    if stress.equity and (adjustment := stated_adjustment(inputs)) is not None:
+        moved = {"symmetric_adjustment": moved_adjustment(adjustment, stress.equity, inputs.rules)}
+        formula = inputs.settings.standard_formula.model_copy(update=moved)
+        inputs = replace(inputs, settings=inputs.settings.model_copy(update={"standard_formula": formula}))
+    return _with_frames(inputs, **frames)
+
+
+def _moved_positions(portfolio: Portfolio, curves: Curves, stress: Stress) -> pl.DataFrame:
+    positions = portfolio.positions
+    values, classes = positions["value"].to_numpy().copy(), positions["asset_class"]
+    values[classes.is_in(EQUITY_CLASSES).to_numpy()] *= 1 + stress.equity
+    values[(classes == "property").to_numpy()] *= 1 + stress.property
+    if stress.interest or stress.spread or stress.government_spread:
+        for currency, (held, book) in portfolio.books.items():
+            government = held["asset_class"].str.ends_with("government_bond").to_numpy()
+            shifts = np.where(government, stress.government_spread, stress.spread)
+            values[held["position"].to_numpy()] = book.values(curves.basic[currency], shifts)
+    return positions.with_columns(_downgraded(stress.downgrade), value=values)
