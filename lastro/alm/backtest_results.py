@@ -32,16 +32,16 @@ def backtest_results(
     history: History,
     portfolios: Mapping[str, FloatArray],
     *,
-    scenarios: int,
-    horizon: float,
+    scenarios: int = 10_000,
+    horizon: float = 1.0,
     seed: int,
 ) -> Results:
     """Figures are of the bonds held; tables also cover `portfolios`, which are units by name."""
     results = Results()
     if len(history) <= FEWEST_CHANGES:
         results.warn(
-            f"Back-tests, principal components and the simulated loss need at least {FEWEST_CHANGES + 1} past "
-            f"curves and there are {len(history)}. They are left out."
+            f"Back-tests, principal components and the simulated loss need at least {FEWEST_CHANGES + 1} "
+            f"past curves and there are {len(history)}. They are left out."
         )
         return results
     if (last := balance.liabilities.times.max(initial=0.0)) > history.last_maturity:
@@ -62,7 +62,7 @@ def backtest_results(
         "simulation.var_995",
         estimates[0],
         label="Simulated 99.5% loss",
-        formula="Full revaluation after a Gaussian random walk of the level, slope and curvature of the curve.",
+        formula="Full revaluation after a Gaussian random walk of the curve's level, slope and curvature.",
         parameters={"scenarios": scenarios, "horizon_years": horizon, "past_changes": factors.changes},
         **origin,
     )

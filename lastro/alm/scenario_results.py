@@ -41,7 +41,7 @@ def add_scenarios(results: Results, balance: Balance, study: Study, horizon: flo
     results.add(
         "charge.in_force",
         charge.value,
-        label=f"Interest-rate charge in force ({SHOCK_SETS[study.in_force]}, {charge.parameters['binding']} binds)",
+        label=f"Charge in force ({SHOCK_SETS[study.in_force]}; {charge.parameters['binding']} shock binds)",
         parents=[charge.name],
     )
     if study.extra:

@@ -1,7 +1,7 @@
 """Any method by its name, for the close and the calculators."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -12,7 +12,7 @@ from lastro.curves.bootstrap import bootstrap
 from lastro.curves.curve import Compounding, Curve, as_nodes, to_continuous
 from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.instruments import Instruments
-from lastro.curves.parametric import fit_prices, fit_rates
+from lastro.curves.parametric import HUMPS, fit_prices, fit_rates
 from lastro.curves.regression_splines import fisher_nychka_zervos, mcculloch, waggoner
 from lastro.curves.smith_wilson import smith_wilson
 from lastro.curves.splines import EndCondition, cubic_spline
@@ -42,6 +42,16 @@ METHOD_NAMES = {
     "mcculloch": "McCulloch",
     "fisher_nychka_zervos": "Fisher-Nychka-Zervos",
     "waggoner": "Waggoner",
+}
+_READS = {
+    "smith_wilson": ("ufr", "alpha", "convergence"),
+    "first_smoothing_point": ("ufr", "alpha", "first_smoothing_point", "llfr_weights"),
+    "nelson_siegel": ("positive",),
+    "svensson": ("positive",),
+    "spline": ("ends", "end_values"),
+    "mcculloch": ("knots",),
+    "fisher_nychka_zervos": ("knots", "smoothing"),
+    "waggoner": ("knots",),
 }
 
 
@@ -99,8 +109,7 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
         quotes = quotes.up_to(options.last_liquid_point)
     if method == "first_smoothing_point":
         return _extrapolated(quotes, options)
-    if method in ("nelson_siegel", "svensson"):
-        humps = 1 if method == "nelson_siegel" else 2
+    if humps := HUMPS.get(method):
         if isinstance(quotes, Spots):
             return fit_rates(quotes.maturities, quotes.zero_rates, humps=humps, positive=options.positive)
         return fit_prices(quotes, humps=humps, positive=options.positive)
@@ -136,6 +145,16 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
         case "waggoner":
             return waggoner(instruments, knots=options.knots)
     raise InputError(f'"{method}" is not a curve method. {suggest(method, METHODS)}')
+
+
+def unused_options(method: str, options: FitOptions) -> list[str]:
+    """The options that are set although the method does not read them."""
+    given = (
+        each.name
+        for each in fields(options)
+        if getattr(options, each.name) != getattr(FitOptions(), each.name)
+    )
+    return [name for name in given if name not in ("last_liquid_point", *_READS.get(method, ()))]
 
 
 def _extrapolated(quotes: Spots | Instruments, options: FitOptions) -> Curve:

@@ -13,6 +13,7 @@ from lastro.curves.instruments import Instruments
 from lastro.curves.nelson_siegel import nelson_siegel, nelson_siegel_loadings, svensson
 from lastro.errors import InputError
 
+HUMPS = {"nelson_siegel": 1, "svensson": 2}
 _NEAR_ZERO = 1e-7  # years; stands for a maturity of zero
 _DAYS_AT_ONCE = 1_000
 

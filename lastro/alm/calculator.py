@@ -1,0 +1,120 @@
+"""The interest-rate study from files, without a project."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+
+from lastro.alm.backtest_results import backtest_results
+from lastro.alm.files import read_balance, read_liabilities, read_scenarios
+from lastro.alm.immunisation import Strategy, immunise
+from lastro.alm.risk_results import risk_results
+from lastro.alm.schedule import Calendar
+from lastro.alm.shock_sets import Market, dated_shocks, legal_speed, set_in_force
+from lastro.alm.strategy_results import strategy_results
+from lastro.alm.study import Study
+from lastro.cashflows import CashFlows
+from lastro.curves import Curve, Extrapolation, FitOptions, History, Spots, fit_curve
+from lastro.curves.parametric import HUMPS
+from lastro.curves.shocks import DIRECTIONS, RelativeShocks
+from lastro.errors import InputError
+from lastro.io import ReadOptions, read_curve, read_curve_history
+from lastro.results import Results
+
+
+@dataclass(frozen=True, slots=True)
+class Request:
+    """`reading` applies to every file but for its sheet and columns, which are the liabilities'."""
+
+    liabilities: Path
+    curve: Path
+    day: date
+    bonds: Path | None = None
+    scenarios: Path | None = None
+    history: Path | None = None
+    method: str = "spline"
+    fit: FitOptions = field(default_factory=FitOptions)
+    rules: date | None = None
+    strategies: Mapping[str, Strategy] = field(default_factory=dict)
+    funding: float | None = None  # assets to invest over the liabilities' value
+    calendar: Calendar = field(default_factory=Calendar)
+    other_money_duration: float = 0.0
+    seed: int = 1
+    reading: ReadOptions = field(default_factory=ReadOptions)
+    units: Mapping[str, str] = field(default_factory=dict)  # of the curve, as keywords of `read_curve`
+
+
+def calculate(request: Request) -> Results:
+    warnings: list[str] = []
+    plain = replace(request.reading, sheet=None, columns={})
+    payments = read_liabilities(request.liabilities, request.day, request.reading, warnings)
+    table = read_curve(request.curve, plain, **request.units)
+    spots = Spots.of(table.frame["maturity"], table.frame["rate"])
+    curve = _fitted(spots, request)
+    flows = CashFlows(payments["time"].to_numpy(), payments["amount"].to_numpy())
+    balance = read_balance(request.bonds, flows, request.day, curve, plain, request.calendar, warnings)
+    longest = max(flows.times.max(), balance.book.times.max(initial=0.0))
+    if longest > spots.maturities[-1] + 0.1 and "ufr" not in curve.parameters:
+        warnings.append(
+            f"The curve ends at {spots.maturities[-1]:g} years and payments run for {longest:.0f}: the later "
+            "ones are discounted on the method's own continuation."
+        )
+    extra = read_scenarios(request.scenarios, plain, warnings) if request.scenarios else {}
+    study = Study(
+        _shock_sets(spots, curve, request, warnings),
+        set_in_force(request.rules or request.day),
+        {name: _fitted(quotes, request) for name, quotes in extra.items()},
+        other_money_duration=request.other_money_duration,
+    )
+    results = Results(warnings=list(table.warnings)).include(risk_results(balance, study))
+    results.tables["liabilities"] = results.tables["liabilities"].insert_column(0, payments["date"])
+
+    portfolios = {}
+    budget = None if request.funding is None else request.funding * balance.liability_value
+    for name, strategy in request.strategies.items():
+        try:
+            chosen = immunise(balance, strategy, study.shocks, budget=budget)
+        except InputError as error:
+            raise InputError(f'Strategy "{name}": {error}') from None
+        results.include(strategy_results(balance, study, name, strategy, chosen))
+        portfolios[name] = chosen.units
+    if request.history is not None:
+        past = read_curve_history(request.history, plain, **request.units)
+        history = History.from_frame(past.frame, humps=HUMPS.get(request.method, 0))
+        if later := int((history.dates > request.day).sum()):
+            warnings.append(f"The history includes {later:,} curves from after the valuation date.")
+        results.warn(*past.warnings)
+        results.include(backtest_results(balance, study, history, portfolios, seed=request.seed))
+    results.warn(*warnings)
+    return results
+
+
+def _fitted(spots: Spots, request: Request) -> Curve:
+    single = request.method == "spline" and len(spots.maturities) == 1
+    return fit_curve(spots, "bootstrap" if single else request.method, request.fit)
+
+
+def _shock_sets(
+    spots: Spots, curve: Curve, request: Request, warnings: list[str]
+) -> dict[str, tuple[Curve, Curve]]:
+    ufr, point = request.fit.ufr, request.fit.last_liquid_point
+    rule = None if ufr is None or point is None else Extrapolation(point, ufr, legal_speed())
+    warnings.append(
+        "The 2027 shocks are provisional and are applied "
+        + (
+            "at every maturity: give --ufr and --llp to extrapolate them."
+            if rule is None
+            else "with the last liquid point as the first smoothing point and the only liquid forward."
+        )
+    )
+    market, sets = Market(curve, curve, curve, rule), {}
+    for name, shocks in dated_shocks().items():
+        if curve.method == "spline" and isinstance(
+            shocks, RelativeShocks
+        ):  # shock the nodes, then interpolate
+            nodes = (shocks.rates(way, spots.maturities, spots.rates) for way in DIRECTIONS)
+            up, down = (_fitted(replace(spots, rates=rates), request) for rates in nodes)
+        else:
+            up, down = (market.shocked(shocks, way) for way in DIRECTIONS)
+        sets[name] = up, down
+    return sets
