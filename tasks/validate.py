@@ -10,7 +10,7 @@ from lastro.errors import Fault, InputError, MissingInputError
 from lastro.results import Results
 from schemas.checks.catalogue import CHECKS
 from schemas.checks.suite import out_of_range
-from tasks.checks.balance import measure_balance, measure_lines, measure_presence
+from tasks.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.checks.claims import daily_claims, line_payments, measure_claims
 from tasks.checks.market import exchange_rates, measure_market
 from tasks.checks.measure import Measure
@@ -88,6 +88,7 @@ def _measures(inputs: Inputs) -> Iterator[Measure]:
     rates, exchange_measures = exchange_rates(inputs)
     yield from measure_presence(inputs)
     yield from measure_lines(inputs, daily)
+    yield from measure_names(inputs)
     yield from measure_claims(inputs, daily, payments)
     yield from measure_repeats(inputs, daily)
     yield from measure_premiums(inputs, earned, payments)

@@ -8,7 +8,7 @@ from typing import Any
 
 import polars as pl
 
-from lastro.errors import suggest
+from lastro.errors import InputError, suggest
 from lastro.io import numbers, words
 from lastro.io.columns import NUMERIC, RATE_DIVISORS, Column
 from lastro.io.grid import EXACT, as_text
@@ -184,7 +184,12 @@ class Converter:
         if text.str.contains(f"^[{EXACT}=#]|[^ -~]").any():
             if (text == "#ERROR!").any():
                 self.reading.warn("Some cells hold a spreadsheet error.", column=column.name)
-            text = text.str.strip_prefix(EXACT).str.replace(r'^="([^"]*)"$', "${1}").str.normalize("NFC")
+            text = (
+                text.str.strip_prefix(EXACT)
+                .str.replace(r'^="([^"]*)"$', "${1}")
+                .str.replace_all("[\u00a0\u202f]", " ")
+                .str.normalize("NFC")
+            )
         return text
 
     def _by_distinct_value(
@@ -208,7 +213,7 @@ class Converter:
                 absent = word not in column.allowed and word.lower() in (*words.MISSING, *words.DASHES)
                 parsed.append(None if absent else parse(word))
             except ValueError as error:
-                if hasattr(error, "faults"):
+                if isinstance(error, InputError):
                     raise
                 parsed.append(None)
                 failed[cell] = str(error)

@@ -16,9 +16,11 @@ from lastro.io.packing import open_bytes
 from lastro.io.reading import ROW, Reading
 
 BLOCK_BYTES = 16 * 2**20
+_FIRST_BLOCK_BYTES = 2**20  # small, because it is read again for evidence of conventions
 _SAMPLE_BYTES = 2**17
 _BLOCK_CELLS = 500_000
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+_NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[A-Za-z][\xa3\xa5\xa8\xb3\xb9\xbe\xbf][A-Za-z\x80-\xff]")
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -31,8 +33,10 @@ _MARKS = {
 def open_delimited(reading: Reading) -> Grid:
     encoding = _encoding(reading)
     sample = next(_chunks(reading, encoding, _SAMPLE_BYTES), b"").decode()
-    if re.search("[\0-\x08]", sample):
-        raise reading.refusal("This is not a table.", "Save it as CSV, Excel or Parquet.")
+    if control := re.search("[\0-\x08]", sample):
+        cause = "There is a control character here, so the file is damaged or is not a table."
+        row = sample.count("\n", 0, control.start()) + 1
+        raise reading.refusal(cause, "Save it again as CSV, Excel or Parquet.", row)
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", sample):
         raise reading.refusal("This is a web page or XML.", "Open it and save it as CSV or xlsx.")
     declared = re.match(r'(?i)"?sep=(.)"?\n', sample)
@@ -60,16 +64,27 @@ def _encoding(reading: Reading) -> str:
         if encoding is None and start.count(0) > len(start) // 4:
             encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
         if encoding is None:
-            encoding, decoder = "utf-8", codecs.getincrementaldecoder("utf-8")()
-            try:
-                for data in chain([start], iter(lambda: stream.read(2**20), b"")):
-                    if not data.isascii() or decoder.getstate()[0]:
-                        decoder.decode(data)
-                decoder.decode(b"", final=True)
-            except UnicodeDecodeError:
-                encoding = "cp1252"
+            encoding = _unmarked(chain([start], iter(lambda: stream.read(2**20), b""), [b"\n"]), reading)
     reading.inferred["encoding"] = encoding
     return encoding
+
+
+def _unmarked(pieces: Iterable[bytes], reading: Reading) -> str:
+    """UTF-8 if the bytes are valid as that, and otherwise Windows-1252."""
+    decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
+    accented = invalid = foreign = False
+    for data in pieces:
+        if not data.isascii() or decoder.getstate()[0]:
+            text = decoder.decode(data)
+            accented = accented or bool(re.search("[\xc0-\xff]", text))
+            if re.search("[\udc80-\udcff]", text):
+                invalid, foreign = True, foreign or bool(_NOT_WESTERN.search(data))
+    advice = reading.options.advice("encoding", "cp1252", "cp1250")
+    if invalid and accented:
+        raise reading.refusal("Part of the text is UTF-8 and part is not.", "Save it again as UTF-8.")
+    if foreign:
+        reading.warn(f"The text is read as Windows-1252, but looks like another encoding. {advice}")
+    return "cp1252" if invalid else "utf-8"
 
 
 def _chunks(reading: Reading, encoding: str, size: int) -> Iterator[bytes]:
@@ -78,7 +93,7 @@ def _chunks(reading: Reading, encoding: str, size: int) -> Iterator[bytes]:
     rest, first = b"", True
     with open_bytes(reading) as stream:
         while True:
-            raw = stream.read(size)
+            raw = stream.read(min(size, _FIRST_BLOCK_BYTES) if first else size)
             try:
                 plain = encoding == "utf-8" and raw.isascii() and not decoder.getstate()[0]
                 data = rest + (raw if plain else decoder.decode(raw, final=not raw).encode())
@@ -130,9 +145,9 @@ def _separator(sample: str) -> str:
             scores[separator] = len(split) + regular
     best = max(scores, key=lambda separator: scores[separator])
     lines = [line for line in sample.splitlines()[: limits.HEADER_ROWS] if line.strip()]
-    if best == "," and lines and "," not in lines[0]:
-        if all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?", line.strip()) for line in lines[1:]):
-            return ";"  # one column, with decimal commas
+    numbers = all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?", line.strip()) for line in lines[1:])
+    if best == "," and numbers and lines and "," not in lines[0]:
+        return ";"  # one column, with decimal commas
     return best if scores[best] else ","
 
 
@@ -155,7 +170,7 @@ def _blocks(reading: Reading, encoding: str, separator: str, width: int) -> Iter
 
 
 def _regular_block(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
-    """Parse with polars, provided that each line is one record and its quotes are as the standard has them."""
+    """Parse with polars, provided that each line is one record and its quotes are regular."""
     lines = data.count(b"\n") + (not data.endswith(b"\n"))
     if lines * width > 4 * len(data) + _BLOCK_CELLS:
         return None

@@ -1,4 +1,4 @@
-"""Numbers as they are displayed: either decimal mark, grouped digits, brackets, percent and currency signs."""
+"""Numbers as displayed: either decimal mark, grouped digits, brackets, percent and currency signs."""
 
 import polars as pl
 

@@ -84,6 +84,8 @@ def parse_period(text: str, order: str | None = None) -> Period:
     if match := re.fullmatch(r"(\d{5})(?:[.,]\d+)?", plain):
         day = _EXCEL_EPOCH + timedelta(int(match[1]))
         return Period(day, day, 0)
+    if re.fullmatch(r"(?:1[ ,.']9|2[ ,.'][01])[0-9]{2}", plain):  # a year formatted as a number
+        plain = plain[0] + plain[2:]
     if not re.fullmatch(r"[a-z0-9][a-z0-9 ,./'_-]*", plain):
         raise ValueError(_NOT_A_DATE)
     plain = re.sub(r"(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:de|of)\b|(?<=\d{4})[.,]0$|^(?:ay|uy|cy|uwy)", "", plain)

@@ -50,7 +50,8 @@ class Reading:
         self.counts[column, cause] += rows.height
         for row in rows.head(room).iter_rows(named=True):
             text = cause if value is None else f"{quoted(row[value])} {cause}"
-            self.faults.append(self.fault(text, "", row[ROW], row.get("source_column") or column))
+            heading = None if column in self.headers else row.get("source_column")  # in a wide table
+            self.faults.append(self.fault(text, "", row[ROW], heading or column))
 
     def check(self, frame: pl.DataFrame, columns: Iterable[Column]) -> None:
         """Apply the columns' own rules."""
@@ -76,7 +77,7 @@ class Reading:
 def quoted(value: object) -> str:
     """A cell as a message shows it: short, and with nothing that a terminal would act on."""
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
-    text = "".join(letter for letter in text[:200] if letter.isprintable())
+    text = "".join(" " if c.isspace() else c for c in text[:200] if c.isprintable() or c.isspace())
     return f'"{text[:60]}..."' if len(text) > 60 else f'"{text}"'
 
 

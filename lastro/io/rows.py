@@ -1,21 +1,22 @@
 """From a grid and its header to typed rows: filters, repeated headers, notes and totals are left out."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
 from lastro.errors import suggest
-from lastro.io import words
 from lastro.io.cells import BLANK, Converter
-from lastro.io.columns import NUMERIC, Column
+from lastro.io.columns import Column
 from lastro.io.grid import EXACT, Grid, as_text
 from lastro.io.headers import Header, places_of
+from lastro.io.numbers import CURRENCY_SIGN
 from lastro.io.reading import ROW, Reading, listed, quoted
+from lastro.io.totals import FILLED, LEAD, TOTAL, doubt_last_row, totals_and_notes, without_totals
 
-LEAD = "source_lead"  # the row's first cell that is not blank
-FILLED = "source_filled"  # how many of its cells are not blank
-_TOTAL = "source_total"  # true for a total; false for a row that is one only if it adds up
-_NAMES = ("name", "issuer", "reinsurer", "counterparty", "treaty")  # where "Total" may be a company
+_UNIT = re.compile(
+    rf"(?i)[(\[][^0-9]*(?:000)?[)\]]|-|%|bps?|[km]?(?:{CURRENCY_SIGN})(?: ?'?000)?|years?|months?|days?|units?"
+)
 
 
 def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
@@ -23,9 +24,10 @@ def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.Data
     options, width = reading.options, len(header.cells)
     filters = {_filter_place(name, header, reading): kept for name, kept in options.where.items()}
     seen: dict[int, set[str]] = {at: set() for at in filters}
+    below = _below(grid, header, reading)
     for block in grid.blocks():
-        if block.height and block[ROW][0] <= header.row:
-            block = block.filter(pl.col(ROW) > header.row)
+        if block.height and block[ROW][0] <= below:
+            block = block.filter(pl.col(ROW) > below)
         names = [name for name in block.columns if name != ROW]
         block = block.with_columns(
             *(as_text(block[name]) for name in names if block[name].dtype == pl.String),
@@ -44,6 +46,9 @@ def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.Data
             )
             reading.reject(block.filter(beyond).select(ROW), None, cause)
             block = block.filter(~beyond)
+        if grid.separator == "," and not header.cells[-1]:
+            for row in block.filter(pl.col(str(width - 1)).is_not_null())[ROW].head(1):
+                reading.warn("The last column has values but no header. Has a comma split a cell?", row)
         for at, kept in filters.items():
             text = as_text(block[str(at)]).str.strip_prefix(EXACT)
             distinct = text.drop_nulls().unique().to_list()
@@ -55,6 +60,16 @@ def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.Data
         for word in kept:
             if _filter_key(word) not in set(map(_filter_key, seen[at])):
                 reading.warn(f"No row has {quoted(word)}. {suggest(word, seen[at])}", column=header.cells[at])
+
+
+def _below(grid: Grid, header: Header, reading: Reading) -> int:
+    """The header's last row: a row of units may follow the names."""
+    row, cells = next((row for row in grid.head if row[0] > header.row), (0, []))
+    filled = [cell for cell in cells if cell]
+    if not filled or not all(_UNIT.fullmatch(cell) for cell in filled):
+        return header.row
+    reading.warn(f"The row of units ({listed(filled)}) is left out, and its units are not applied.", row)
+    return row
 
 
 def _filter_key(word: str) -> str:
@@ -70,7 +85,8 @@ def _filter_place(name: str, header: Header, reading: Reading) -> int:
 
 def _without_furniture(block: pl.DataFrame, header: Header) -> pl.DataFrame:
     """Drop blank rows, comments, and the header where it is repeated."""
-    drop = (pl.col(FILLED) == 0) | (pl.col(LEAD).str.starts_with("# ") & (pl.col(FILLED) == 1))
+    comment = pl.col(LEAD).str.starts_with("# ") | pl.col(LEAD).str.starts_with("```")
+    drop = (pl.col(FILLED) == 0) | (comment & (pl.col(FILLED) == 1))
     named = [at for at, cell in enumerate(header.cells) if cell and block[str(at)].dtype == pl.String]
     if named:
         drop |= pl.all_horizontal(pl.col(str(at)) == header.cells[at] for at in named[:8])
@@ -117,7 +133,7 @@ def typed_rows(
         present = [column for column in columns if column.name in block.columns]
         converted = {column.name: converter.convert(block, column) for column in present}
         causes = {name: cause for name, (_, cause) in converted.items() if cause is not None}
-        totals, notes = _totals_and_notes(block, present, causes)
+        totals, notes = totals_and_notes(block, present, causes)
         if notes.any():
             warn_of_notes(block.filter(notes), reading)
         for name, cause in causes.items():
@@ -126,11 +142,10 @@ def typed_rows(
                 "source_cause", maintain_order=True
             ):
                 reading.reject(rows, name, str(text), None if text == BLANK else name)
-        frame = pl.DataFrame(
-            [*(values for values, _ in converted.values()), block[ROW], totals.alias(_TOTAL)]
-        )
+        frame = pl.DataFrame([*(values for values, _ in converted.values()), block[ROW], totals.alias(TOTAL)])
         frames.append(frame.filter(~notes) if notes.any() else frame)
-    frame = _without_totals(pl.concat(frames, rechunk=False), columns, reading)
+    frame = without_totals(pl.concat(frames, rechunk=False), columns, reading)
+    doubt_last_row(frame, columns, reading)
     absent = [column for column in columns if column.name not in frame.columns]
     return frame.with_columns(
         pl.lit(constants.get(column.name, column.default), column.dtype).alias(column.name)
@@ -153,66 +168,3 @@ def constant(column: Column, reading: Reading, scale: float = 1.0, rate_unit: st
     if causes is not None and causes[0] is not None:
         raise reading.refusal(f"The constant {quoted(text)} {causes[0]}", column=column.name)
     return values[0]
-
-
-def _totals_and_notes(
-    block: pl.DataFrame, columns: Sequence[Column], causes: dict[str, pl.Series]
-) -> tuple[pl.Series, pl.Series]:
-    """Which rows are totals (true), may be (false) or are not (null), and which are notes."""
-    nothing = pl.repeat(False, block.height, eager=True)
-    if LEAD not in block.columns:
-        return nothing.clear(block.height), nothing
-    texts = [c for c in columns if block[c.name].dtype == pl.String]
-    labelled = block[LEAD].str.contains(words.TOTAL_WITHIN).fill_null(False)
-    certain, faulty = nothing, nothing
-    for column in texts:
-        cells = block[column.name]
-        if column.name in causes:
-            certain |= causes[column.name].is_not_null() & cells.str.contains(words.TOTAL_WITHIN).fill_null(
-                False
-            )
-        elif column.type == "text" and column.name not in _NAMES:
-            certain |= cells.str.contains(words.TOTAL_ALONE).fill_null(False)
-    for column in columns:
-        if column.name in causes and column.type not in ("amount", "rate"):
-            faulty |= causes[column.name].is_not_null()
-    # A labelled row with blank keys is a total, unless it is nearly as full as a row of data.
-    certain |= labelled & faulty & (block[LEAD].str.contains(words.TOTAL_ALONE) | _keys_blank(block, columns))
-    notes = nothing
-    if causes:
-        broken = pl.select(pl.any_horizontal(cause.is_not_null() for cause in causes.values())).to_series()
-        sentence = block[LEAD].str.contains(r"\p{L}{2}.*[ :]|^[-=_*]{3}").fill_null(False)
-        notes = broken & sentence & (block[FILLED] == 1) & ~certain
-        if len(columns) == 1:  # here a lone cell is data, unless nothing follows it
-            notes &= notes.reverse().cum_min().reverse()
-    return pl.select(pl.when(certain | labelled).then(certain)).to_series(), notes
-
-
-def _keys_blank(block: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
-    keys = [pl.col(c.name) for c in columns if c.required and c.type not in ("amount", "rate")]
-    others = [key.is_not_null() & (key.cast(pl.String) != pl.col(LEAD)) for key in keys]
-    return block.select(pl.sum_horizontal(others or [pl.col(ROW) < 0]) <= len(keys) // 3).to_series()
-
-
-def _without_totals(frame: pl.DataFrame, columns: Sequence[Column], reading: Reading) -> pl.DataFrame:
-    if frame[_TOTAL].null_count() == frame.height:
-        return frame
-    flag = pl.col(_TOTAL)
-    measures = [c.name for c in columns if c.type in NUMERIC and c.name in frame.columns]
-    adds_up = pl.lit(False)
-    for name in measures:
-        running = pl.when(flag.is_null()).then(pl.col(name)).fill_null(0).cum_sum()
-        before = pl.when(flag.is_not_null()).then(running).shift().forward_fill().fill_null(0)
-        for total in (running, running - before):
-            close = (pl.col(name) - total).abs() <= 1e-6 * total.abs()
-            adds_up |= (close & (total != 0)).fill_null(False)
-    several = flag.is_null().cum_sum() >= 2
-    frame = frame.with_columns(source_adds=adds_up).with_columns(
-        flag | (pl.col("source_adds") & several & ~flag)
-    )
-    totals = frame.filter(flag)
-    if totals.height:
-        reading.inferred["total rows left out"] = listed(totals[ROW].to_list())
-    if unproven := totals.filter(~pl.col("source_adds"))[ROW].to_list():
-        reading.warn(f"Left out as totals, though not the sum of the rows above: rows {listed(unproven)}.")
-    return frame.filter(~flag.fill_null(False))

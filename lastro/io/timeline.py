@@ -12,7 +12,8 @@ from lastro.io.words import fold
 
 NUMBERED_FROM = 2000  # origins that are only numbered are dated from this year
 _LAG = re.compile(
-    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmqtxy])[ _.+-]*){0,2}"
+    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmqtxy])"
+    r"[ _.+-]*){0,2}"
     r"\+?([0-9]{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?)?"
 )
 _FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4})")
@@ -99,12 +100,12 @@ def lag_ages(
     lowest, step = min(lags), spacing(lags, 0)
     if len(lags) == 1 and lowest in (3, 6, 12):
         step = lowest
-    if step >= 3 and months in (None, step):
+    if step >= 3 and months in (None, step) and (lowest % 3 == 0 or len(lags) > 2):
         shift = step if lowest == 0 else 0
         return {lag: lag + shift for lag in lags}, step, "ages in months"
     if months is None:
         named = [n for word, n in (("quarter", 3), ("trimestre", 3), ("month", 1)) if word in fold(header)]
-        regular = fall and origin_months % fall == 0 and origin_months // fall in (1, 3, 6)
+        regular = fall and origin_months % fall == 0 and origin_months // fall in (1, 3, 6, 12)
         months = origin_months // fall if fall and regular else named[0] if named else origin_months
     base = 0 if lowest == 0 else 1
     return {lag: (lag - base + 1) * months for lag in lags}, months, f"lags of {months} months, from {base}"

@@ -14,8 +14,9 @@ from lastro.io.grid import EXACT, Grid, as_text
 from lastro.io.headers import Header, adopt, find_header, match_row
 from lastro.io.periods import AmbiguousOrderError, parse_period
 from lastro.io.reading import ROW, Reading, listed
-from lastro.io.rows import FILLED, LEAD, raw_blocks, typed_rows, warn_of_notes
-from lastro.io.wide import HEADING, WideHeader, spread_over, stack
+from lastro.io.rows import raw_blocks, typed_rows, warn_of_notes
+from lastro.io.totals import FILLED, LEAD
+from lastro.io.wide import WideHeader, spread_over, stack
 
 ORIGIN = Column(
     "origin",
@@ -76,7 +77,11 @@ def labelled_cells(
         for block in raw_blocks(grid, flat, reading):
             block = _without_summaries(block, [column.name for column in groups], reading)
             if isinstance(header, WideHeader):
-                block = stack(block, header, value.name).with_columns(development=HEADING)
+                block = stack(block, header, value.name)
+                labels = {at: str(label) for at, label in header.spread.items()}
+                block = block.with_columns(
+                    development=pl.col("place").replace_strict(labels, return_dtype=pl.String)
+                )
             elif block[value.name].dtype == pl.String:
                 block = block.filter(~pl.col(value.name).str.to_lowercase().is_in(words.MISSING))
             else:
@@ -169,9 +174,19 @@ def _wide_header(keys: Header, grid: Grid) -> WideHeader | None:
         if not labelled:
             return None
         keys.places["origin"] = (dated or labelled)[0]
-    inside = [at for at in keys.unused if min(spread) < at < max(spread) and at not in spread]
-    # A header among the others that is no label is kept, so that it is reported and its cells are not lost.
-    return WideHeader(keys, spread | {at: cells[at] for at in inside if re.search(r"\d", cells[at])})
+    # A header that is a garbled label is kept, so that it is reported and its cells are not lost.
+    free = [at for at in range(len(cells)) if at not in keys.places.values() and at not in spread]
+    garbled = [
+        at
+        for at in free
+        if min(spread) < at < max(spread)
+        or (
+            at > keys.places["origin"]
+            and re.search(r"\d", cells[at])
+            and not re.search(r"[^\W\d]{3}", cells[at])
+        )
+    ]
+    return WideHeader(keys, spread | {at: cells[at] or f"column {at + 1}" for at in garbled})
 
 
 def _in_sequence(lags: Sequence[int]) -> bool:

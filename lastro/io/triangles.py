@@ -97,6 +97,11 @@ def triangle_cells(
         developments=(pl.col("end") - pl.col("start")).max() // development_months + 1,
     ).row(0)
     _check_size(origins, developments, reading)
+    if (youngest := frame.select((pl.col("end") - pl.col("start")).min()).item() + 1) > development_months:
+        reading.warn(
+            f"The youngest cell is {youngest} months old, so no origin has its first period. A valuation "
+            "on a month's first day is taken to open a period: date it by the last day of the one it closes."
+        )
 
     def day(month: pl.Expr) -> pl.Expr:
         return pl.date(month // 12, month % 12 + 1, 1)
@@ -212,7 +217,7 @@ def _regular_fall(frame: pl.DataFrame, origin_months: int, at_least: int = 1) ->
         falls = falls[1:]
     if len(falls) < at_least or len(set(falls)) > 1 or falls[0] < 1 or falls[0] % 1:
         return None
-    return int(falls[0]) if last[-1][1] <= falls[0] or len(falls) > 1 else None
+    return int(falls[0]) if len(falls) > 1 or (falls[0] in (1, 4, 12) and last[-1][1] <= falls[0]) else None
 
 
 def _without_future(frame: pl.DataFrame, by: Sequence[str], value: str, reading: Reading) -> pl.DataFrame:
@@ -229,9 +234,9 @@ def _without_future(frame: pl.DataFrame, by: Sequence[str], value: str, reading:
     future = frame.filter("future")
     if future.height:
         first = future.sort("end", "start").row(0, named=True)
-        last_known = month_end(timeline.first_day(first["end"]))
+        first_day = month_end(timeline.first_day(first["end"]))
         reading.warn(
-            f"{future.height:,} zeros below the latest diagonal, from {last_known} on, are taken as the future "
-            f"and left out (rows {listed(future[ROW].unique().sort().to_list())})."
+            f"{future.height:,} zeros below the latest diagonal, from {first_day} on, are taken as the "
+            f"future and left out (rows {listed(future[ROW].unique().sort().to_list())})."
         )
     return frame.filter(~pl.col("future"))

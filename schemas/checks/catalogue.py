@@ -46,6 +46,7 @@ _CHECKS = (
     Check("assets_booked", "error", "Positions add up to the accounts.", high="investments_tolerance"),
     Check("assets_movement", "warning", "Assets are like those of the last date.", high="assets_movement"),
     Check("assets_repeated", "warning", "Positions are not a copy of the last date's."),
+    Check("issuer_spelling", "warning", "No issuer or reinsurer is spelt in two ways."),
     Check("exposures_current", "warning", "Reinsurance and exposures are at most a year old.", high=366),
     Check("curve_current", "error", "Each currency has a curve for the valuation date.", late=True),
     Check("curve_level", "error", "Rates are decimals, not percentages.", high=0.2),

@@ -12,14 +12,17 @@ from schemas.settings.checks import CheckSettings
 _LOCK = threading.Lock()
 
 
-def expectation(name: str, settings: CheckSettings) -> Any:
-    from great_expectations.expectations import ExpectColumnValuesToBeBetween
+def _expectations(name: str, settings: CheckSettings) -> tuple[list[Any], Any]:
+    """Those on a column's extremes, which are cheap, and the one that finds each value out of range."""
+    from great_expectations import expectations as expect
 
     check = CHECKS[name]
     high = getattr(settings, check.high) if isinstance(check.high, str) else check.high
-    return ExpectColumnValuesToBeBetween(
-        column=name, min_value=check.low, max_value=high, description=check.description
-    )
+    common = {"column": name, "min_value": check.low, "max_value": high, "description": check.description}
+    extremes = [expect.ExpectColumnMaxToBeBetween(**common)]
+    if check.low is not None:
+        extremes.append(expect.ExpectColumnMinToBeBetween(**common))
+    return extremes, expect.ExpectColumnValuesToBeBetween(**common)
 
 
 def out_of_range(measures: Mapping[str, Sequence[float]], settings: CheckSettings) -> dict[str, list[int]]:
@@ -46,17 +49,30 @@ def out_of_range(measures: Mapping[str, Sequence[float]], settings: CheckSetting
         batch = asset.add_batch_definition_whole_dataframe("all").get_batch(
             {"dataframe": pd.DataFrame(columns)}
         )
-        suite = gx.ExpectationSuite("close", expectations=[expectation(name, settings) for name in measures])
-        outcome = batch.validate(suite, result_format="COMPLETE")
-    failures = {}
-    for result in outcome.results:
-        name = result.expectation_config.kwargs["column"]
+        wanted = {name: _expectations(name, settings) for name in measures}
+        screened = _run(batch, [one for extremes, _ in wanted.values() for one in extremes])
+        failed = dict.fromkeys(name for name, result in screened if not result.success)
+        located = dict(_run(batch, [wanted[name][1] for name in failed]))
+    return {
+        name: list(located[name].result["unexpected_index_list"]) if name in failed else []
+        for name in measures
+    }
+
+
+def _run(batch: Any, expectations: list[Any]) -> list[tuple[str, Any]]:
+    """Each expectation's check and result."""
+    from great_expectations import ExpectationSuite
+
+    if not expectations:
+        return []
+    outcome = batch.validate(ExpectationSuite("close", expectations=expectations), result_format="COMPLETE")
+    results = [(result.expectation_config.kwargs["column"], result) for result in outcome.results]
+    for name, result in results:
         if message := _exception(result.exception_info):
             raise LastroError(f"The check {name} could not be run: {message}")
-        failures[name] = list(result.result["unexpected_index_list"])
-    if skipped := set(measures) - set(failures):
-        raise LastroError(f"The check {min(skipped)} was not run.")
-    return failures
+    if len(results) != len(expectations):
+        raise LastroError("Some checks were not run.")
+    return results
 
 
 def _exception(info: Any) -> str | None:

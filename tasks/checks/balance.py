@@ -5,6 +5,8 @@ from collections.abc import Iterator, Mapping
 import polars as pl
 
 from lastro.errors import Fault, suggest
+from lastro.io.reading import listed, quoted
+from lastro.io.words import fold
 from schemas.kinds import KINDS
 from tasks.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month
 from tasks.checks.premiums import Monthly, yearly_premium
@@ -69,11 +71,35 @@ def measure_lines(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
         for line in unknown[:50]:
             rows = frame["line"] == line
             cause = f'"{line}", which {rows.sum():,} rows have, is not a line under [lines].'
-            remedy = f"{suggest(line, lines) if lines else ''} Add the line, or map it with values.line under the source."
+            near = suggest(line.lower(), lines) if lines else ""
+            remedy = f"{near} Add the line, or map it with values.line under the source."
             fault = inputs.snapshot.fault(
                 frame.row(rows.arg_true()[0], named=True), "line", cause, remedy.strip()
             )
             yield Measure("known_lines", name, line, 1, fault)
+
+
+def measure_names(inputs: Inputs) -> Iterator[Measure]:
+    """Two spellings of one name would pass for two names, and so for diversification."""
+    columns = {
+        "assets": "issuer",
+        "fund_holdings": "issuer",
+        "reinsurance": "reinsurer",
+        "counterparties": "counterparty",
+    }
+    spellings: dict[str, list[str]] = {}
+    for name in sorted(
+        {name for kind, column in columns.items() for name in inputs.table(kind)[column].drop_nulls()}
+    ):
+        spellings.setdefault(fold(name), []).append(name)
+    if spellings:
+        split = [
+            " and ".join(map(quoted, names)) for key, names in spellings.items() if key and len(names) > 1
+        ]
+        fault = Fault(
+            f"These may be one name, but count as several: {listed(split, 4)}.", "Spell each in one way."
+        )
+        yield Measure("issuer_spelling", "assets", "assets", len(split), fault)
 
 
 def _converted(frame: pl.DataFrame, column: str, rates: Mapping[str, float], home: str) -> pl.Series | None:

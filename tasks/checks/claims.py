@@ -192,8 +192,8 @@ def _ledger(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
                 month_name(month) if month == start + 1 else f"{month_name(start + 1)} to {month_name(month)}"
             )
             cause = (
-                f'For {period} the ledger of "{line}" shows {booked:,.2f} paid and the claims data {paid:,.2f}: '
-                f"a difference of {paid - booked:,.2f}."
+                f'For {period} the ledger of "{line}" shows {booked:,.2f} paid and the claims data '
+                f"{paid:,.2f}: a difference of {paid - booked:,.2f}."
             )
             gap = abs(paid - booked) / max(abs(booked), 0.1 * usual, 1.0)
             check = "claims_ledger" if month > now - 12 else "claims_ledger_history"

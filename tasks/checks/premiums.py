@@ -117,19 +117,18 @@ def _units(inputs: Inputs, line: str, monthly: Monthly, payments: Payments | Non
         paid = sum(amount for month, amount in payments.paid.items() if month > after)
         # A young line may have paid next to nothing.
         if paid > earned or (paid > 0 and now - min(payments.paid) >= 24):
-            cause = f'Since {month_name(after + 1)} "{line}" paid {paid:,.0f} in claims on premiums of {earned:,.0f}.'
+            cause = f'Since {month_name(after + 1)} "{line}" paid {paid:,.0f} and earned {earned:,.0f}.'
             files = files_of(inputs, payments.kind, "premiums")
             yield Measure(
                 "claims_to_premium", payments.kind, line, paid / earned, Fault(cause, UNITS_REMEDY, files)
             )
     if yearly <= 0:
         return
+    usual = f'the {yearly:,.0f} that "{line}" earns in a year'
     for row in inputs.table("volumes").filter(line=line).iter_rows(named=True):
         column = max(("unearned", "next_12m_gross", "next_12m_net"), key=lambda name: row[name] or 0)
         if row[column]:
-            cause = (
-                f'{row[column]:,.0f} is out of proportion to the {yearly:,.0f} that "{line}" earns in a year.'
-            )
+            cause = f"{row[column]:,.0f} is out of proportion to {usual}."
             yield Measure(
                 "volumes_to_premium",
                 "volumes",
@@ -139,7 +138,7 @@ def _units(inputs: Inputs, line: str, monthly: Monthly, payments: Payments | Non
             )
     for row in inputs.table("reinsurance").filter(line=line).iter_rows(named=True):
         if top := (row["retention"] or 0) + (row["limit"] or 0):
-            cause = f'A layer at {top:,.0f} is out of proportion to the {yearly:,.0f} that "{line}" earns in a year.'
+            cause = f"A layer at {top:,.0f} is out of proportion to {usual}."
             yield Measure(
                 "reinsurance_to_premium",
                 "reinsurance",

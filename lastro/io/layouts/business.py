@@ -101,16 +101,16 @@ def with_period_length(request: Request) -> pl.DataFrame:
     aliases = ("period", "month", "quarter", "period end")
     columns = [replace(c, aliases=(*c.aliases, *aliases)) if c.name == "date" else c for c in columns]
     frame = table_rows(reading, columns, scale=request.scale, rate_unit=request.rate_unit)
-    if "months" in reading.headers or "months" in reading.options.constants or reading.faults:
+    if "months" in reading.headers or "months" in reading.options.constants:
         return frame
-    months = timeline.spacing([timeline.month_number(day) for day in frame["date"].unique()], 0)
-    if not months and frame.height:
+    months = timeline.spacing([timeline.month_number(day) for day in frame["date"].drop_nulls().unique()], 0)
+    if not months and frame.height and not reading.faults:
         raise reading.refusal(
             "With a single date, the length of the period is not known.",
             f"Add a months column, or set constants.months = 3 under [sources.{reading.options.source}].",
         )
     reading.inferred["period"] = f"{months} months"
-    return frame.with_columns(months=pl.lit(months, pl.Int64))
+    return frame.with_columns(months=pl.lit(months or 12, pl.Int64))
 
 
 def _of_one(frame: pl.DataFrame, name: str, header: str, reading: Reading) -> None:

@@ -191,7 +191,7 @@ def transition_matrix(request: Request) -> pl.DataFrame:
         for row, cells in grid.head:
             header = match_row(row, cells, keys, reading)
             spread = spread_over(cells, header, lambda cell: None if cell[0].isdigit() else rating(cell))
-            if len(spread) >= 3 and min(spread) > 0:
+            if len(spread) >= 3 and (min(spread) > 0 or "from_rating" in header.places):
                 header.places.setdefault("from_rating", min(spread) - 1)
                 return WideHeader(header, spread)
         raise reading.refusal("No row has ratings as its headers.", "Check the layout.")
