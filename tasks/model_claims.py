@@ -12,7 +12,7 @@ from lastro.dates import DAYS_PER_YEAR, month_end
 from lastro.errors import InputError
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
-from lastro.simulation.compound import compound
+from lastro.simulation.collective import compound
 from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts
 from lastro.simulation.goodness import Test
 from lastro.simulation.reinsurance import Treaties
@@ -156,7 +156,14 @@ class ClaimsFit:
                     settings.severity, settings.mean_claim * rate, settings.claim_deviation * rate
                 )
                 return limited(law, limit)
-            if settings.severity == "none" or (settings.severity == "auto" and not varied):
+            if settings.severity == "none":
+                return None
+            if settings.severity == "auto" and not varied:
+                if self.inputs.table(source.kind).filter(line=line).height:
+                    self.results.warn(
+                        f"{line}: the last {settings.severity_years} years hold fewer than {FEWEST_CLAIMS} "
+                        "claims with an id and differing amounts, so only the loss ratio is modelled."
+                    )
                 return None
             threshold = settings.tail_threshold and settings.tail_threshold * rate
             fits = fit_severities(amounts, truncation=self._truncation() * rate, threshold=threshold)

@@ -74,7 +74,7 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
         )
         premium, unearned = provisions.next_premium, provisions.volumes.unearned
         amounts = [amount * provisions.exchange_rate for amount in (premium, min(unearned, premium))]
-        profits.append((name, *amounts, line.expected_claims, line.allowance - cost))
+        profits.append((name, _method(line), *amounts, line.expected_claims, line.allowance - cost))
     if count_tests:
         results.tables["model.count_tests"] = pl.DataFrame(
             count_tests, schema_overrides={"p_value": pl.Float64}
@@ -82,6 +82,7 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
     if profits:
         columns = [
             "line",
+            "method",
             "premium",
             "already_provided_for",
             "expected_claims",
@@ -89,6 +90,14 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
         ]
         results.tables["model.next_year"] = pl.DataFrame(profits, columns, orient="row")
     return Underwriting(lines, programme, events, *_reinsurers(valuation), new_claims)
+
+
+def _method(line: Line) -> str:
+    if not line.claims:
+        return "no cover"
+    if not line.claims.collective:
+        return "loss ratio"
+    return "FFT and large claims" if line.claims.collective.small else "claim by claim"
 
 
 def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results: Results) -> Line:

@@ -81,6 +81,10 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
     charged = dict(_CHARGED)
     if not in_table - health:
         charged["scr.nonlife.catastrophe"] = "Non-life catastrophes, for want of an event table"
+    else:
+        # Event tables come from models of natural perils, so the other catastrophes keep their charges.
+        charged["scr.nonlife.catastrophe.man_made"] = "Man-made catastrophes"
+        charged["scr.nonlife.catastrophe.other"] = "Other non-life catastrophes"
     if not in_table & health:
         charged["scr.health.catastrophe"] = "Health catastrophes, for want of an event table"
     charges = {name: formula[name] for name in charged if formula.get(name) > 0}

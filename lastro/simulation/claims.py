@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.simulation.compound import Compound, sum_by_year
+from lastro.simulation.collective import Compound, sum_by_year
 from lastro.simulation.market import CELLS, Index
 from lastro.simulation.reinsurance import Treaties, YearClaims
 
