@@ -7,50 +7,55 @@ import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
 
-_FREEDOM = 4.0
-_KERNELS = 64
-_BANDWIDTH = 0.5
-_WIDE_SHARE = 0.25
-_ROUND_SIZE = 160
+_FREEDOM = 2.0
+_KERNELS = 96
+_BANDWIDTH = 0.3
+_WIDE_SHARE = 0.2
+_EXPLORING_POWER = 0.25
+_FINAL_POWER = 0.6
+_ROUND_SIZE = 200
 _MOST_ROUNDS = 24
 
 
 @dataclass(frozen=True, slots=True)
 class Proposal:
-    """A mixture of narrow Student kernels that follow the posterior's shape and a wide one that covers its tails."""
+    """Narrow kernels that follow the posterior's shape, and a wide one that covers its tails.
+
+    Each is a product of Student densities, whose tails run along the axes. So do the posterior's: the data
+    often cannot tell a small variance from a smaller one.
+    """
 
     centres: FloatArray  # (kernels, dimensions); the first is the wide one
-    root: FloatArray  # (dimensions, dimensions)
+    scales: FloatArray  # (dimensions,)
 
     @staticmethod
     def around(points: FloatArray, weights: FloatArray, generator: np.random.Generator) -> "Proposal":
         weights = weights / weights.sum()
         mean = weights @ points
-        covariance = ((points - mean).T * weights) @ (points - mean) + 1e-6 * np.eye(len(mean))
         places = (np.arange(_KERNELS) + generator.random()) / _KERNELS
         chosen = np.searchsorted(np.cumsum(weights), places).clip(max=len(points) - 1)
-        return Proposal(np.vstack([mean, points[chosen]]), np.linalg.cholesky(covariance))
+        return Proposal(np.vstack([mean, points[chosen]]), np.sqrt(weights @ (points - mean) ** 2 + 1e-6))
 
     def draw(self, size: int, generator: np.random.Generator) -> FloatArray:
         shares, widths = self._kernels()
         chosen = generator.choice(len(shares), size, p=shares)
-        scale = widths[chosen] * np.sqrt(_FREEDOM / generator.chisquare(_FREEDOM, size))
-        shocks = generator.standard_normal((size, len(self.root))) @ self.root.T
-        return self.centres[chosen] + scale[:, None] * shocks
+        shocks = generator.standard_t(_FREEDOM, (size, len(self.scales)))
+        return self.centres[chosen] + widths[chosen, None] * self.scales * shocks
 
     def log_density(self, points: FloatArray) -> FloatArray:
-        """Up to a constant."""
+        """Up to a constant that is the same for every proposal of as many dimensions."""
         shares, widths = self._kernels()
-        inverse, dimensions = np.linalg.inv(self.root).T, len(self.root)
-        points, centres = points @ inverse, self.centres @ inverse
-        distance = (points**2).sum(1)[:, None] - 2.0 * points @ centres.T + (centres**2).sum(1)
-        heights = (1.0 + distance / (_FREEDOM * widths**2)) ** (-0.5 * (_FREEDOM + dimensions))
-        return np.log(heights @ (shares / widths**dimensions))
+        product = np.ones((len(points), len(shares)))
+        for point, centre, scale in zip(points.T, self.centres.T, self.scales, strict=True):
+            product *= 1.0 + (point[:, None] - centre) ** 2 / (_FREEDOM * (scale * widths) ** 2)
+        return np.log(
+            product ** (-0.5 * (_FREEDOM + 1)) @ (shares / widths ** len(self.scales) / self.scales.prod())
+        )
 
     def _kernels(self) -> tuple[FloatArray, FloatArray]:
         narrow = len(self.centres) - 1
         shares = np.r_[_WIDE_SHARE, np.full(narrow, (1.0 - _WIDE_SHARE) / max(narrow, 1))]
-        return shares / shares.sum(), np.r_[1.2, np.full(narrow, _BANDWIDTH)]
+        return shares / shares.sum(), np.r_[1.0, np.full(narrow, _BANDWIDTH)]
 
 
 def adapt(
@@ -59,28 +64,40 @@ def adapt(
     generator: np.random.Generator,
     start: Proposal | None = None,
 ) -> Proposal:
-    """Move a proposal onto a density by importance sampling, flattening the weights while a few dominate."""
-    proposal = start or Proposal(generator.normal(-2.5, 1.0, (1, dimensions)), 1.5 * np.eye(dimensions))
-    kept: list[tuple[FloatArray, FloatArray]] = []
+    """Move a proposal onto a density by rounds of importance sampling.
+
+    The rounds explore a low power of the density, in which thin arms and second modes are easy to find. The
+    points of all of them are then weighted towards the density itself.
+    """
+    proposal = start or Proposal(generator.normal(-2.5, 1.0, (1, dimensions)), np.full(dimensions, 1.5))
+    explored: list[FloatArray] = []
+    final: list[FloatArray] = []
+    kept: list[FloatArray] = []
     for _ in range(_MOST_ROUNDS if dimensions else 0):
         points = proposal.draw(_ROUND_SIZE, generator)
-        logs = log_density(points) - proposal.log_density(points)
-        if not np.isfinite(logs).any():
-            continue
-        weights, flattened = np.exp(logs - logs.max()), False
-        enough = 0.15 * np.isfinite(logs).sum()
-        while weights.sum() ** 2 < enough * (weights**2).sum():
-            logs, flattened = 0.7 * logs, True
-            weights = np.exp(logs - logs.max())
-        if flattened:
+        target, proposed = log_density(points), proposal.log_density(points)
+        weights, even = _weights(_EXPLORING_POWER * target - proposed)
+        if not (even or kept):
             proposal = Proposal.around(points, weights, generator)
             continue
-        kept.append((points, weights * weights.sum() / (weights**2).sum()))  # each round counts by its worth
-        points, weights = (np.concatenate(parts) for parts in zip(*kept, strict=True))
-        proposal = Proposal.around(points, weights, generator)
-        if weights.sum() > 50 * dimensions**2:
-            break
+        kept.append(points)
+        explored.append(weights)
+        final.append(_FINAL_POWER * target - proposed)
+        proposal = Proposal.around(np.concatenate(kept), np.concatenate(explored), generator)
+        if len(kept) > (dimensions - 1) * 4:
+            logs = np.concatenate(final)
+            return Proposal.around(np.concatenate(kept), np.exp(logs - logs.max()), generator)
     return proposal
+
+
+def _weights(logs: FloatArray) -> tuple[FloatArray, bool]:
+    """Weights that add up to their effective number, and whether they did without flattening to be of use."""
+    possible, even = np.isfinite(logs), True
+    if not possible.any():
+        return np.full(len(logs), 1e-9), False
+    while (weights := np.exp(logs - logs.max())).sum() ** 2 < 0.1 * possible.sum() * (weights**2).sum():
+        logs, even = 0.7 * logs, False
+    return weights * weights.sum() / (weights**2).sum(), even
 
 
 def independence_chain(log_weights: FloatArray, generator: np.random.Generator) -> IntArray:

@@ -11,6 +11,7 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.bayes.curve_sampler import CurveDraws, CurvePriors, loadings, sample_curves
 from lastro.bayes.diagnostics import CHAINS, Convergence, diagnose, require_draws
+from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import InputError
 from lastro.results import Results, Rows
 from lastro.streams import stream
@@ -19,6 +20,7 @@ Step = Literal["day", "week", "month", "quarter"]
 FACTORS = ("level", "slope", "curvature")
 _STEPS_A_YEAR = {"day": 260, "week": 52, "month": 12, "quarter": 4}
 _LEAST_DATES = 12
+_MOST_STEPS = 150
 _MOST_MATURITIES = 9
 _CURVATURE_PEAK = 1.793282  # where the third loading is greatest, in units of one over the decay
 
@@ -38,8 +40,7 @@ class CurveHistory:
     ) -> "CurveHistory":
         """Take the last curve of each step from rows of `date`, `maturity` and `rate`.
 
-        The step is by default the usual gap between the dates. Up to nine of the latest curve's maturities are
-        used, evenly spread on a log scale up to `longest`.
+        Up to nine of the latest curve's maturities are used, evenly spread on a log scale up to `longest`.
         """
         frame = frame.filter(
             pl.col("maturity") > 0, pl.col("maturity") <= longest, pl.col("rate").is_finite()
@@ -48,9 +49,7 @@ class CurveHistory:
         _require_dates(len(days))
         if frame.select("date", "maturity").is_duplicated().any():
             raise InputError("The history has two rates for one date and maturity. Give one curve at a time.")
-        if step is None:
-            gap = np.median(np.diff(days).astype(float))
-            step = "day" if gap < 4 else "week" if gap < 15 else "month" if gap < 60 else "quarter"
+        step = step or _natural_step(days, years)
         slots = _slots(days, step)
         slots -= slots[0] if years is None else max(slots[0], slots[-1] - round(years * _STEPS_A_YEAR[step]))
         kept = np.append(np.diff(slots) > 0, True) & (slots >= 0)
@@ -73,6 +72,21 @@ def _require_dates(count: int) -> None:
         raise InputError(
             f"The dynamic curve needs a history of {_LEAST_DATES} dates or more, and has {count}."
         )
+
+
+def _natural_step(days: np.ndarray, years: float | None) -> Step:
+    """The usual gap between the dates; or, for a long history, a week or a month.
+
+    Published curves are smoothed, so their distance from the model persists from day to day. Taken as
+    independent, thousands of such errors split the posterior into modes between which no chain moves.
+    """
+    gap, span = np.median(np.diff(days).astype(float)), (days[-1] - days[0]).astype(float) / DAYS_PER_YEAR
+    span = min(span, years or span)
+    if gap < 4 and span * _STEPS_A_YEAR["day"] <= _MOST_STEPS:
+        return "day"
+    if gap < 15 and span * _STEPS_A_YEAR["week"] <= _MOST_STEPS:
+        return "week"
+    return "month" if gap < 60 else "quarter"
 
 
 def _slots(days: np.ndarray, step: Step) -> np.ndarray:
