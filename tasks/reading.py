@@ -14,6 +14,7 @@ from lastro.io.rows import constant
 from schemas.kinds import KINDS
 from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings
+from schemas.snapshot import frame_schema
 
 
 def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> Table:
@@ -33,6 +34,9 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
         declared.layout, Request(reading, kind, columns, select=tuple(declared.select), **units)
     )
 
+    if found.is_empty():
+        reading.warn("The file has no rows to read.")
+        return reading.finish(pl.DataFrame(schema=frame_schema(kind)).drop("load_id"))
     if "source_sheet" not in found.columns:
         found = found.with_columns(source_sheet=pl.lit(reading.sheet, pl.String))
     if unknown := [n for n in declared.constants if n not in (*found.columns, *(c.name for c in columns))]:
@@ -58,8 +62,6 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
     for breach in breaches(frame, kind):
         rows = breach.rows.drop_nulls(breach.column) if breach.column in unread else breach.rows
         reading.reject(rows, breach.column, breach.cause, breach.column if breach.quote else None)
-    if frame.is_empty():
-        reading.warn("The file has no rows to read.")
     return reading.finish(frame)
 
 

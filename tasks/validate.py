@@ -1,7 +1,6 @@
 """The data-set checks of one close. Errors stop it; warnings and waivers travel to the report."""
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import polars as pl
@@ -17,6 +16,7 @@ from tasks.checks.measure import Measure
 from tasks.checks.premiums import measure_premiums, monthly_premiums
 from tasks.checks.repeats import measure_repeats
 from tasks.inputs import Inputs
+from tasks.runner import DirectRunner, Pending, Runner
 
 _OUTCOME = {
     "check": pl.String,
@@ -27,6 +27,13 @@ _OUTCOME = {
     "detail": pl.String,
 }
 _WARNINGS_SHOWN = 3  # for each check; the outcomes hold them all
+
+
+@dataclass(frozen=True, slots=True)
+class Measured:
+    """One family's measures."""
+
+    measures: tuple[Measure, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,8 +52,46 @@ class Validation:
 
 def validate(inputs: Inputs) -> Validation:
     """Run every check that the inputs allow."""
+    return build_validation(DirectRunner(), Pending.of(inputs)).result()
+
+
+def build_validation(runner: Runner, inputs: Pending[Inputs]) -> Pending[Validation]:
+    """A step for each family of measures. One step judges them all, as Great Expectations needs."""
+    families = {
+        "Check completeness": _completeness,
+        "Check claims and premiums": _business,
+        "Check the balance sheet": _balance_sheet,
+        "Check market data": _market,
+    }
+    measured = [runner.step(name, family, inputs) for name, family in families.items()]
+    return runner.step("Apply the expectations", _judge, inputs, measured)
+
+
+def _completeness(inputs: Inputs) -> Measured:
+    return Measured((*measure_presence(inputs), *measure_lines(inputs)))
+
+
+def _business(inputs: Inputs) -> Measured:
+    daily = daily_claims(inputs)
+    payments = line_payments(inputs, daily)
+    claims = (*measure_claims(inputs, daily, payments), *measure_repeats(inputs, daily))
+    return Measured((*claims, *measure_premiums(inputs, monthly_premiums(inputs), payments)))
+
+
+def _balance_sheet(inputs: Inputs) -> Measured:
+    rates, exchange = exchange_rates(inputs)
+    return Measured(
+        (*exchange, *measure_balance(inputs, rates, monthly_premiums(inputs)), *measure_names(inputs))
+    )
+
+
+def _market(inputs: Inputs) -> Measured:
+    return Measured(tuple(measure_market(inputs)))
+
+
+def _judge(inputs: Inputs, families: list[Measured]) -> Validation:
     measures: dict[str, list[Measure]] = defaultdict(list)
-    for measure in _measures(inputs):
+    for measure in (measure for family in families for measure in family.measures):
         measures[measure.check].append(measure)
     settings = inputs.settings.checks
     failures = out_of_range(
@@ -80,18 +125,3 @@ def validate(inputs: Inputs) -> Validation:
                 results.warn(f"The check {name} failed {len(texts) - _WARNINGS_SHOWN} more times.")
     results.warn(*(f'The waiver "{key}" was not needed.' for key in settings.waivers if key not in used))
     return Validation(pl.DataFrame(outcomes, _OUTCOME, orient="row"), results, tuple(errors), late)
-
-
-def _measures(inputs: Inputs) -> Iterator[Measure]:
-    daily, earned = daily_claims(inputs), monthly_premiums(inputs)
-    payments = line_payments(inputs, daily)
-    rates, exchange_measures = exchange_rates(inputs)
-    yield from measure_presence(inputs)
-    yield from measure_lines(inputs, daily)
-    yield from measure_names(inputs)
-    yield from measure_claims(inputs, daily, payments)
-    yield from measure_repeats(inputs, daily)
-    yield from measure_premiums(inputs, earned, payments)
-    yield from measure_balance(inputs, rates, earned)
-    yield from exchange_measures
-    yield from measure_market(inputs)

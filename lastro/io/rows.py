@@ -15,7 +15,8 @@ from lastro.io.reading import ROW, Reading, listed, quoted
 from lastro.io.totals import FILLED, LEAD, TOTAL, doubt_last_row, totals_and_notes, without_totals
 
 _UNIT = re.compile(
-    rf"(?i)[(\[][^0-9]*(?:000)?[)\]]|-|%|bps?|[km]?(?:{CURRENCY_SIGN})(?: ?'?000)?|years?|months?|days?|units?"
+    rf"(?i)[(\[][^0-9]*(?:000)?[)\]]|-|%|bps?|[km]?(?:{CURRENCY_SIGN})(?: ?'?000)?"
+    r"|years?|months?|days?|units?"
 )
 
 

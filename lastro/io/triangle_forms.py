@@ -40,8 +40,15 @@ DEVELOPMENT = Column(
             for unit in ("year", "lag", "period", "quarter", "month")
             for s in ("development", "dev")
         ),
-        *("development months", "dev", "lag", "age", "valuation", "valuation date", "valuation year"),
-        *("evaluation date", "calendar year", "payment year", "desenvolvimento", "date"),
+        *("dev", "lag", "age", "valuation", "valuation date", "valuation year"),
+        *(
+            "evaluation date",
+            "calendar year",
+            "payment year",
+            "desenvolvimento",
+            "date",
+            "development months",
+        ),
     ),
 )
 VALUE = Column(
@@ -90,6 +97,9 @@ def labelled_cells(
 
     as_labels = [replace(c, type="text") if c in (ORIGIN, DEVELOPMENT) else c for c in columns]
     frame = typed_rows(raw, as_labels, reading, separator=grid.separator, scale=scale)
+    reading.raise_faults()
+    if frame.is_empty() and reading.options.source is None:
+        raise reading.refusal("The triangle has no values.")
     frame = frame.with_columns(pl.col("origin", "development").str.strip_suffix(" 00:00:00"))
     if wide and _transposed(frame):
         reading.inferred["form"] = "wide, with origins across"

@@ -52,37 +52,35 @@ def read_triangle_cells(
     reading = Reading(Path(path), options or ReadOptions())
     extras = [Column(name, "number", required=False) if isinstance(name, str) else name for name in extra]
     groups = [Column(name, "text") for name in by]
-    return triangle_cells(reading, groups, VALUE, extras, scale, year_end, origin_months, development_months)
-
-
-def triangle_cells(
-    reading: Reading,
-    groups: Sequence[Column],
-    value: Column,
-    extras: Sequence[Column],
-    scale: float = 1.0,
-    year_end: int = 12,
-    origin_months: int | None = None,
-    development_months: int | None = None,
-) -> TriangleCells:
-    by = [column.name for column in groups]
-    if taken := {"origin", "development", "date", value.name} & set(by):
+    if taken := {"origin", "development", "date", "value"} & set(by):
         raise reading.refusal(f'"{taken.pop()}" is part of the triangle and cannot also group it.')
-    frame = labelled_cells(reading, groups, value, extras, scale).rename({"origin": "origin_label"})
-    reading.raise_faults()
-    if frame.is_empty():
-        raise reading.refusal("The triangle has no values.")
+    frame = labelled_cells(reading, groups, VALUE, extras, scale)
+    return dated_cells(frame, reading, by, "value", year_end, origin_months, development_months)
+
+
+def dated_cells(
+    frame: pl.DataFrame,
+    reading: Reading,
+    by: Sequence[str],
+    value: str,
+    year_end: int,
+    origin_months: int | None,
+    development_months: int | None,
+) -> TriangleCells:
+    """Give dates to cells that have labels."""
+    extras = [name for name in frame.columns if name not in (*by, "origin", "development", value, ROW)]
+    frame = frame.rename({"origin": "origin_label"})
     _check_size(frame["origin_label"].n_unique(), frame["development"].n_unique(), reading)
     starts, origin_months = _origins(frame, reading, year_end, origin_months)
     frame = frame.with_columns(start=pl.col("origin_label").replace_strict(starts, return_dtype=pl.Int64))
     frame, development_months = _developments(
-        frame, value.name, reading, year_end, origin_months, development_months
+        frame, value, reading, year_end, origin_months, development_months
     )
     reading.inferred["origin period"] = f"{origin_months} months"
 
     early = pl.col("end") < pl.col("start")
     cause = "is before the origin period begins."
-    reading.reject(frame.filter(early & (pl.col(value.name) != 0)), "development", cause, "development")
+    reading.reject(frame.filter(early & (pl.col(value) != 0)), "development", cause, "development")
     frame = frame.filter(~early)
     repeated = frame.filter(~pl.struct(*by, "start", "end").is_first_distinct())
     if repeated.height:
@@ -107,15 +105,15 @@ def triangle_cells(
         return pl.date(month // 12, month % 12 + 1, 1)
 
     cells = (
-        _without_future(frame, by, value.name, reading)
+        _without_future(frame, by, value, reading)
         .sort(*by, "start", "end")
         .select(
             *by,
             pl.col("origin_label").first().over("start"),
             day(pl.col("start")).alias("origin"),
             day(pl.col("end")).dt.month_end().alias("date"),
-            value.name,
-            *(column.name for column in extras),
+            value,
+            *extras,
             ROW,
         )
     )

@@ -12,6 +12,12 @@ from schemas.settings.checks import CheckSettings
 _LOCK = threading.Lock()
 
 
+def preload() -> None:
+    """Import Great Expectations, which is slow, ahead of its first use."""
+    with _LOCK:
+        import great_expectations  # noqa: F401
+
+
 def _expectations(name: str, settings: CheckSettings) -> tuple[list[Any], Any]:
     """Those on a column's extremes, which are cheap, and the one that finds each value out of range."""
     from great_expectations import expectations as expect

@@ -58,13 +58,13 @@ def _still_needed(inputs: Inputs, kind: str) -> bool:
     )
 
 
-def measure_lines(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
+def measure_lines(inputs: Inputs) -> Iterator[Measure]:
     lines = inputs.settings.lines
     for name in KINDS:
         frame = inputs.snapshot.table(name)
         if "line" not in frame.columns or frame.is_empty():
             continue
-        used = (daily if name == "claims" else frame)["line"].drop_nulls().unique().sort()
+        used = frame.lazy().select("line").unique().collect(engine="streaming")["line"].drop_nulls().sort()
         unknown = [line for line in used if line not in lines]
         if not unknown:
             yield Measure("known_lines", name, name, 0, Fault(""))

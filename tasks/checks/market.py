@@ -9,7 +9,7 @@ import polars as pl
 from lastro.errors import Fault, MissingInputError
 from schemas.kinds import KINDS
 from tasks.checks.measure import Measure, factor, files_of
-from tasks.curves import _load_all
+from tasks.curve_inputs import load_curves
 from tasks.inputs import Inputs
 
 _QUARTER = timedelta(85)  # to a date that is at least about a quarter earlier
@@ -60,7 +60,7 @@ def measure_market(inputs: Inputs) -> Iterator[Measure]:
 def _curves(inputs: Inputs) -> Iterator[Measure]:
     files = files_of(inputs, "curves")
     try:
-        current = {currency: loaded.basic for currency, loaded in _load_all(inputs).items()}
+        current = {currency: loaded.basic for currency, loaded in load_curves(inputs).items()}
     except MissingInputError as error:
         for fault in error.faults:
             yield Measure("curve_current", "curves", "curves", 1, replace(fault, file=files))

@@ -10,8 +10,8 @@ from lastro.io.columns import Column
 from lastro.io.layouts.request import Request
 from lastro.io.reading import ROW, Reading, listed
 from lastro.io.table import table_rows
-from lastro.io.triangle_forms import VALUE
-from lastro.io.triangles import TriangleCells, triangle_cells
+from lastro.io.triangle_forms import VALUE, labelled_cells
+from lastro.io.triangles import TriangleCells, dated_cells
 
 _AMOUNTS = ("paid", "incurred", "count")
 # Our name: the header in each edition of the database. The older one adds a suffix for the line.
@@ -48,18 +48,24 @@ def triangles(request: Request) -> pl.DataFrame:
     renamed = {"date": "development", "value": "paid"}
     columns = {renamed.get(ours, ours): theirs for ours, theirs in reading.options.columns.items()}
     reading.options = replace(reading.options, columns=columns)
-    cells = triangle_cells(
-        reading,
-        [request.column("line")],
-        Column("paid", "amount", aliases=("value", *VALUE.aliases)),
-        [request.column(name) for name in _AMOUNTS[1:]],
-        request.scale,
-        request.year_end,
-        request.origin_months,
-        request.development_months,
-    )
-    frame = cells.frame if request.cumulative else _cumulated(cells, reading)
-    return frame.with_columns(origin_months=cells.origin_months, development_months=cells.development_months)
+    lengths = {"origin_months": request.origin_months, "development_months": request.development_months}
+    extras = [request.column(name) for name in _AMOUNTS[1:]]
+    extras += [replace(request.column(name), required=False, default=n) for name, n in lengths.items()]
+    paid = Column("paid", "amount", aliases=("value", *VALUE.aliases))
+    frame = labelled_cells(reading, [request.column("line")], paid, extras, request.scale)
+    odd = pl.any_horizontal(~pl.col(name).is_in([1, 3, 6, 12]) for name in lengths)
+    reading.reject(frame.filter(odd), None, "origin_months and development_months are 1, 3, 6 or 12.")
+    reading.raise_faults()
+    parts = []
+    for (origin_months, development_months), part in frame.group_by(*lengths, maintain_order=True):
+        cells = dated_cells(
+            part, reading, ["line"], "paid", request.year_end, origin_months, development_months
+        )
+        part = cells.frame if request.cumulative else _cumulated(cells, reading)
+        parts.append(
+            part.with_columns(origin_months=cells.origin_months, development_months=cells.development_months)
+        )
+    return pl.concat(parts) if parts else frame.drop("origin")
 
 
 def _cumulated(cells: TriangleCells, reading: Reading) -> pl.DataFrame:
