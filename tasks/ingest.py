@@ -97,19 +97,13 @@ def read_as_loaded(path: Path, shown_as: str, source: str, settings: str) -> "Ta
     """Read a file under the settings kept with its load. The reader sees no others."""
     from tasks.reading import read_source
 
-    kept = from_json(settings)
-    tree = {
-        "entity": {"name": "", "currency": kept["currency"]},
-        "sources": {source: {**kept["source"], "path": shown_as}},
-    }
+    tree = {"entity": {"name": ""}, "sources": {source: {**from_json(settings), "path": shown_as}}}
     return read_source(path, shown_as, source, Settings.model_validate(tree))
 
 
 def _reading_settings(settings: Settings, source: str) -> str:
     own = settings.sources[source].model_dump(exclude={"path", "kind"}, exclude_defaults=True, by_alias=True)
-    return to_json(
-        {"currency": settings.entity.currency, "source": {"kind": settings.source_kind(source), **own}}
-    )
+    return to_json({"kind": settings.source_kind(source), **own})
 
 
 def _read_changed(

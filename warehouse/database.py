@@ -31,6 +31,11 @@ _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
+    # Text leaves in the form that polars holds it in, and freed memory goes back to the system.
+    "arrow_output_version": "1.4",
+    "produce_arrow_string_view": True,
+    "allocator_flush_threshold": "16MB",
+    "allocator_bulk_deallocation_flush_threshold": "16MB",
 }
 _STORAGE_ERRORS = (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException)
 

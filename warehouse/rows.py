@@ -16,6 +16,8 @@ from warehouse.database import SQL_TYPES, Database, quoted
 from warehouse.hashing import hash_rows, hash_value
 from warehouse.supersession import Holding
 
+LARGE_ROWS = 1_000_000
+
 
 def table_of(kind: str) -> str:
     return f"loaded.{quoted(kind)}"
@@ -26,13 +28,10 @@ def declaration(kind: str) -> str:
     return hash_value([(c.name, c.type, c.default, c.aliases) for c in KINDS[kind].columns])
 
 
-def conform(kind: str, frame: pl.DataFrame, load_id: int | None = None) -> pl.DataFrame:
-    """A reader's table with exactly the columns and types of a snapshot, or without `load_id`."""
+def conform(kind: str, frame: pl.DataFrame, load_id: int) -> pl.DataFrame:
+    """A reader's table with exactly the columns and types of a snapshot."""
     schema = frame_schema(kind)
-    if load_id is None:
-        del schema["load_id"]
-    else:
-        frame = frame.with_columns(load_id=pl.lit(load_id, pl.Int64))
+    frame = frame.with_columns(load_id=pl.lit(load_id, pl.Int64))
     defaults = {column.name: column.default for column in KINDS[kind].columns}
     columns = []
     for name, dtype in schema.items():
@@ -45,7 +44,7 @@ def conform(kind: str, frame: pl.DataFrame, load_id: int | None = None) -> pl.Da
 
 def store_rows(database: Database, kind: str, load_id: int, frame: pl.DataFrame) -> str:
     """Store a load's rows and return their hash."""
-    frame = conform(kind, frame).rename(_grow(database, kind))
+    frame = conform(kind, frame, load_id).drop("load_id").rename(_grow(database, kind))
     frame = frame.select(column.name for column in frame if column.null_count() < frame.height)
     with ThreadPoolExecutor(1) as pool:
         hashed = pool.submit(hash_rows, frame)
@@ -66,7 +65,20 @@ def read_rows(database: Database, kind: str, holdings: Sequence[Holding], day: d
     if KINDS[kind].timing == "position":
         found = database.rows(f"SELECT DISTINCT date {rows} ORDER BY date DESC LIMIT 2", day)
         rows, dates = f"{rows} AND date >= ?", [day, found[-1]["date"] if found else day]
-    return database.frame(f"SELECT {_selection(database, kind)} {rows}", *dates)
+    query = f"SELECT {_selection(database, kind)} {rows}"
+    if sum(holding.load.rows for holding in holdings) < LARGE_ROWS:
+        return database.frame(query, *dates)
+    # A column that is all null or all one load takes no memory as a constant.
+    (counts,) = database.rows(f"SELECT count(COLUMNS(* EXCLUDE (date))) FROM ({query})", *dates)
+    constants: dict[str, Any] = {name: None for name, count in counts.items() if not count}
+    if len(holdings) == 1:
+        constants["load_id"] = holdings[0].load.load_id
+    schema = frame_schema(kind)
+    varying = ", ".join(quoted(name) for name in schema if name not in constants)
+    frame = database.frame(f"SELECT {varying} FROM ({query})", *dates)
+    return frame.with_columns(pl.lit(v, schema[name]).alias(name) for name, v in constants.items()).select(
+        *schema
+    )
 
 
 def share_repeated(database: Database, old: Holding, others: Sequence[Holding]) -> float:

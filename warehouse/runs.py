@@ -98,7 +98,7 @@ def find(database: Database, reference: str) -> Run:
         raise InputError(f'"{reference}" could be {_listed(found)}. Give more of the id.')
     if not found:
         raise InputError(
-            f'There is no run "{reference}". Name one by its id, as 2025-12-31 or 2025-12-31/v2, or as latest '
+            f'There is no run "{reference}". Name one by id, as 2025-12-31 or 2025-12-31/v2, or as latest '
             "(which is never a pro-forma run). List them with: lastro runs"
         )
     return found[0]

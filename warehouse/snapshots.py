@@ -11,6 +11,7 @@ from schemas.kinds import KINDS
 from schemas.snapshot import PROVENANCE, Load, Snapshot
 from warehouse.hashing import hash_rows, hash_value
 from warehouse.loads import SourceState
+from warehouse.rows import LARGE_ROWS
 from warehouse.supersession import Holding, dates_stand_alone
 
 RowReader = Callable[[str, Sequence[Holding], date], pl.DataFrame]
@@ -28,6 +29,8 @@ def assemble(
     missing: list[Fault] = []
     for kind in KINDS:
         sources = [state for _, state in sorted(states.items()) if state.active and state.kind == kind]
+        empty = [holding for state in sources for holding in state.holdings if not holding.load.rows]
+        loads += [_annotated(holding, [holding.note] if holding.note else []) for holding in empty]
         holdings = [
             holding
             for state in sources
@@ -37,7 +40,7 @@ def assemble(
         if not holdings:
             continue
         frame = _arrange(kind, read(kind, holdings, day), holdings, day)
-        used = set(frame["load_id"].rle().struct.field("value"))
+        used = set(frame["load_id"].head(1) if len(holdings) == 1 else frame["load_id"].unique())
         holdings = [holding for holding in holdings if holding.load.load_id in used]
         repeats: dict[int, list[str]] = {}
         if len(holdings) > 1 and KINDS[kind].key:
@@ -48,8 +51,7 @@ def assemble(
         frames[kind] = frame
         for holding in holdings:
             notes = [*_notes(holding, frame, day), *repeats.get(holding.load.load_id, [])]
-            warnings = (*holding.load.warnings, *(f"{holding.load.file}: {note}" for note in notes))
-            loads.append(replace(holding.load, warnings=warnings))
+            loads.append(_annotated(holding, notes))
     if faults:
         raise InputError([*faults, *missing])
     if missing:
@@ -63,17 +65,25 @@ def hash_inputs(snapshot: Snapshot) -> str:
     return hash_value({kind: hash_rows(frames[kind].drop(*PROVENANCE)) for kind in sorted(frames)})
 
 
+def _annotated(holding: Holding, notes: Sequence[str]) -> Load:
+    load = holding.load
+    return replace(load, warnings=(*load.warnings, *(f"{load.file}: {note}" for note in notes)))
+
+
 def _arrange(kind: str, frame: pl.DataFrame, holdings: Sequence[Holding], day: date) -> pl.DataFrame:
     if frame.select((pl.col("date") > day).any()).item():
         frame = frame.filter(pl.col("date") <= day)
     if KINDS[kind].timing == "position":
         frame = frame.filter(pl.col("date").rank("dense", descending=True) <= 2)
-    parts, start = {}, 0
+    if len(holdings) == 1:
+        return frame.rechunk() if frame.height < LARGE_ROWS else frame
+    parts: dict[int, list[pl.DataFrame]] = {}
+    start = 0
     for run in frame["load_id"].rle():
         parts.setdefault(run["value"], []).append(frame.slice(start, run["len"]))
         start += run["len"]
     ordered = [part for holding in holdings for part in parts.get(holding.load.load_id, [])]
-    return pl.concat(ordered, rechunk=frame.height < 1_000_000) if ordered else frame
+    return pl.concat(ordered, rechunk=frame.height < LARGE_ROWS) if ordered else frame
 
 
 def _without_repeats(

@@ -24,7 +24,7 @@ class StoredLoad:
     """A load and what is needed to read its bytes again."""
 
     load: Load
-    settings: str  # JSON: all the settings that the reader saw, but for the path
+    settings: str  # JSON: the source's settings, without its path
     declaration: str
     first_date: date | None
     last_date: date | None
@@ -102,12 +102,11 @@ def _is_same_content(old: Holding, new: Holding) -> bool:
     """A renamed file, or one read under new settings, unless those only give it another period's date."""
     if old.load.sha256 != new.load.sha256:
         return False
-    sheets, constants = (
-        {repr(from_json(holding.stored.settings)["source"].get(key)) for holding in (old, new)}
-        for key in ("sheet", "constants")
-    )
+    before, after = (from_json(holding.stored.settings) for holding in (old, new))
     kind = KINDS[old.load.kind]
-    is_redated = len(sheets) > 1 or len(constants) > 1 or old.load.file != new.load.file
+    is_redated = old.load.file != new.load.file or any(
+        before.get(key) != after.get(key) for key in ("sheet", "constants", "where")
+    )
     return old.overlaps(new) or not (is_redated and (kind.timing == "position" or kind.group == "market"))
 
 

@@ -97,7 +97,7 @@ def explain(
 
 @app.command(
     rich_help_panel=RESULTS,
-    epilog="Example: lastro sql \"SELECT valuation_date, value FROM latest_figures WHERE name = 'ratio.scr'\"",
+    epilog="Example: lastro sql \"SELECT * FROM latest_figures WHERE name = 'ratio.scr'\"",
 )
 def sql(
     query: Annotated[str, typer.Argument(help="One SELECT. SHOW TABLES lists the views.")],

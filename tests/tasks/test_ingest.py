@@ -219,3 +219,19 @@ def test_storage_follows_a_kind_that_gains_a_column_or_changes_a_type(tmp_path, 
     held = folder.snapshot().held("assets").select("date", "tier", "frequency")
     assert held.rows() == [(date(2025, 9, 30), "it's plain", 1.0), (Q4, "gold", 2.0)]
     assert verify(folder.warehouse).faults == ()
+
+
+def test_an_emptied_file_drops_its_rows_and_says_so(tmp_path):
+    folder = Folder(tmp_path)
+    folder.ingest(assets=assets((Q4, "a", 1)))
+    folder.ingest(assets=assets())
+    assert folder.values() == []
+    assert "no longer counted" in folder.notes()
+
+
+def test_an_unchanged_file_given_the_next_quarters_date_keeps_both(tmp_path):
+    folder = Folder(tmp_path)
+    for day in (Q3, Q4):
+        folder.configure(assets=f'path = "assets.csv"\nconstants = {{ date = {day} }}')
+        folder.ingest(assets="id,asset_class,issuer,value\na,property,A,7\n")
+    assert [folder.values(Q3), folder.values(Q4)] == [[7], [7]]

@@ -2,6 +2,7 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
+from polars.testing import assert_frame_equal
 
 from lastro.errors import InputError, LastroError
 from schemas.snapshot import frame_schema
@@ -62,3 +63,12 @@ def test_a_snapshot_is_rebuilt_from_the_archive_under_each_loads_own_settings(tm
     folder.warehouse.archive.path(load.sha256).write_text("other")
     with pytest.raises(LastroError, match=r"archived copy of assets\.csv was altered"):
         rebuild_snapshot(folder.warehouse, run)
+
+
+def test_large_loads_are_read_leanly_to_the_same_rows(tmp_path, monkeypatch):
+    folder = Folder(tmp_path, claims='path = "*.csv"')
+    folder.ingest(a=claims((Q3, 1), (Q4, 2)), b=claims((Q4, 3), line="fire"))
+    plain = [folder.snapshot(day).held("claims") for day in (Q3, Q4)]
+    monkeypatch.setattr("warehouse.rows.LARGE_ROWS", 1)
+    for day, expected in zip((Q3, Q4), plain, strict=True):
+        assert_frame_equal(folder.snapshot(day).held("claims"), expected)

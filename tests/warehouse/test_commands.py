@@ -1,6 +1,8 @@
 import csv
+import re
 import zipfile
 from datetime import date
+from pathlib import Path
 
 import duckdb
 import polars as pl
@@ -169,3 +171,15 @@ def test_an_incomplete_or_damaged_backup_is_not_restored(lastro, cli, tmp_path):
     assert not Warehouse.of(target).path.exists()
     cli("restore", tmp_path / "part.zip", "--project", target, "--force")
     assert len(Warehouse.of(target).runs()) == 2
+
+
+def test_the_manual_lists_every_view_with_its_columns(closed_once):
+    page = (Path(__file__).parents[2] / "docs" / "warehouse.md").read_text()
+    rows = re.findall(r"(?m)^\| `(\w+)` \| [^|]+ \| (.+) \|$", page)
+    documented = {view: re.findall(r"`(\w+)`", columns) for view, columns in rows}
+    documented |= dict.fromkeys(("official_figures", "latest_figures"), documented["figures"])
+    with closed_once.warehouse.connect() as database:
+        views = database.frame(
+            "FROM duckdb_views() WHERE NOT internal AND schema_name = 'main' SELECT view_name"
+        )
+        assert {view: list(database.columns(view)) for view in views["view_name"]} == documented
