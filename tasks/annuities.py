@@ -86,6 +86,8 @@ def value_annuities(
                 results.warn(f'No annuities are loaded, so "{line}" is taken to pay none.')
             continue
         module: Module = "health" if line in health else "life"
+        if inputs.table("reinsurance").filter(line=line).height:
+            results.warn(f'The annuities of "{line}" are valued with no recovery from its reinsurance.')
         currency = inputs.settings.line_currency(line)
         exchange_rate, curve = inputs.exchange_rate(currency), curves.discount[currency]
         annuitants = _annuitants(inputs, own, names, mortality, exchange_rate)

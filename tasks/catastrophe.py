@@ -268,6 +268,14 @@ class _Stage:
                 "The row gives no benefit for {}.",
                 f"Fill in any of: {', '.join(benefits)}.",
             )
+        disability = frame.filter(scenario != "pandemic", pl.col("permanent_disability") > 0)
+        if (
+            "ten_year_disability" in tables.factors(self.rules, "accident_event")
+            and disability["ten_year_disability"].null_count()
+        ):
+            self.results.warn(
+                "These rules have a ten-year disability event; rows that leave it blank pay nothing for it."
+            )
         return frame
 
     @cached_property

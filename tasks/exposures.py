@@ -97,7 +97,18 @@ def programme(inputs: Inputs) -> Programme:
         "A paid reinstatement cannot be priced without the layer's premium.",
         "Give this reinsurer's annual premium.",
     )
-    return Programme(map(cover, treaties.iter_rows(named=True)))
+    covers = [cover(row) for row in treaties.iter_rows(named=True)]
+    overplaced = pl.Series([_placed(each, covers) > 1 + 1e-9 for each in covers], dtype=pl.Boolean)
+    cause = 'With the other covers of its type, "{}" cedes more than the whole of a loss.'
+    refuse(inputs, treaties.filter(overplaced), "treaty", cause, "Check shares, retentions and limits.")
+    return Programme(covers)
+
+
+def _placed(own: Cover, covers: Iterable[Cover]) -> float:
+    """The share ceded of a loss just above a cover's retention."""
+    level = own.retention * (1 + 1e-9)
+    alike = (each for each in covers if (each.line, each.type) == (own.line, own.type))
+    return sum(each.share for each in alike if each.retention <= level < each.retention + each.limit)
 
 
 class Demands:

@@ -120,6 +120,11 @@ class NaturalPerils:
             if (line, region) not in given:
                 wanted = f" for {peril} in {region} (a sum insured of 0 will do)"
                 self._demands.require(line, peril, _KIND, f"{NATURAL}.{peril}", wanted)
+        if peril in tables.factors(self._inputs.rules, "natcat_outside_europe_multiplier"):
+            outside = self._outside.select("line", "peril").unique(maintain_order=True).rows()
+            for line in dict.fromkeys(line for line, _ in outside if (line, peril) not in outside):
+                wanted = f" for {peril} outside Europe (a premium of 0 will do)"
+                self._demands.require(line, peril, _KIND, f"{NATURAL}.{peril}", wanted)
 
     def _outside_loss(self, peril: str, frame: pl.DataFrame) -> dict[str, float]:
         multipliers = tables.factors(self._inputs.rules, "natcat_outside_europe_multiplier")

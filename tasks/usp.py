@@ -1,4 +1,4 @@
-"""The undertaking-specific parameters that the supervisor has approved, estimated from the project's history."""
+"""Undertaking-specific parameters, estimated from the project's history."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -133,15 +133,16 @@ class SegmentEstimator:
         past, settings, notes = self._past, self._settings, []
         if past.last_day != self._inputs.valuation_date:
             notes.append(
-                f"Specific parameters of {self._segment} use years that end on {past.last_day}: the data are not fine enough for later ones."
+                f"Specific parameters of {self._segment} use years that end on {past.last_day}: "
+                "the data are not fine enough for later ones."
             )
         if name == "np_factor" and settings.np_factor:
             losses = self._parameter("np_factor", partial(past.layer_losses, settings.np_factor))
             return Estimate(self._segment, name, {prefix: losses}, notes=tuple(notes))
         if past.re_reserved:
             notes.append(
-                f"Specific parameters of {self._segment} rest on past estimates worked out again by the paid chain "
-                'ladder. Load those that were booked as the kind "booked_estimates".'
+                f"Specific parameters of {self._segment} rest on past estimates worked out again by the "
+                'paid chain ladder. Load those that were booked as the kind "booked_estimates".'
             )
         if name == "premium":
             net = settings.premium == "net"
@@ -192,7 +193,7 @@ class SegmentEstimator:
 
 
 def revision_estimate(inputs: Inputs, module: str) -> Estimate:
-    """The revision shock of "life" or "health" annuities, from their lists at 12-month steps back from today."""
+    """The revision shock of "life" or "health" annuities, from their lists at 12-month steps."""
     day, health, prefix = inputs.valuation_date, health_lines(inputs), f"usp.{module}.revision"
     lines = [line for line in inputs.settings.lines if (line in health) == (module == "health")]
     listed = known_lines(inputs, inputs.table("annuities")).filter(

@@ -67,8 +67,11 @@ class _Line:
         return [treaty for treaty in self.treaties if treaty.type == form]
 
     def ends_years_at(self, end: int) -> bool:
-        """Whether both claims and premiums can be cut into years that end before this month."""
+        """Whether claims, booked estimates and premiums can all be cut into years that end before this month."""
         if self.claims.is_empty() and (end - self.triangle.starts[0]) % self.triangle.origin_months:
+            return False
+        booked = self.rows("booked_estimates")
+        if booked.height and ((month_numbers(booked["origin"]) + 1 - end) % 12).all():
             return False
         premiums = self.rows("premiums")
         return bool(((end - 1 - month_numbers(premiums["date"])) % premiums["months"].to_numpy() == 0).all())
@@ -180,8 +183,8 @@ class _Line:
         for (retention, limit), share in sorted(placed.items()):
             if not (math.isclose(share, 1, abs_tol=1e-6) and math.isclose(retention, top)):
                 raise InputError(
-                    f'The {form} cover of "{self.name}" is not recognisable: its layers must follow one another '
-                    "and each be placed in full."
+                    f'The {form} cover of "{self.name}" is not recognisable: its layers must follow '
+                    "one another and each be placed in full."
                 )
             top += limit
         return bottom, top - bottom
@@ -209,7 +212,7 @@ def _in_layers(layers: Sequence[Cover], amounts: FloatArray) -> FloatArray:
 
 
 class SegmentPast:
-    """The years that all of a segment's lines share. Amounts are in the reporting currency at today's rates."""
+    """The years that all of a segment's lines share, in the reporting currency at today's rates."""
 
     def __init__(
         self,
@@ -229,7 +232,7 @@ class SegmentPast:
         )
         if (end := next(ends, None)) is None:
             raise InputError(
-                "The periods of the claims and of the premiums cannot be joined into the same years."
+                "The periods of claims, premiums and booked estimates do not make the same years."
             )
         self._end, self._size = end, (end - max(line.first_month for line in self._lines)) // 12
         if self._size < 1:

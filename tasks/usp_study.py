@@ -38,7 +38,7 @@ class _Found:
 
 
 def plan(valuation: Valuation) -> Plan:
-    """A job for each method that the data allow. An unapproved parameter that they do not allow only warns."""
+    """A job for each method that the data allow. One that they do not allow only warns, unless approved."""
     inputs, settings = valuation.inputs, _settings(valuation)
     wanted: list[Callable[[], Estimate]] = []
     unadjusted = {}
@@ -80,8 +80,8 @@ def collect(position: Position, plan: Plan, parts: list[Results]) -> Results:
     for estimate in approved:
         if results[estimate.figure] > (standard := estimate.candidates[estimate.chosen].standard):
             results.warn(
-                f"{subject(estimate.chosen)}: {results[estimate.figure]:.2%} is above the standard {standard:.2%}. "
-                "Approval binds the insurer to use it."
+                f"{subject(estimate.chosen)}: {results[estimate.figure]:.2%} is above the standard "
+                f"{standard:.2%}. Approval binds the insurer to use it."
             )
     for segment, own in settings.segments.items():
         if own.premium == "net" and own.np_factor:
@@ -150,7 +150,7 @@ def _parameters(found: _Found, approved: Sequence[Estimate], results: Results) -
 
 
 def _projections(estimates: Sequence[Estimate], settings: UspSettings) -> pl.DataFrame:
-    """Each premium parameter at the end of each projected year, with the credibility that it would then have."""
+    """Each premium parameter at the end of each projected year, with the credibility that it has by then."""
     frames = [pl.DataFrame(schema={"segment": pl.String, "path": pl.String, **PATH_TABLE})]
     for estimate in estimates:
         parameter = estimate.candidates[estimate.chosen]

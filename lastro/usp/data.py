@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Protocol, Self
 
 import numpy as np
@@ -70,7 +71,7 @@ class Data(Protocol):
 
 
 def require_consecutive(years: Sequence[int]) -> None:
-    for before, after in zip(years, years[1:], strict=False):
+    for before, after in pairwise(years):
         if after != before + 1:
             raise InputError(f"The years must be consecutive, but {before} is followed by {after}.")
 

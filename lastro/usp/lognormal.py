@@ -212,7 +212,7 @@ class LossSeries:
         return replace(self, years=years, volumes=volumes, losses=losses, variances=None)
 
     def examine(self, samples: int, generator: np.random.Generator) -> Examination:
-        """Series are drawn from the fitted model and fitted again, for the interval and the p-values alike."""
+        """Series are drawn from the fitted model and fitted again, for the interval and the p-values."""
         x, fit = self.volumes, fit_lognormal(self.volumes, self.losses)
         noise = generator.standard_normal((samples, len(x)))
         drawn = math.log(fit.beta) - fit.variances / 2 + np.sqrt(fit.variances) * noise
@@ -242,7 +242,7 @@ class LossSeries:
         return Examination(*scale_interval(fit.sigma, fit.sigma, sigmas), checks, tables)
 
     def _mean_checks(self, drawn: FloatArray) -> list[Check]:
-        """The intercept's t statistic is not Student's when variance grows with volume, so it is simulated."""
+        """The intercept's t is not Student's when variance grows with volume, so it is simulated."""
         x, checks = self.volumes, []
         assumption = "Expected loss is proportional to volume"
         if (line := regress(self.losses, np.ones(len(x)), x)) is not None:

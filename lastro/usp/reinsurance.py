@@ -34,7 +34,7 @@ def np_factor(
     *,
     form: Form = "excess_of_loss",
 ) -> FloatArray:
-    """What a layer of width `limit` leaves of the root mean square claim, or of the yearly standard deviation."""
+    """What a layer of width `limit` leaves of the root mean square claim, or of the yearly deviation."""
     mu, omega = np.asarray(mean, float), np.asarray(mean_square, float)
     theta, eta = lognormal_parameters(mu, omega)
 

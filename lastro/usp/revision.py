@@ -59,7 +59,7 @@ class AnnuityRises:
 
     @classmethod
     def from_benefits(cls, benefits: pl.DataFrame) -> Self:
-        """From `year`, `id` and `amount`. An annuity counts in a year if it was also listed the year before."""
+        """From `year`, `id` and `amount`. An annuity counts in a year if it was listed the year before."""
         listed = sorted(benefits["year"].unique())
         require_consecutive(listed)
         before = benefits.select("id", pl.col("year") + 1, before="amount").filter(pl.col("before") > 0)
@@ -122,8 +122,8 @@ class AnnuityRises:
         )
         if shock > _OUT_OF_SCALE:
             results.warn(
-                f"The estimate of {shock:.0%} is a share of the mean yearly rises, as the method defines it, yet "
-                "it would shock the whole of the benefits."
+                f"The estimate of {shock:.0%} is a share of the mean yearly rises, as the method "
+                "defines it, yet it would shock the whole of the benefits."
             )
         totals = [float(self.amounts[self.rise_years == year].sum()) for year in self.years]
         results.tables["rises"] = pl.DataFrame({"year": self.years, "rises": self.counts, "amount": totals})

@@ -99,7 +99,9 @@ def _table(title: str, frame: pl.DataFrame) -> Table:
     years = pl.col(name for name in ("year", "first_year") if name in frame.columns)
     shown = frame.select(name for name in frame.columns if frame[name].null_count() < frame.height)
     units = _UNITS | dict.fromkeys(("lower", "upper"), "number") if "coefficient" in frame.columns else _UNITS
-    return Table(title, shown.with_columns(years.cast(pl.String)), units)
+    headings = {name: name.replace("scr", "SCR") for name in shown.columns if name.startswith("scr")}
+    shown = shown.with_columns(years.cast(pl.String)).rename(headings)
+    return Table(title, shown, {headings.get(name, name): unit for name, unit in units.items()})
 
 
 def _optional(results: Results, name: str, title: str) -> list[Block]:
@@ -151,7 +153,7 @@ def _stability_chart(named: list[tuple[str, Results]]) -> list[Block]:
     for name, part in named:
         path = part.tables["stability"].drop_nulls("value")
         if "sigma" in part and path.height > 1:
-            series.append(Series(name, path["year"].cast(pl.String), path["value"] / part["standard"]))
+            series.append(Series(name, path["year"], path["value"] / part["standard"]))
     title = "Standard deviations at past year-ends"
     marks = {"standard": 1.0}
     return (
