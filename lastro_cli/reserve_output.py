@@ -27,7 +27,7 @@ _HEADLINES = (
     "reserve.mack_se",
     "reserve.one_year_se",
     "bootstrap.sd",
-    "glm.se",
+    "glm.prediction_error",
     "one_year.q995",
 )
 

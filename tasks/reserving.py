@@ -19,6 +19,8 @@ from tasks.inputs import Inputs
 from tasks.selections import selection_for, selections_table
 from tasks.triangles import LineData, line_data
 
+_GROWTH_WORTH_A_TAIL = 0.01
+
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LineReserve:
@@ -59,7 +61,7 @@ def _reserve(inputs: Inputs, line: str) -> LineReserve:
     laddered = set(projection.methods) == {"chain_ladder"}
     sources = [data.source] if laddered else [data.source, premiums]
     results = summarise(projection, sources=sources, currency=inputs.settings.line_currency(line))
-    results.warn(*notes)
+    results.warn(*notes, *_unfinished(projection))
     if settings.loss_ratio is not None:
         setting = f"Set as lines.{line}.loss_ratio"
         results.add("loss_ratio", settings.loss_ratio, "ratio", label="Expected loss ratio", supplied=setting)
@@ -102,6 +104,18 @@ def _reserve(inputs: Inputs, line: str) -> LineReserve:
         projection,
         data.counts,
     )
+
+
+def _unfinished(projection: Projection) -> list[str]:
+    development, triangle = projection.development, projection.triangle
+    closed = development.factors[:-1][development.ages[:-1] >= triangle.origin_months]
+    growth = closed[-triangle.periods_per_year :].prod() - 1
+    if development.selection.tail != 1 or not projection.paid.any():
+        return []
+    if not closed.size:
+        return ["The history ends before any origin has developed. Select factors or a tail for later ages."]
+    text = f"Claims still grow by {growth:.1%} in the last year of development, yet there is no tail."
+    return [text] if growth > _GROWTH_WORTH_A_TAIL else []
 
 
 def _project(data: LineData, line: LineSettings) -> tuple[Projection, float | None, list[str]]:

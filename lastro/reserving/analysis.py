@@ -127,7 +127,9 @@ def _add_glm(results: Results, projection: Projection, family: Family, tables: b
     fit = glm(projection, family)
     reserve, error = fit.predict()
     results.add("glm.reserve", reserve, label=f"GLM ({family}): reserve", parameters={"family": family})
-    results.add("glm.se", error, label="GLM: standard error to ultimate", parents=["glm.reserve"])
+    results.add(
+        "glm.prediction_error", error, label="GLM: standard error to ultimate", parents=["glm.reserve"]
+    )
     results.add("glm.dispersion", fit.dispersion, "number", label="GLM: dispersion")
     residuals = fit.residuals()
     for row in residuals.filter("outlier").head(5).iter_rows(named=True):

@@ -148,6 +148,8 @@ def develop(
     silent = _settle_unknown(triangle, factors, used, end, laddered, notes) if np.isnan(factors).any() else 0
     if selection.last_variance == "regulation" and len(base) > 2:
         variances[len(base) - 1] = np.nan
+    if len(variances) > 1 and np.count_nonzero(~np.isnan(variances)) == 1:
+        notes.append("Only one age has two link ratios, so its variance is used at every age.")
     _extrapolate(variances, selection.last_variance)
     if not volumes.all():
         # A factor without experience is taken to be as uncertain as one resting on the largest origin.

@@ -18,7 +18,6 @@ _FORMULAS = {
     "bornhuetter_ferguson": "premium x prior loss ratio x share undeveloped",
     "cape_cod": "premium x Cape Cod loss ratio x share undeveloped",
 }
-_TAIL_WORTH_A_WARNING = 0.01
 
 
 def summarise(
@@ -27,7 +26,7 @@ def summarise(
     """The reserve, its errors where the triangle can give them, and the detail behind them."""
     results, development = Results(), projection.development
     selection = development.selection
-    results.warn(*projection.warnings, *_unfinished(projection))
+    results.warn(*projection.warnings)
     methods = " or ".join(_FORMULAS[method] for method in dict.fromkeys(projection.methods))
     parameters: dict[str, float | str] = {
         "basis": "incurred" if projection.on_incurred else "paid",
@@ -107,16 +106,6 @@ def _add_errors(
             {"year": np.arange(1, len(yearly) + 1), "one_year_se": yearly, "remaining_se": remaining}
         )
     return {"mack_se": ultimate.standard_error, "one_year_se": one_year.standard_error}
-
-
-def _unfinished(projection: Projection) -> list[str]:
-    development = projection.development
-    last_year = development.factors[:-1][-development.triangle.periods_per_year :].prod()
-    if development.selection.tail != 1 or last_year - 1 <= _TAIL_WORTH_A_WARNING:
-        return []
-    return [
-        f"Claims still grow by {last_year - 1:.1%} in the last year of development, yet there is no tail."
-    ]
 
 
 def _add_tables(results: Results, projection: Projection) -> None:

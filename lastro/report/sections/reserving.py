@@ -260,7 +260,7 @@ def _glm(results: Results) -> list[Block]:
         Table("Tests", results.tables["glm.tests"], _UNITS),
     ]
     return [
-        _facts(results, ("glm.reserve", "glm.se", "glm.dispersion")),
+        _facts(results, ("glm.reserve", "glm.prediction_error", "glm.dispersion")),
         Chart("GLM: normal Q-Q plot", "Normal quantile", "Studentised residual", series, y_unit="number"),
         Details("GLM in detail", detail),
     ]
