@@ -28,7 +28,7 @@ _COUNTERPARTS = {
         ["spread", "credit"],
         ["scr.market.spread", "scr.market.concentration"],
     ),
-    "Counterparties": (["reinsurer"], ["scr.default"]),
+    "Counterparties (model: reinsurers)": (["reinsurer"], ["scr.default"]),
     "Premium and reserve": (
         ["premium", "reserve"],
         ["scr.nonlife.premium_reserve", "scr.health.nslt.premium_reserve"],
@@ -62,7 +62,7 @@ def compare_with_formula(results: Results, position: Position, outcome: Outcome)
         charge = math.hypot(*found) if found else None
         if held:
             estimate = measures.value_at_risk_about_mean(sum(held[1:], held[0]), VAR_LEVEL)
-            records.append((label, estimate.value, estimate.standard_error, charge))
+            records.append((label, max(estimate.value, 0.0), estimate.standard_error, charge))
         elif charge:
             records.append((label, None, None, charge))
     whole = [results[f"model.unexpected.var_995{end}"] for end in ("", ".se")]

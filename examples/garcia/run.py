@@ -116,13 +116,17 @@ def bond_profits(
     holdings, growths = [], []
     for at, bucket in enumerate(buckets):
         times, rating = np.array([bucket.duration]), RATINGS.index(bucket.rating)
-        log_price = rates.log_price(times, np.array([rates.rate]))[0, 0]
-        spreads = np.log1p(
-            np.array(bucket.spreads) * math.exp(log_price / bucket.duration)
-        )  # made continuous
-        face = bucket.value / math.exp(log_price - spreads[rating] * bucket.duration)
+        # The thesis adds spreads to annual yields: today's, and the year end's, here taken at its median.
+        today = math.exp(-rates.log_price(times, np.array([rates.rate]))[0, 0] / bucket.duration)
+        later = math.exp(
+            -rates.log_price(times - 1, rates.year_end_rate(np.zeros(1)))[0, 0] / (bucket.duration - 1)
+        )
+        spreads = np.log1p(np.array(bucket.spreads) / later)
+        face = bucket.value * (today + bucket.spreads[rating]) ** bucket.duration
+        values = np.array(
+            [[face * today**-bucket.duration * math.exp(-spreads[rating] * (bucket.duration - 1))]]
+        )
         limits = thresholds(np.array([bucket.transitions]))
-        values = np.array([[bucket.value * math.exp(spreads[rating])]])
         holdings.append(
             Holdings(
                 "EUR",

@@ -13,6 +13,7 @@ import polars as pl
 import pytest
 
 from examples.garcia import run as case
+from lastro.reserving import glm
 from lastro.simulation import Gamma, Lognormal, Pareto, fit_severities, tail_expectation, value_at_risk
 from lastro.simulation.counts import fit_policy_counts
 from lastro.simulation.goodness import chi_square, kolmogorov_smirnov
@@ -41,6 +42,23 @@ def equities(volatility):
     return replace(case.EQUITIES, index=index, specific_volatilities=np.zeros(11))
 
 
+def coded_reserve_profit():
+    """Our fit, resampled as the thesis does: unscaled residuals, no process error, and its mean profit."""
+    fit, generator = glm(case.run_off(2).projection), np.random.default_rng(1)
+    seen = ~np.isnan(fit.actual)
+    residuals = generator.choice(fit.residuals()["pearson"].to_numpy(), (SCENARIOS, *seen.shape))
+    paid = ((fit.fitted + residuals * np.sqrt(fit.fitted)) * seen).cumsum(axis=2)
+    by_year = np.array(case.DISCOUNTS) * 1.03 ** np.arange(1, 5)
+    value = (paid[:, 0, 4] - paid[:, 0, 3]) * by_year[0]
+    for age in range(1, 5):
+        known = seen[:, age]
+        factor = paid[:, known, age].sum(axis=1) / paid[:, known, age - 1].sum(axis=1)
+        for origin in np.flatnonzero(~known):
+            paid[:, origin, age] = paid[:, origin, age - 1] * factor
+            value += paid[:, origin, age - 1] * (factor - 1) * by_year[origin + age - 4]
+    return 2_184_418 + value.mean() - value
+
+
 @pytest.fixture(scope="module")
 def profits():
     rates = case.RATES
@@ -49,10 +67,7 @@ def profits():
     )
     coded = {"equity": case.equity_profit(SCENARIOS, equities(case.VOLATILITY**2))}
     coded |= case.bond_profits(SCENARIOS, coded_rates, BUCKETS)
-    # The thesis has neither process error nor the correction for 3 degrees of freedom in 11 cells.
-    run = case.run_off(SCENARIOS)
-    estimation = 1 - run.dispersion * run.projection.total_reserve / run.total.var()
-    coded["reserve"] = 2_184_418 - (run.discounted - run.discounted.mean()) * math.sqrt(estimation * 3 / 11)
+    coded["reserve"] = coded_reserve_profit()
     coded["premium"] = case.premium_profit(SCENARIOS)
     coded["total"] = sum(coded.values())
     specified = {"equity": case.equity_profit(SCENARIOS, equities(case.VOLATILITY))}

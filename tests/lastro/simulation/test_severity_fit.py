@@ -43,7 +43,11 @@ def test_a_spliced_law_is_recovered():
     )
     chosen, _ = choose_severity(fit_severities(amounts, threshold=5000))
     assert chosen.name == "lognormal_gpd"
-    assert list(chosen.parameters.values())[:4] == pytest.approx([7, 1, 2, 18_000], rel=0.12)
+    mu, sigma, alpha, scale = list(chosen.parameters.values())[:4]
+    assert (mu, sigma) == pytest.approx((7, 1), abs=0.03)
+    error = 1 / (amounts > 5000).sum() ** 0.5  # three asymptotic standard errors are allowed
+    assert 1 / alpha == pytest.approx(0.5, abs=3 * 1.5 * error)
+    assert scale / alpha == pytest.approx(9000, rel=3 * 3**0.5 * error)
 
 
 def test_moments_match_closed_forms():
