@@ -111,4 +111,4 @@ def _changed_inputs(before: Inputs, after: Inputs) -> pl.DataFrame:
 
 def _numbered(frame: pl.DataFrame) -> pl.DataFrame:
     """Tell equal rows apart, so that a repeated payment counts as a change."""
-    return frame.with_columns(repeat=pl.int_range(pl.len()).over(pl.exclude(*PROVENANCE)))
+    return frame.with_columns(repeat=pl.int_range(pl.len()).over(frame.drop(*PROVENANCE).columns))

@@ -1,18 +1,26 @@
 import json
 import os
+import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 
 for _name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
     os.environ.setdefault(_name, "1")
 
+# Prefect reads its settings on import, and the tests must not touch the user's own.
+_HOME = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
+os.environ["PREFECT_HOME"] = _HOME.name
+os.environ.pop("PREFECT_API_URL", None)
+
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
-import schemas  # noqa: E402, F401  (turns telemetry off)
+from flows.embedded import configure, embedded_server  # noqa: E402
+from tests.small_project import write_small_project  # noqa: E402
 
 ROOT = Path(__file__).parent.parent
+configure(ROOT)
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 
@@ -69,3 +77,23 @@ def cli(capsys):
         return Outcome(stop.value.code or 0, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def prefect_server():
+    """One Prefect API for all the tests of a process, and for the commands that they start."""
+    with embedded_server(Path(_HOME.name), ["flows.close"]) as address, pytest.MonkeyPatch.context() as patch:
+        from prefect.settings import PREFECT_API_URL, temporary_settings
+
+        from flows.embedded import wait_until_recorded
+
+        patch.setenv("PREFECT_API_URL", address)
+        with temporary_settings({PREFECT_API_URL: address}):
+            yield address
+            wait_until_recorded()
+
+
+@pytest.fixture
+def small(tmp_path):
+    """The folder of a small project that has not been loaded."""
+    return write_small_project(tmp_path / "small")

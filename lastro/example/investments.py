@@ -12,7 +12,7 @@ from lastro.dates import DAYS_PER_YEAR, month_end
 from lastro.example.calendar import QUARTERS, autoregression, generator, size, years
 from lastro.example.market import DATES, Markets
 
-_BOOK = 108e6  # at the start of 2016
+_BOOK = 76e6  # at the start of 2016
 _SECTORS = ("bank", "utility", "industrial", "consumer", "telecom")
 _SPREADS = {"AAA": 0.4, "AA": 0.7, "A": 1.0, "BBB": 1.6, "BB": 3.2}  # relative to A
 

@@ -96,9 +96,8 @@ def reproduce(run: RunName, project: ProjectDir = Path(), as_json: Json = False)
         )
     else:
         print(f"{found.name} is {'reproduced exactly' if identical else 'NOT reproduced'}.")
-        print(
-            f"Published results hash:    {found.results_hash}\nRecalculated results hash: {outcome.results_hash}"
-        )
+        print(f"Published results hash:    {found.results_hash}")
+        print(f"Recalculated results hash: {outcome.results_hash}")
         if not outcome.same_inputs:
             print("The archived files now read differently from when they were loaded.")
         print(
