@@ -178,7 +178,7 @@ class _Stage:
         )
 
     def _parts(
-        self, name: str, frame: pl.DataFrame, found: list[Row]
+        self, name: str, frame: pl.DataFrame, found: Sequence[Row]
     ) -> tuple[Sequence[Group | Scenario], Mapping[str, float]]:
         """A risk's scenarios and the parameters behind them."""
         rules = self.rules

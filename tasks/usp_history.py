@@ -67,7 +67,7 @@ class _Line:
         return [treaty for treaty in self.treaties if treaty.type == form]
 
     def ends_years_at(self, end: int) -> bool:
-        """Whether claims, booked estimates and premiums can all be cut into years that end before this month."""
+        """Whether claims, estimates and premiums can all be cut into years that end before this month."""
         if self.claims.is_empty() and (end - self.triangle.starts[0]) % self.triangle.origin_months:
             return False
         booked = self.rows("booked_estimates")
@@ -200,7 +200,7 @@ class _Line:
         reported = np.full(claim.max() + 1, size)
         np.minimum.at(reported, claim, booked)
         incurred = (self.claims["paid"] + self.claims["case_change"].fill_null(0.0)).to_numpy()
-        amounts = np.bincount(claim, incurred * (booked == reported[claim]))
+        amounts = np.bincount(claim, incurred * (booked == reported[claim])).astype(np.float64)
         counted = (reported >= 0) & (reported < size) & (amounts > 0.005)
         # A claim from before the data start may have been reported before it too.
         counted[claim[month_numbers(self.claims["accident_date"]) < self.first_month]] = False

@@ -41,7 +41,7 @@ def plan(valuation: Valuation) -> Plan:
     """A job for each method that the data allow. One that they do not allow only warns, unless approved."""
     inputs, settings = valuation.inputs, _settings(valuation)
     wanted: list[Callable[[], Estimate]] = []
-    unadjusted = {}
+    unadjusted: dict[str, float] = {}
     for segment, own in settings.segments.items():
         names = [name for name in _NAMES if getattr(own, name)]
         estimator = SegmentEstimator(inputs, valuation.reserves, segment, own)

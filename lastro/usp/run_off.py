@@ -28,7 +28,10 @@ _TESTS = {
     "calendar_effect": ("Accident years are independent", "Calendar-year effect (Mack)"),
     "factor_correlation": ("Development years are uncorrelated", "Correlation of factors (Mack)"),
     "origin_trend": ("Residuals show no trend", "By accident year"),
-    "development_trend": ("Residuals show no trend", "By development year"),
+    "development_trend": (
+        "Residuals show no trend",
+        "By development year (no power: each has its own factor)",
+    ),
     "calendar_trend": ("Residuals show no trend", "By calendar year"),
 }
 
@@ -163,7 +166,9 @@ class PaidTriangle:
             assumption, test = _TESTS[name]
             if name == "factor_correlation":
                 test += f": {'inside' if found.passed else 'outside'} his 50% band"
-            checks.append(Check(assumption, test, found.statistic, found.p_value))
+            checks.append(
+                Check(assumption, test, found.statistic, found.p_value, name != "development_trend")
+            )
         if intercepts := assumptions.intercepts["p_value"].to_list():
             smallest = min(intercepts)
             test = f"No intercept in any of {len(intercepts)} years (smallest p-value, Šidák's correction)"

@@ -438,6 +438,6 @@ def test_lapse_does_not_net_profitable_against_unprofitable_policies():
 
 
 def test_lapse_needs_rows_or_an_amount():
-    with pytest.raises(InputError, match='"lapse_exposures".*a = ."lapse"'):
+    with pytest.raises(InputError, match=r'"lapse_exposures".*a = ."lapse"'):
         lapse_risk(build())
     assert lapse_risk(build(settings=supplied(**{"scr.nonlife.lapse": 7}))).nonlife.net == 7

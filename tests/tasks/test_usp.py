@@ -188,7 +188,7 @@ def test_inconsistent_settings_are_refused(settings, message):
 def test_too_few_years_stop_a_close_only_if_the_parameter_is_approved():
     day = date(2023, 12, 31)
     assert not specific_parameters(*project(day, usp={"premium": "net"})).approved
-    with pytest.raises(InputError, match="motor liability, premium: cannot be estimated.*there are 4"):
+    with pytest.raises(InputError, match=r"motor liability, premium: cannot be estimated.*there are 4"):
         specific_parameters(*project(day, usp={"premium": "net", "approved": ["premium"]}))
 
 

@@ -98,7 +98,9 @@ def section(results: Results) -> Section | None:
 def _table(title: str, frame: pl.DataFrame) -> Table:
     years = pl.col(name for name in ("year", "first_year") if name in frame.columns)
     shown = frame.select(name for name in frame.columns if frame[name].null_count() < frame.height)
-    units = _UNITS | dict.fromkeys(("lower", "upper"), "number") if "coefficient" in frame.columns else _UNITS
+    units = dict(_UNITS)
+    if "coefficient" in frame.columns:
+        units["lower"] = units["upper"] = "number"
     headings = {name: name.replace("scr", "SCR") for name in shown.columns if name.startswith("scr")}
     shown = shown.with_columns(years.cast(pl.String)).rename(headings)
     return Table(title, shown, {headings.get(name, name): unit for name, unit in units.items()})
