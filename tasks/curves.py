@@ -19,6 +19,7 @@ from tasks.curve_inputs import LoadedCurve, curve_choice, last_business_day, loa
 from tasks.inputs import Inputs
 
 _SHOWN = np.array([0.25, 0.5, *range(1, 31), 35, 40, 45, 50, 60, 70, 80, 100, 120, 150])
+_REBUILD_GAP = 3e-4  # EIOPA's own curves come back within one basis point from their rounded rates
 _LONG_CURVE = 60.0  # years; where a curve ends sooner, what lies beyond is an assumption worth a warning
 
 
@@ -56,9 +57,6 @@ def curve_history(inputs: Inputs, currency: str, name: str | None = None) -> pl.
     chosen = pl.col("curve") == (name or curve_choice(inputs, currency)[0])
     found = inputs.table("curves").filter(chosen, currency=currency, variant="basic")
     return found.sort("date", "maturity")
-
-
-_load_all = load_curves
 
 
 def _build(inputs: Inputs, loaded: LoadedCurve, new_shocks: bool, results: Results) -> Market:
@@ -117,6 +115,7 @@ def _fit(inputs: Inputs, loaded: LoadedCurve, method: str, results: Results) -> 
     try:
         spots = Spots.of(loaded.basic["maturity"], loaded.basic["rate"])
         if method == "published":
+            _check_published(loaded, spots, results)
             return replace(Curve.from_spots(spots.maturities, spots.rates), method=method)
         curve = fit_curve(spots, method, options)
         curve.discount(_SHOWN)
@@ -129,6 +128,30 @@ def _fit(inputs: Inputs, loaded: LoadedCurve, method: str, results: Results) -> 
     if gaps.max() > POOR_FIT:
         results.warn(f"{METHOD_NAMES[method]} misses a loaded rate by {gaps.max() * 1e4:.0f} basis points.")
     return curve
+
+
+def _check_published(loaded: LoadedCurve, spots: Spots, results: Results) -> None:
+    """Rebuild a curve that states its Smith-Wilson parameters from its own liquid rates."""
+    point, ufr, alpha = (loaded.filed(name) for name in ("last_liquid_point", "ufr", "alpha"))
+    if not (point and ufr and alpha) or loaded.day >= REVIEW_DAY:
+        return
+    try:
+        rebuilt = fit_curve(spots, "smith_wilson", FitOptions(point, ufr, alpha)).spot(spots.maturities)
+    except InputError as error:  # the close does not use these parameters, so it can go on
+        results.warn(f"The curve cannot be rebuilt from its own parameters. {error}")
+        return
+    gap = results.add(
+        "rebuild_gap",
+        np.abs(rebuilt - spots.rates)[spots.maturities > 0].max(),
+        "rate",
+        label="Largest gap from its own Smith-Wilson rebuild",
+        sources=[loaded.sources["basic"]],
+    )
+    if gap > _REBUILD_GAP:
+        results.warn(
+            f"The loaded rates are up to {gap * 1e4:.0f} basis points from the Smith-Wilson curve of their own "
+            "liquid part, UFR and alpha. They are used as loaded."
+        )
 
 
 def _fitted_to(loaded: LoadedCurve, method: str) -> float:

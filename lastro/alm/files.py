@@ -55,7 +55,7 @@ def read_liabilities(path: Path, day: date, options: ReadOptions, warnings: list
     if (wrong := frame.filter(~pl.col("time").is_between(0, LONGEST_YEARS))).height:
         raise InputError(
             Fault(
-                f"{due} is {'before' if due < day else f'over {LONGEST_YEARS} years after'} the valuation date.",
+                f"{due} is {'before' if due < day else 'centuries after'} the valuation date.",
                 "Remove the payment or change --date.",
                 str(path),
                 row=row,
@@ -79,7 +79,7 @@ def read_balance(
     calendar: Calendar,
     warnings: list[str],
 ) -> Balance:
-    """A bond without a `nominal` is not held but may be bought. Without `price` or `value` it has no spread."""
+    """A bond with no `nominal` is not held but may be bought. With no `price` or `value` it has no spread."""
 
     def fault(row: Mapping[str, Any], column: str | None, cause: str, remedy: str) -> Fault:
         column = "price" if column == "value" and row.get("price") is not None else column

@@ -26,9 +26,9 @@ _CHECKS: dict[str, tuple[Unit, str]] = {
     "lowest_spot": ("rate", "Lowest spot rate"),
     "lowest_forward": ("rate", "Lowest forward rate"),
     "forward_jump": ("rate", "Largest jump in the forward rate"),
-    "roughness": ("number", "Roughness: integral of the forward's squared curvature"),
+    "roughness": ("number", "Roughness of the forward curve"),
     "long_forward": ("rate", "Forward rate in the limit"),
-    "long_end_response": ("number", "Move of the longest forward per unit move of the shortest quote"),
+    "long_end_response": ("number", "Long forward's response to the shortest quote"),
 }
 
 
@@ -98,22 +98,22 @@ def diagnose(curve: Curve, quotes: Spots | Instruments, method: str, options: Fi
     liquid = _liquid(quotes, method, options)
     quoted, fitted = _quoted_and_fitted(curve, liquid)
     maturities = liquid.maturities
-    last, inside = maturities[-1], maturities[maturities > 0]
+    last, inside = maturities[-1], maturities[maturities > 0][:-1]
     grid, step = np.linspace(0, last, max(round(12 * last), 12) + 1, retstep=True)
     forwards = curve.instantaneous_forward(grid)
     # Of a gap across a maturity, the part that does not shrink with the distance is a jump.
     near, far = (np.subtract(*curve.instantaneous_forward([inside + h, inside - h])) for h in (2e-4, 4e-4))
     nudged = fit_curve(_nudged(quotes), method, options)
+    response = float(nudged.forward(0.9 * last, last) - curve.forward(0.9 * last, last))
     return {
         "rmse": float(np.sqrt(np.mean((fitted - quoted) ** 2))),
         "max_error": float(np.abs(fitted - quoted).max()),
         "lowest_spot": float(curve.spot(grid).min()),
         "lowest_forward": float(np.expm1(forwards.min())),
-        "forward_jump": float(np.abs(2 * near - far).max().round(7)),
+        "forward_jump": float(np.abs(2 * near - far).max(initial=0.0).round(7)),
         "roughness": float((np.diff(forwards, 2) ** 2).sum() / step**3),
         "long_forward": float(curve.forward(_FAR, _FAR + 1)),
-        "long_end_response": float(nudged.forward(0.9 * last, last) - curve.forward(0.9 * last, last))
-        / _BASIS_POINT,
+        "long_end_response": round(response / _BASIS_POINT, 5) + 0.0,
     }
 
 

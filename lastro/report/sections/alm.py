@@ -1,5 +1,7 @@
 """Interest-rate risk and immunisation."""
 
+import math
+
 import polars as pl
 
 from lastro.report.blocks import Block, Chart, Details, Facts, Section, Series, Table, Text
@@ -20,10 +22,11 @@ _UNITS: dict[Unit, tuple[str, ...]] = {
         *("rate", "yield", "spread", "basic", "shocked", "gain", "level", "slope", "curvature", "new_yield"),
         *("return_to_own_duration", "return_to_horizon", "largest_error", "beta0", "beta1", "beta2", "beta3"),
     ),
-    "ratio": ("weight", "weight_after", "variance_share", "turnover", "leverage", "scr_ratio"),
+    "ratio": ("weight", "weight_after", "variance_share", "turnover", "leverage", "SCR ratio after"),
     "number": ("maturity", "start", "end", "time", "direction", "horizon", "gap", "residual", "tau1", "tau2"),
 }
-_MOST_TRADES = 15
+_MOST_TRADES, _LONGEST_DRAWN = 100, 30
+_AFTER = {"charge": "charge_after", "scr": "SCR after", "scr_ratio": "SCR ratio after"}
 _STRATEGY_FIGURES = (
     "charge_before",
     "charge",
@@ -56,14 +59,14 @@ def study_section(results: Results) -> Section:
     if "scope" in tables:
         text = "Bonds, loans and term deposits against the best estimates net of reinsurance, in {}."
         blocks.insert(0, Text(text.format(tables["scope"]["currency"][0])))
-    ladder, flows = tables["key_rates"], tables["cash_flows"]
+    ladder, flows = tables["key_rates"], tables["cash_flows"].head(_LONGEST_DRAWN)
     keys = [f"{maturity:g} y" for maturity in ladder["maturity"]]
     sides = {"assets": "Bonds", "liabilities": "Liabilities"}
     blocks += [
         _measures(results),
         *_tables(results, {"redington": "Redington's test"}),
         Chart(
-            "Expected payments",
+            f"Expected payments up to year {flows.height}",
             "Year",
             "Amount",
             [Series(label, flows["year"], flows[side]) for side, label in sides.items()],
@@ -160,18 +163,18 @@ def _strategies(results: Results) -> list[Block]:
     if not solved:
         return blocks
     columns = [figure for figure in _STRATEGY_FIGURES if any(figure in own for own in solved.values())]
-    summary = {
-        figure: [own[figure] if figure in own else None for own in solved.values()] for figure in columns
-    }
-    frame = pl.DataFrame({"strategy": list(solved), **summary}).rename({"charge": "charge_after"})
+    summary = {figure: [own.get(figure, math.nan) for own in solved.values()] for figure in columns}
+    frame = pl.DataFrame({"strategy": list(solved), **summary}).fill_nan(None).rename(_AFTER, strict=False)
     blocks.append(_table("Immunisation: the interest-rate charge before and after the trades", frame))
     for name, own in solved.items():
         trades, solver = own.tables["trades"], own.figures["charge"].parameters["solver"]
-        inner = [_table(f"The largest of {trades.height:,} trades", trades.head(_MOST_TRADES))]
+        title = "Trades"
         if trades.height > _MOST_TRADES:
-            inner.append(_table("The other trades", trades.slice(_MOST_TRADES)))
+            title = f"The largest {_MOST_TRADES} of {trades.height:,} trades; the stored table has them all"
         titles = {"scenarios": "Changes in value after the trades", "constraints": f"Solved by {solver}"}
-        blocks.append(Details(f'Trades of "{name}"', [*inner, *_tables(own, titles)]))
+        blocks.append(
+            Details(f'Trades of "{name}"', [_table(title, trades.head(_MOST_TRADES)), *_tables(own, titles)])
+        )
     return blocks
 
 
@@ -191,7 +194,7 @@ def _history(results: Results) -> list[Block]:
         "factor_loadings": "Their moves at the key rates",
     }
     note = (
-        "One-year windows overlap and few are independent, so their 99.5% point is at or near the worst seen. "
+        "One-year windows overlap and few are independent, so their 99.5% point is near the worst seen. "
         "The test on levels puts each past curve in place of today's: it is not a one-year loss."
     )
     names = (

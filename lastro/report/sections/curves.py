@@ -28,7 +28,11 @@ def _currency_blocks(currency: str, results: Results, *, drawn: bool) -> list[Bl
     }
     if "va" not in results:
         del names["discount"]
-    headline = [name for name in ("spot_1y", "spot_10y", "spot_20y", "va", "fit_error") if name in results]
+    headline = [
+        name
+        for name in ("spot_1y", "spot_10y", "spot_20y", "va", "fit_error", "rebuild_gap")
+        if name in results
+    ]
     blocks: list[Block] = [
         Text(f'The curve "{origin.parameters["curve"]}" of {origin.parameters["date"]}. {origin.formula}.'),
         Facts([results.figures[name] for name in headline]),
