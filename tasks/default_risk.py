@@ -16,6 +16,7 @@ from tasks.portfolio import listed, total
 from tasks.supplied import ledger
 from tasks.underwriting_risk import Underwriting
 from tasks.valuation import Valuation, booked_totals
+from tasks.volumes import Row
 
 _EXPOSURE = {"counterparty": pl.String, "kind": pl.String} | dict.fromkeys(
     ("exposure", "mitigation", "loss_given_default", "default_probability"), pl.Float64
@@ -145,20 +146,25 @@ def _reinsurers(
         own = np.array([cession.treaty["reinsurer"] == name for _, cession in held])
         treaties = [pair for pair, mine in zip(held, own, strict=True) if mine]
         exposure = float(values[own].sum() + receivables * weights[own].sum() / weights.sum())
-        collateral = sum((c.treaty["collateral"] or 0.0) * line.exchange_rate for line, c in treaties)
+        security = sum(_security(c.treaty, rules) * line.exchange_rate for line, c in treaties)
         pledged = any(c.treaty["pledged"] for _, c in treaties)
         probabilities = {c.default_probability for _, c in treaties}
         if len(probabilities) > 1:
             results.warn(
                 f'The reinsurer "{name}" has more than one credit quality. Default risk takes the worst.'
             )
-        loss = reinsurance_loss(exposure, mitigation, rules, collateral=collateral, pledged=pledged)
+        loss = reinsurance_loss(exposure, mitigation, rules, security=security, pledged=pledged)
         table.append((name, "reinsurance", exposure, mitigation, loss, max(probabilities)))
     if receivables and not held:
         results.warn("No reinsurance is loaded, so reinsurance receivables are owed by one unrated name.")
         probability = rules.scalar("default_probability_unrated")
         table.append(("Reinsurance receivables", "reinsurance", receivables, 0.0, receivables, probability))
     return pl.DataFrame(table, schema=_EXPOSURE, orient="row")
+
+
+def _security(treaty: Row, rules: Rules) -> float:
+    factor = 1.0 if treaty["collateral_in_full"] else rules.scalar("collateral_factor")
+    return float(factor * (treaty["collateral"] or 0.0))
 
 
 def _by_name(exposures: pl.DataFrame, rules: Rules) -> tuple[Type1Risk, pl.DataFrame]:

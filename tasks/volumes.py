@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.dates import month_end
 from lastro.errors import Fault, InputError, MissingInputError, suggest
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from tasks.inputs import Inputs
@@ -63,6 +64,7 @@ def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
     _check_regions(inputs, premiums)
     first = dict(premiums.group_by("line").agg(pl.col("start").max()).iter_rows())
     recent = premiums.filter(pl.col("end") < 24).sort("date", "region", maintain_order=True)
+    _check_overlaps(inputs, recent)
     stated, treaties = _by_line(inputs, "volumes", ()), programme(inputs)
     volumes, faults = {}, []
     for line, settings in lines.items():
@@ -135,7 +137,8 @@ def _volumes(
     unearned = stated.get("unearned")
     if unearned is None:
         # Annual policies written evenly: what remains of a premium falls in a straight line with its age.
-        unearned = max(float(written @ (last * (1 - (end + np.minimum(start, 12)) / 24))), 0.0)
+        remaining = 1 - (end + np.minimum(start, 12)) / 24 if history >= 12 else 0.5
+        unearned = max(float(written @ (last * remaining)), 0.0)
         if gross or unearned:
             note(
                 f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual "
@@ -183,18 +186,31 @@ def _volumes(
 
 
 def _gap(inputs: Inputs, line: str, own: pl.DataFrame, age: int) -> Fault | None:
-    """A fault if a month of the rolling year, since the line's first premium, has no row."""
+    """A fault if a month of the last two years, since the line's first premium, has no row."""
     covered = {month for end, start in own.select("end", "start").iter_rows() for month in range(end, start)}
-    missing = [month for month in range(min(age, 12)) if month not in covered]
+    missing = [month for month in range(min(age, 24)) if month not in covered]
     if not missing:
         return None
     day = inputs.valuation_date
-    year, month = divmod(day.year * 12 + day.month - 1 - missing[0], 12)
     return Fault(
-        f'The premiums of "{line}" do not cover {len(missing)} of the 12 months to {day}, the latest being '
-        f"{year}-{month + 1:02}.",
+        f'The premiums of "{line}" do not cover {len(missing)} of the 24 months to {day}, the latest being '
+        f"{month_end(day, -missing[0]):%Y-%m}.",
         f"Load them (annual premiums serve only at a year-end), or set run_off = true under [lines.{line}].",
     )
+
+
+def _check_overlaps(inputs: Inputs, recent: pl.DataFrame) -> None:
+    overlapping = recent.filter(pl.col("start") > pl.col("end").shift().over("line", "region"))
+    if overlapping.height:
+        raise InputError(
+            inputs.snapshot.fault(
+                row,
+                "months",
+                f'The {row["months"]} months to {row["date"]} overlap an earlier period of "{row["line"]}".',
+                "Give each period's own premium once, not year to date.",
+            )
+            for row in overlapping.iter_rows(named=True)
+        )
 
 
 def _check_regions(inputs: Inputs, premiums: pl.DataFrame) -> None:

@@ -79,7 +79,7 @@ def solvency(figures: Mapping[str, float], rules: Rules) -> Results:
             "own_funds.tier2, own_funds.tier3), so no ratio is calculated."
         )
     cap = rules.scalar("op_cap_of_bscr")
-    if results.get("scr.operational") > cap * results.get("scr.bscr") * 1.001:
+    if results.get("scr.operational") > cap * results.get("scr.bscr") * 1.001 > 0:
         results.warn(
             f"scr.operational is above {cap:.0%} of scr.bscr, which only unit-linked expenses can explain "
             "(Article 204). It is used as given."

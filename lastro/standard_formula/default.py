@@ -44,9 +44,11 @@ def type2_charge(overdue: float, other: float, rules: Rules, *, defaulted: float
 
 
 def reinsurance_loss(
-    recoverables: float, mitigation: float, rules: Rules, *, collateral: float = 0.0, pledged: bool = False
+    recoverables: float, mitigation: float, rules: Rules, *, security: float = 0.0, pledged: bool = False
 ) -> float:
-    """The loss given a reinsurer's default. `mitigation` is the underwriting charge that its cover saves."""
+    """The loss given a reinsurer's default (Article 192).
+
+    `mitigation` is the underwriting charge that its cover saves; `security` is collateral times its factor.
+    """
     rate = rules.scalar("reinsurance_loss_rate_pledged" if pledged else "reinsurance_loss_rate")
-    exposed = recoverables + rules.scalar("risk_mitigation_share") * mitigation
-    return max(rate * exposed - rules.scalar("collateral_factor") * collateral, 0.0)
+    return max(rate * (recoverables + rules.scalar("risk_mitigation_share") * mitigation) - security, 0.0)

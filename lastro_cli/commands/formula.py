@@ -25,10 +25,10 @@ def scr(
 ) -> None:
     """Aggregate any nodes of the standard formula to the SCR, the MCR and the solvency ratios.
 
-    Give modules (scr.market, scr.default, scr.life, scr.health, scr.nonlife) or their parts, scr.operational,
-    scr.lac_tp and scr.lac_dt (negative), scr.add_on, mcr.linear, mcr.absolute_floor, and own_funds.tier1_unrestricted,
-    own_funds.tier1_restricted, own_funds.tier2, own_funds.tier3. `lastro rules --figures` lists every name.
-    A node left out counts as nil. A node given beside its parts is used, and compared with them.
+    Give scr.market, scr.default, scr.life, scr.health and scr.nonlife, or their parts; scr.operational;
+    scr.lac_tp and scr.lac_dt (negative); scr.add_on; mcr.linear and mcr.absolute_floor; and own funds as
+    own_funds.tier1_unrestricted, .tier1_restricted, .tier2 and .tier3. "lastro rules --figures" lists every
+    name. A node left out counts as nil. A node given beside its parts is used, and compared with them.
     """
     from lastro.report.sections.solvency import capital_section
     from lastro.standard_formula.calculator import read_figures, solvency

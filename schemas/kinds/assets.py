@@ -208,6 +208,13 @@ REINSURANCE = Kind(
         ),
         Column("collateral", "amount", "Risk-adjusted collateral held.", required=False, minimum=0),
         Column(
+            "collateral_in_full",
+            "boolean",
+            "The collateral would not reduce the claim on the reinsurer's estate (Article 197).",
+            required=False,
+            default=False,
+        ),
+        Column(
             "pledged",
             "boolean",
             "60% or more of the reinsurer's assets are pledged.",
@@ -229,14 +236,19 @@ VOLUMES = Kind(
         Column("unearned", "amount", "Gross premium for cover still to be given.", minimum=0),
         Column("premiums_due", "amount", "The part of it that is not yet due.", required=False, minimum=0),
         Column(
-            "next_12m_gross", "amount", "Gross premium to be earned in the next 12 months.", required=False
+            "next_12m_gross",
+            "amount",
+            "Gross premium to be earned in the next 12 months.",
+            required=False,
+            minimum=0,
         ),
-        Column("next_12m_net", "amount", "The same, net of reinsurance.", required=False),
+        Column("next_12m_net", "amount", "The same, net of reinsurance.", required=False, minimum=0),
         Column(
             "future_existing",
             "amount",
             "Present value of net premium that current contracts earn later.",
             required=False,
+            minimum=0,
         ),
         Column(
             "future_new",
@@ -244,6 +256,7 @@ VOLUMES = Kind(
             "Present value of net premium that next year's contracts of up to a year earn after their "
             "own first 12 months.",
             required=False,
+            minimum=0,
         ),
         Column(
             "future_multi_year",
@@ -251,6 +264,7 @@ VOLUMES = Kind(
             "Present value of net premium that next year's longer contracts earn after the next 12 months "
             "(before 8 July 2019: after their own first 12 months).",
             required=False,
+            minimum=0,
         ),
     ),
     key=("date", "line"),

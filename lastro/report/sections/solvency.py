@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 import polars as pl
 
 from lastro.report.blocks import Block, Details, Facts, Section, Table, Text, Waterfall
-from lastro.results import Results, Unit, show
+from lastro.results import Results, Unit
 from lastro.standard_formula.nodes import SEGMENTS
 
 _STEPS = {
@@ -172,7 +172,7 @@ def _capital(results: Results) -> list[Block]:
 
 def _waterfall(results: Results) -> list[tuple[str, float, bool]]:
     """The steps up to the SCR, starting from a supplied total where its parts need not add up to it."""
-    if results.figures["scr.total"].supplied:
+    if results.figures["scr.total"].supplied or not results["scr.total"]:
         return []
     names = list(_STEPS)
     if results.figures["scr.bscr"].supplied:
@@ -184,12 +184,15 @@ def _waterfall(results: Results) -> list[tuple[str, float, bool]]:
 
 
 def _without_va(results: Results) -> list[Block]:
-    table = []
-    for name, figure in results.under("without_va").figures.items():
-        amounts = (results[name], figure.value, results[name] - figure.value)
-        table.append((results.figures[name].label, *(show(amount, figure.unit) for amount in amounts)))
+    without = results.under("without_va").figures
+    table = [
+        (results.figures[name].label, results[name], figure.value, results[name] - figure.value)
+        for name, figure in without.items()
+        if figure.unit == "amount"
+    ]
     frame = pl.DataFrame(table, schema=["figure", "with", "without", "effect"], orient="row")
-    return [Table("With and without the volatility adjustment", frame)] if table else []
+    ratios = _facts(results, "ratio.scr", "without_va.ratio.scr", "ratio.mcr", "without_va.ratio.mcr")
+    return [Table("With and without the volatility adjustment", frame), ratios] if table else []
 
 
 def _details(results: Results) -> list[Block]:

@@ -2,8 +2,8 @@
 
 import polars as pl
 
-from lastro.report.blocks import Block, Chart, Section, Series, Table, Text
-from lastro.results import Results, Unit, show
+from lastro.report.blocks import Block, Chart, Facts, Section, Series, Table, Text
+from lastro.results import Results, Unit
 
 CASE_UNITS: dict[str, Unit] = dict.fromkeys(("SCR ratio", "change", "MCR ratio"), "ratio")
 
@@ -39,7 +39,8 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [
         Text(
             "Each case revalues the assets, the provisions, the risk margin, deferred tax and the capital "
-            "requirements. Management takes no action, and catastrophe and lapse exposures stay as they are."
+            "requirements. Management takes no action, and catastrophe and lapse exposures stay as they are. "
+            "The symmetric adjustment moves with equity prices, so a fall can raise the ratio."
         ),
         Table("Sensitivities and stresses", cases(results), CASE_UNITS),
     ]
@@ -48,13 +49,17 @@ def section(results: Results) -> Section | None:
     if (own := table.filter(kind="stress")).height:
         blocks.append(Table("What each stress assumes", own.select("case", "changes")))
     if (review := results.tables.get("what_if.rules_2027")) is not None:
-        shown = [
-            (label, *(show(amount, results.figures[name].unit) for amount in amounts))
-            for name, label, *amounts in review.iter_rows()
-            if any(amounts)
+        frame = review.filter(
+            ~pl.col("figure").str.starts_with("ratio."), (pl.col("current") != 0) | (pl.col("review") != 0)
+        )
+        frame = frame.drop("figure").rename(
+            {"label": "figure", "current": "this close", "review": "2027 rules"}
+        )
+        ratios = [
+            results.figures[name] for name in ("ratio.scr", "what_if.rules_2027.ratio.scr") if name in results
         ]
-        frame = pl.DataFrame(shown, schema=["figure", "this close", "2027 rules", "change"], orient="row")
         blocks += [
+            Facts(ratios),
             Table("The rules of 30 January 2027 beside this close", frame),
             Text(
                 "Provisional: several values of the review are known only at second hand. To bridge the "
