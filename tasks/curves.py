@@ -101,6 +101,7 @@ def _fit(inputs: Inputs, loaded: LoadedCurve, method: str, results: Results) -> 
         end_values=given.spline_end_values,
         knots=given.knots,
         smoothing=given.smoothing,
+        weighted=given.weighted,
     )
     if method == "smith_wilson":
         as_filed = (given.ufr, given.last_liquid_point, given.convergence) == (None, None, None)

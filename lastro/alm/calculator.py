@@ -5,6 +5,8 @@ from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 
+import numpy as np
+
 from lastro.alm.backtest_results import backtest_results
 from lastro.alm.files import read_balance, read_liabilities, read_scenarios
 from lastro.alm.immunisation import Strategy, immunise
@@ -16,7 +18,7 @@ from lastro.alm.study import Study
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve, Extrapolation, FitOptions, History, Spots, fit_curve
 from lastro.curves.parametric import HUMPS
-from lastro.curves.shocks import DIRECTIONS, RelativeShocks
+from lastro.curves.shocks import DIRECTIONS, QIS4
 from lastro.errors import InputError
 from lastro.io import ReadOptions, read_curve, read_curve_history
 from lastro.results import Results
@@ -108,10 +110,10 @@ def _shock_sets(
         )
     )
     market, sets = Market(curve, curve, curve, rule), {}
+    # The law shocks the rate at each payment. QIS4 shocked the whole years and interpolated the result.
+    yearly = curve.method == "spline" and np.isin(QIS4.up[0], spots.maturities).all()
     for name, shocks in dated_shocks().items():
-        if curve.method == "spline" and isinstance(
-            shocks, RelativeShocks
-        ):  # shock the nodes, then interpolate
+        if shocks is QIS4 and yearly:
             nodes = (shocks.rates(way, spots.maturities, spots.rates) for way in DIRECTIONS)
             up, down = (_fitted(replace(spots, rates=rates), request) for rates in nodes)
         else:

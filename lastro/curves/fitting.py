@@ -46,10 +46,10 @@ METHOD_NAMES = {
 _READS = {
     "smith_wilson": ("ufr", "alpha", "convergence"),
     "first_smoothing_point": ("ufr", "alpha", "first_smoothing_point", "llfr_weights"),
-    "nelson_siegel": ("positive",),
-    "svensson": ("positive",),
+    "nelson_siegel": ("positive", "weighted"),
+    "svensson": ("positive", "weighted"),
     "spline": ("ends", "end_values"),
-    "mcculloch": ("knots",),
+    "mcculloch": ("knots", "weighted"),
     "fisher_nychka_zervos": ("knots", "smoothing"),
     "waggoner": ("knots",),
 }
@@ -99,6 +99,7 @@ class FitOptions:
     end_values: tuple[float, float] | None = None
     knots: Sequence[float] = ()
     smoothing: float | None = None
+    weighted: bool = False  # McCulloch and fits to prices: weigh each price error as an error in yield
     positive: bool = False  # Nelson-Siegel and Svensson: keep the short and the long rate from going negative
 
 
@@ -112,7 +113,7 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
     if humps := HUMPS.get(method):
         if isinstance(quotes, Spots):
             return fit_rates(quotes.maturities, quotes.zero_rates, humps=humps, positive=options.positive)
-        return fit_prices(quotes, humps=humps, positive=options.positive)
+        return fit_prices(quotes, humps=humps, positive=options.positive, weights=_weights(quotes, options))
     if method == "spline":
         if isinstance(quotes, Instruments):
             quotes = Spots(quotes.maturities, bootstrap(quotes).spot(quotes.maturities))
@@ -139,7 +140,7 @@ def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | No
                 convergence += options.last_liquid_point - float(np.max(instruments.times))
             return smith_wilson(instruments, ufr=options.ufr, alpha=options.alpha, convergence=convergence)
         case "mcculloch":
-            return mcculloch(instruments, knots=options.knots)
+            return mcculloch(instruments, knots=options.knots, weights=_weights(instruments, options))
         case "fisher_nychka_zervos":
             return fisher_nychka_zervos(instruments, smoothing=options.smoothing, knots=options.knots)
         case "waggoner":
@@ -155,6 +156,10 @@ def unused_options(method: str, options: FitOptions) -> list[str]:
         if getattr(options, each.name) != getattr(FitOptions(), each.name)
     )
     return [name for name in given if name not in ("last_liquid_point", *_READS.get(method, ()))]
+
+
+def _weights(instruments: Instruments, options: FitOptions) -> FloatArray | float:
+    return instruments.sensitivities() ** -2 if options.weighted else 1.0
 
 
 def _extrapolated(quotes: Spots | Instruments, options: FitOptions) -> Curve:

@@ -103,6 +103,9 @@ def curve(
     smoothing: Annotated[
         float | None, _number("--smoothing", "The fisher-nychka-zervos penalty.", _METHOD, 1e-6, 1e14)
     ] = None,
+    weighted: Annotated[
+        bool, _text("--weighted", "Weigh price errors as yield errors in a least-squares fit.", _METHOD)
+    ] = False,
     positive: Annotated[
         bool, _text("--positive", "Bar a negative short or long rate in nelson-siegel and svensson.", _METHOD)
     ] = False,
@@ -142,6 +145,7 @@ def curve(
         llfr_weights=_pairs(llfr_weights, "--llfr-weights"),
         knots=_numbers(knots, "--knots"),
         smoothing=smoothing,
+        weighted=weighted,
         positive=positive,
         **_spline(ends, end_values),
     )

@@ -47,6 +47,8 @@ class CurveParameters(Section):
     """The first and last slope of a "clamped" spline, or second derivative of a "curvature" one."""
     knots: tuple[float, ...] = ()
     """Knots in years for "mcculloch", "fisher_nychka_zervos" and "waggoner". Default: automatic."""
+    weighted: bool = False
+    """Let "mcculloch" weigh each price error as an error in yield, which tightens the short end."""
     smoothing: float | None = Field(default=None, gt=0)
     """The roughness penalty of "fisher_nychka_zervos". Default: by generalised cross-validation."""
 

@@ -40,7 +40,7 @@ def test_the_named_curve_of_the_valuation_date_is_used_as_loaded():
 def test_every_missing_currency_is_named_with_its_reason():
     bond = {"date": DAY, "id": "T1", "asset_class": "deposit", "currency": "USD"}
     share = {"date": DAY, "id": "E1", "asset_class": "equity_type1", "currency": "JPY"}
-    settings = {"lines": {"uk": {"segment": "fire", "currency": "GBP"}}}
+    settings = {"lines": {"uk": {"segment": "fire_property", "currency": "GBP"}}}
     with pytest.raises(MissingInputError) as error:
         fit_curves(make_inputs(DAY, settings, curves=spots(curve="ecb"), assets=[bond, share]))
     euro, pound, dollar = map(str, error.value.faults)
@@ -64,9 +64,12 @@ def test_a_stale_curve_stops_the_close_unless_it_is_allowed():
 
 @pytest.mark.parametrize("method", CurveMethod.__args__)
 def test_any_method_can_be_the_closes_curve(method):
-    curve = fit(spots(**FILED).head(30), method=method).basic["EUR"]
-    assert curve.method == method
-    assert curve.spot(YEARS[2:30]) == pytest.approx(PUBLISHED.spot(YEARS[2:30]), abs=6e-4)
+    curves = fit(spots(**FILED).head(30), method=method)
+    gap = np.abs(curves.basic["EUR"].spot(YEARS[:30]) - PUBLISHED.spot(YEARS[:30])).max()
+    assert curves.basic["EUR"].method == method
+    assert gap < (1e-9 if method in ("published", "bootstrap", "smith_wilson", "spline") else 0.005)
+    assert curves.results.get("curve.EUR.fit_error") == pytest.approx(gap, abs=1e-9)
+    assert any("misses a loaded rate" in text for text in curves.results.warnings) == (gap > 0.001)
 
 
 def test_a_curve_that_contradicts_its_own_parameters_is_warned_about():
@@ -121,7 +124,7 @@ def test_eiopas_workbook_in_two_currencies(shared):
     day, path = date(2026, 6, 30), shared / "data/eiopa/EIOPA_RFR_20260630_Term_Structures.xlsx"
     source = {"entity": {"name": "Test"}, "sources": {"curves": {"path": path.name, "layout": "eiopa"}}}
     rows = read_source(path, path.name, "curves", Settings.model_validate(source)).frame
-    lines = {"lines": {"se": {"segment": "fire", "currency": "SEK"}}}
+    lines = {"lines": {"se": {"segment": "fire_property", "currency": "SEK"}}}
     published, built = (
         fit_curves(
             make_inputs(

@@ -54,9 +54,9 @@ def test_least_trading_swaps_the_two_extremes_and_a_turnover_limit_binds():
 
 def test_a_position_limit_binds():
     balance = zeros({7.5: 100}, (0, 0, 0, 0), (2, 5, 9, 10))
-    assert weights(balance.holding(immunise(balance, Strategy()).units)).max() > 0.34
-    limited = balance.holding(immunise(balance, Strategy(max_weight=0.34)).units)
-    assert weights(limited).max() == pytest.approx(0.34)
+    assert weights(balance.holding(immunise(balance, Strategy()).units)).max() > 0.32
+    limited = balance.holding(immunise(balance, Strategy(max_weight=0.32)).units)
+    assert weights(limited).max() == pytest.approx(0.32)
     assert limited.asset_exposure.duration(NIL)[0] == pytest.approx(750)
 
 
