@@ -4,8 +4,8 @@ Compound losses: 20,000 years of 1,000 Poisson-lognormal claims, drawn claim by 
 gemact's Monte Carlo method; then the default path, with its tables, from 1,000 to 1,000,000 claims a year.
 
 The close: the example insurer, with its investments replaced by 5,000 synthetic
-positions of 500 issuers. One process runs the whole `lastro close` at 1,000,000 scenarios, for its memory. The
-model's jobs are then timed on a pool of one thread and of two, as the close's workers run them.
+positions of 500 issuers. One process runs the whole `lastro close` at 1,000,000 scenarios, for its memory.
+The model's jobs are then timed on a pool of one thread and of two, as the close's workers run them.
 """
 
 import logging

@@ -49,7 +49,7 @@ def plan(valuation: Valuation) -> Plan:
                 span = (
                     f"block {first + 1}" if len(some) == 1 else f"blocks {first + 1} to {first + len(some)}"
                 )
-                name = f"{RISKS[risk] if risk != 'credit' else 'Credit'}{', crisis' if is_crisis else ''}, {span}"
+                name = f"{risk.capitalize()}{', crisis' if is_crisis else ''}, {span}"
                 jobs.append(Job(name, partial(simulate_risk, model, risk, some)))
                 pieces.append((is_crisis, risk))
     # The slow ones go first, so that no worker is left alone with one at the end.

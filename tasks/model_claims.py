@@ -47,7 +47,7 @@ def event_table(inputs: Inputs, results: Results) -> EventTable | None:
 
 @dataclass(slots=True)
 class ClaimsFit:
-    """One line's calibration. Data and settings are in the line's currency; the model is in the reporting one."""
+    """One line's calibration. Data and settings are in its currency, the model in the reporting one."""
 
     inputs: Inputs
     line: str
@@ -76,7 +76,7 @@ class ClaimsFit:
         if severity is None:
             if expected > 0 and programme.of_type("excess_of_loss", self.line):
                 self.results.warn(
-                    f"{self.line}: without single claims, the excess of loss is paid for but recovers nothing. "
+                    f"{self.line}: without single claims, the excess of loss recovers nothing. "
                     f"Load claims with their ids, or set lines.{self.line}.model.mean_claim."
                 )
             return OrdinaryClaims(self.line, None, expected, self._shock(0.0) if expected > 0 else 0.0)
@@ -87,7 +87,7 @@ class ClaimsFit:
         if settings.truncation:
             if not len(numbers):
                 raise InputError(
-                    f"lines.{self.line}.model.truncation needs a whole year of claims with its earned premium."
+                    f"lines.{self.line}.model.truncation needs a whole year of claims and premium."
                 )
             count = min(count, premium / self.rate * numbers.sum() / earned.sum())
             how = "Past claims above the truncation, in proportion to premium"
@@ -102,8 +102,8 @@ class ClaimsFit:
         collective = compound(counts, severity, single_above=above)
         if count * collective.large_share * scenarios > _MOST_SINGLE_CLAIMS:
             raise InputError(
-                f"{self.line}: the internal model would draw {count * collective.large_share:,.0f} claims singly "
-                "in each scenario. Check claim_by_claim and the unit of the retentions, or use fewer scenarios."
+                f"{self.line}: each scenario would draw {count * collective.large_share:,.0f} claims singly. "
+                "Check claim_by_claim and the unit of the retentions, or use fewer scenarios."
             )
         return OrdinaryClaims(self.line, collective, max(expected - count * mean_claim, 0.0), shock)
 
@@ -134,7 +134,7 @@ class ClaimsFit:
         claims = claims.filter(pl.col("accident") > start).with_columns(
             pl.col("amount") * (1 + settings.claims_inflation) ** age
         )
-        # Inflation lifts the old claims' recording threshold too, so only those above its highest are complete.
+        # Inflation lifts old years' truncation too, so only claims above the highest are complete.
         lowest = self._truncation()
         return claims.filter(pl.col("amount") > 0, pl.col("amount") >= lowest).sort("amount"), rows(
             kind, line=self.line
@@ -182,7 +182,7 @@ class ClaimsFit:
         law = limited(chosen.law, limit)
         if law.tail_index <= 2:
             self.results.warn(
-                f"{line}: the fitted claim sizes have no finite variance, so the errors of the mean and the TCE "
+                f"{line}: claim sizes have no finite variance, so the errors of the mean and the TCE "
                 f"are too small. Set lines.{line}.model.claim_limit to the largest sum insured."
             )
         if not chosen.accepted and abs(law.moment(1) / amounts.mean() - 1) > 0.1:
@@ -192,7 +192,7 @@ class ClaimsFit:
         return law
 
     def _yearly(self, claims: pl.DataFrame) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Claims, exposure and earned premium of the whole years that end at anniversaries of the valuation date.
+        """Claims, exposure and earned premium of whole years, counted back from the valuation date.
 
         Only claims reported within their year count, so that recent years are comparable with older ones.
         """
@@ -207,7 +207,7 @@ class ClaimsFit:
         period, months = np.searchsorted(ends, premiums["date"].to_numpy()), premiums["months"].to_numpy()
 
         def yearly(values: Any) -> FloatArray:
-            return np.bincount(period, values, years + 2)[1:-1]
+            return np.bincount(period, values, years + 2)[1:-1].astype(float)
 
         earned = yearly(premiums["earned"].to_numpy())
         whole = yearly(months * premiums["date"].is_first_distinct().to_numpy()) == 12
@@ -237,7 +237,7 @@ class ClaimsFit:
         found = []
         grouped = known_lines(self.inputs, self.inputs.table("claim_counts")).filter(line=self.line)
         if grouped.height:
-            policies = np.bincount(grouped["claims"].to_numpy(), grouped["policies"].to_numpy())
+            policies = np.bincount(grouped["claims"].to_numpy(), grouped["policies"].to_numpy()).astype(float)
             try:
                 poisson, mixed = (
                     fit_policy_counts(policies, law) for law in ("poisson", "negative_binomial")
@@ -254,8 +254,8 @@ class ClaimsFit:
             found.append(("years", *fit_yearly_counts(numbers, volumes)))
         elif not found and settings.counts == "negative_binomial":
             raise InputError(
-                f"lines.{self.line}.model.counts: a negative binomial needs {_FEWEST_YEARS} whole years of claims "
-                "and premiums. Load them or claim_counts, or set frequency_volatility."
+                f"lines.{self.line}.model.counts: a negative binomial needs {_FEWEST_YEARS} whole years "
+                "of claims and premiums. Load them or claim_counts, or set frequency_volatility."
             )
         contagion = 0.0
         for data, estimate, test in found:
@@ -279,7 +279,7 @@ class ClaimsFit:
         )
 
     def _shock(self, explained: float) -> float:
-        """The shock's coefficient of variation, given the squared one that counts and sizes already produce."""
+        """The shock's coefficient of variation, given the squared one that counts and sizes produce."""
         settings, name, label = self.settings, "loss_ratio_volatility", "volatility of the loss ratio"
         source = rows("premiums", line=self.line)
         if settings.loss_ratio_volatility is not None:
@@ -315,7 +315,7 @@ class ClaimsFit:
         kept = earned > 0
         if kept.sum() < _FEWEST_YEARS or ultimate[kept].sum() <= 0:
             raise InputError(
-                f"{self.line}: the internal model needs {_FEWEST_YEARS} whole years of claims with their earned "
+                f"{self.line}: the internal model needs {_FEWEST_YEARS} whole years of claims and earned "
                 f"premiums. Load them, or set lines.{self.line}.model.loss_ratio_volatility."
             )
         return earned[kept], ultimate[kept]

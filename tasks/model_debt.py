@@ -30,7 +30,7 @@ _USUAL_SPREAD = 0.01
 
 @dataclass(frozen=True, slots=True)
 class Debt:
-    """`positions` adds `grade` (a place in RATINGS) and `optional` (floating or callable) to the portfolio's."""
+    """`positions` has `grade` (a place in RATINGS), `optional` (floating or callable) and `face`."""
 
     positions: pl.DataFrame
     values: (
@@ -87,7 +87,7 @@ def map_debt(valuation: Valuation, markets: Markets) -> Debt:
         )
         present *= valuation.inputs.exchange_rate(currency)
         owners = row_of[bonds["position"].to_numpy()][book.owner]
-        flows.append(tuple(column[owners >= 0] for column in (owners, book.times, present, spreads)))  # type: ignore[arg-type]
+        flows.append(tuple(column[owners >= 0] for column in (owners, book.times, present, spreads)))
     owners, times, present, spreads = map(np.concatenate, zip(*flows, strict=True))
     earning = held["grade"].to_numpy()[owners] < DEFAULT
     grown = present * np.exp(earning * spreads * np.minimum(times, 1))
@@ -95,7 +95,7 @@ def map_debt(valuation: Valuation, markets: Markets) -> Debt:
     if settings.interest.mapping != "cash_flow" and dated.any():
         held, times = _bucketed(held, dated, owners, times, present, settings.interest.mapping)
         markets.results.warn("Each sector's bonds are mapped to one, which hides concentration and options.")
-    values = map_cash_flows(owners, times, grown, held.height).astype(float)
+    values = map_cash_flows(owners, times, grown, held.height)
     values[~dated, 0] = held["reporting_value"].to_numpy()[~dated]
     return Debt(held, values)
 
@@ -131,7 +131,7 @@ def option_losses(valuation: Valuation, debt: Debt, currency: str, model: RateMo
         return None
     curve = valuation.curves.basic[currency]
     book = project_bonds(bonds, valuation.inputs.valuation_date, curve)
-    scores = np.kron(np.eye(model.factors), OPTION_SCORES)
+    scores = np.kron(np.eye(model.factors), OPTION_SCORES).astype(float)
     values = book.revalue(curve.discount(book.grid) * np.exp(model.log_growth(book.grid, scores)).T).sum(
         axis=1
     )
@@ -263,20 +263,12 @@ def _spreads(markets: Markets) -> FloatArray:
     elif history := markets.histories.get("spread"):
         if (level := math.exp(history.levels[-1])) > 0.1:
             raise InputError(
-                f'The market series "{settings.index}" ends at {level:g}, which is not a spread as a decimal. '
+                f'The market series "{settings.index}" ends at {level:g}, which is no spread as a decimal. '
                 "Write 1.2% as 0.012, or set model.spread.by_rating."
             )
         spreads, how = _SPREAD_MULTIPLES * level, "Today's index times an assumed multiple"
     for rating, spread in zip(RATINGS, spreads, strict=False):
-        note(
-            markets.results,
-            f"credit.spread_{rating}",
-            spread,
-            "rate",
-            f"Spread of {rating} bonds",
-            how,
-            supplied=how,
-        )
+        note(markets.results, f"credit.spread_{rating}", spread, "rate", f"Spread of {rating} bonds", how)
     return spreads
 
 
@@ -305,12 +297,11 @@ def _loadings(markets: Markets, sectors: Sequence[str]) -> FloatArray:
             "number",
             f"{sector}: tie to the credit cycle",
             how,
-            supplied=how,
         )
     for name in ("within_sector", "between_sectors"):
         how = "Set in lastro.toml" if name in settings.model_fields_set else "Assumed"
         label = f"Asset correlation {name.replace('_', ' ')}"
-        note(markets.results, f"credit.{name}", getattr(settings, name), "number", label, how, supplied=how)
+        note(markets.results, f"credit.{name}", getattr(settings, name), "number", label, how)
     for name in ("mean", "deviation"):
         how = "Set in lastro.toml" if name in settings.recovery.model_fields_set else "Assumed"
         note(
@@ -320,6 +311,5 @@ def _loadings(markets: Markets, sectors: Sequence[str]) -> FloatArray:
             "ratio",
             f"Recovery rate: {name}",
             how,
-            supplied=how,
         )
     return math.sqrt(settings.within_sector) * np.column_stack([ties, np.diag(np.sqrt(1 - ties**2))])

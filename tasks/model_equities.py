@@ -43,11 +43,17 @@ def build_equities(valuation: Valuation, markets: Markets, currencies: tuple[str
     merged = held.unique(keys, keep="first", maintain_order=True)
     issuers, places, betas, specific = (merged[key].to_numpy() for key in keys)
     equities = Equities(
-        index, np.bincount(slot, held["reporting_value"].to_numpy()), betas, specific, issuers, places
+        index,
+        np.bincount(slot, held["reporting_value"].to_numpy()).astype(float),
+        betas,
+        specific,
+        issuers,
+        places,
     )
     sources = valuation.portfolio.sources(*sorted(held["asset_class"].unique()))
     share = equities.specific_deviation / equities.values.sum()
-    how = f"From {held['observations'].count()} regressions, and {settings.specific_volatility:.0%} for other holdings"
+    fitted, usual = held["observations"].count(), settings.specific_volatility
+    how = f"Regressions for {fitted} holdings, and {usual:.0%} for each other one"
     note(
         results,
         "equity.beta",

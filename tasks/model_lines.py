@@ -45,7 +45,7 @@ def mapped(flows: CashFlows, curve: Curve) -> FloatArray:
 
 
 def _timing(flows: CashFlows, curve: Curve) -> tuple[float, FloatArray]:
-    """The mean discount factor, and the shares of present value. Receipts count as payments, for stability."""
+    """The mean discount factor, and the shares of present value. For stability, signs are ignored."""
     if not flows.amounts.any():
         flows = CashFlows(np.array([_MID_YEAR]), np.ones(1))
     values = mapped(CashFlows(flows.times, np.abs(flows.amounts)), curve)

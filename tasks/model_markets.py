@@ -43,7 +43,7 @@ def note(results: Results, name: str, value: float, unit: Unit, label: str, how:
 class Markets:
     """Finds each factor that an exposure asks for, and collects what could not be found.
 
-    With `usual`, this is a recalibration on the crisis window: a factor without history there stays as it was.
+    With `usual`, it recalibrates on the crisis window: a factor without history there stays as it was.
     """
 
     inputs: Inputs
@@ -130,7 +130,9 @@ class Markets:
             if not 0 < size <= 2:
                 cause = f"{subject}: the history gives the internal model a volatility of {size:.0%} a year."
                 self.faults.append(Fault(cause, "Check it for a change of unit, or set the volatility."))
-            how = f"{given.method.capitalize() if given.method == 'historical' else given.method.upper()} estimate"
+            how = (
+                "Historical estimate" if given.method == "historical" else f"{given.method.upper()} estimate"
+            )
             note(self.results, name, size, "ratio", label, f"{how} from {_span(history)}", sources=[source])
         else:
             self.faults.append(Fault(lack))

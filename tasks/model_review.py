@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from typing import Any
 
 import polars as pl
 
@@ -55,7 +56,8 @@ _NEVER = (
 
 def compare_with_formula(results: Results, position: Position, outcome: Outcome) -> None:
     """The formula gives no credit for expected profit, so the model is shown less its mean."""
-    formula, records = position.results, []
+    formula = position.results
+    records: list[tuple[Any, ...]] = []
     for label, (risks, charges) in _COUNTERPARTS.items():
         held = [outcome.risks[risk] for risk in risks if risk in outcome.risks]
         found = [formula[name] for name in charges if name in formula]
@@ -66,15 +68,13 @@ def compare_with_formula(results: Results, position: Position, outcome: Outcome)
         elif charge:
             records.append((label, None, None, charge))
     whole = [results[f"model.unexpected.var_995{end}"] for end in ("", ".se")]
-    records.append(
-        ("Diversified total (basic SCR)", *whole, formula["scr.bscr"] if "scr.bscr" in formula else None)
-    )
+    records.append(("Diversified total (basic SCR)", *whole, formula.get("scr.bscr") or None))
     schema = {"risk": pl.String} | dict.fromkeys(("model", "model_se", "standard_formula"), pl.Float64)
     results.tables["model.comparison"] = pl.DataFrame(records, schema=schema, orient="row")
 
 
 def list_unmodelled(results: Results, position: Position, model: Model) -> None:
-    """Publish the exposure map and what is left out, with the standard formula's charge where there is one."""
+    """Publish the exposure map and what is left out, with any charge that the standard formula has."""
     formula, inputs = position.results, position.valuation.inputs
     in_table = set(model.events.lines if model.events else ())
     health = set(health_lines(inputs))
@@ -112,13 +112,13 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
         "model.unmodelled",
         math.fsum(charges.values()),
         label="Charges for risks outside the model",
-        formula="The standard formula's charges for what the model leaves out, added without diversification.",
+        formula="The standard formula's charges for what the model leaves out, simply added.",
         parents=list(charges) or ["scr.total"],
     )
     if missing := math.fsum(charge for name, charge in charges.items() if name.endswith("catastrophe")):
         results.warn(
-            f"The VaR leaves out catastrophes charged at {show(missing)} by the standard formula; the capital "
-            'test adds that. To simulate them, load a source of kind "catastrophe_events".'
+            f"The VaR leaves out catastrophes charged at {show(missing)} by the standard formula; the "
+            'capital test adds that. To simulate them, load a source of kind "catastrophe_events".'
         )
     results.tables["model.exposures"] = _exposure_map(position, model)
 
@@ -175,7 +175,7 @@ def judge_capital(results: Results, position: Position, outcome: Outcome) -> Non
             parents=[measure, "model.unmodelled"],
         )
     capital, error = results["model.capital"], results["model.capital.se"]
-    origin = {"parents": [name, "model.capital"]}
+    origin: dict[str, Any] = {"parents": [name, "model.capital"]}
     surplus = Estimate(funds - capital, error)
     add_estimate(
         results,

@@ -42,7 +42,7 @@ def total_distribution(counts: Counts, amounts: FloatArray, weights: FloatArray)
     # Each amount is shared between its two neighbours on the grid, which keeps the mean.
     cell, upper = (amounts // step).astype(np.int64), amounts / step - amounts // step
     mass = np.bincount(cell, weights * (1 - upper), points) + np.bincount(cell + 1, weights * upper, points)
-    exponent = counts.mean * (np.fft.rfft(mass) - 1)
+    exponent: np.ndarray = counts.mean * (np.fft.rfft(mass) - 1)
     if counts.contagion > 1e-9:
         exponent = -np.log1p(-counts.contagion * exponent) / counts.contagion
     # The transform is periodic, so the grid need only span the total's range, not reach down to zero.

@@ -65,7 +65,7 @@ class Credit:
 
 @dataclass(frozen=True, slots=True)
 class CreditLosses:
-    """The two losses are steps of one revaluation, after that of the risk-free curve: none is counted twice."""
+    """Steps of one revaluation, after that of the risk-free curve, so that nothing is counted twice."""
 
     spread: FloatArray  # (scenarios,) spreads move, ratings stay
     migration: FloatArray  # (scenarios,) then ratings move or default

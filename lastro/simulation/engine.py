@@ -73,7 +73,7 @@ def _property(model: Model, block: Block) -> FloatArray:
 
 
 def _currency(model: Model, block: Block) -> FloatArray:
-    """On today's net assets. Every other risk is converted at year-end rates, so the joint move is counted."""
+    """On today's net assets. Other risks are converted at year-end rates, which counts the joint move."""
     exchange = _Scenarios(model, block).exchange
     return np.sum([(1 - exchange[code]) * model.net_assets[code] for code in model.exchange_rates], axis=0)
 

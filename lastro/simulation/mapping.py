@@ -15,7 +15,7 @@ def map_cash_flows(owners: IntArray, times: FloatArray, values: FloatArray, coun
     place = np.interp(times, VERTICES, np.arange(len(VERTICES)))
     lower = np.minimum(place.astype(np.int64), len(VERTICES) - 2)
     cells, size = owners * len(VERTICES) + lower, count * len(VERTICES)
-    mapped = np.bincount(cells, values * (1 + lower - place), size)
+    mapped = np.bincount(cells, values * (1 + lower - place), size).astype(float)
     return (mapped + np.bincount(cells + 1, values * (place - lower), size)).reshape(count, len(VERTICES))
 
 

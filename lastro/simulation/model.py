@@ -98,7 +98,7 @@ class Model:
     rates: Mapping[str, RateExposure] = field(default_factory=dict)
     spread_index: Index | None = None
     credit: Credit | None = None
-    # By currency: a year's spread earned on bonds, and a year's volatility adjustment accruing to liabilities.
+    # By currency: a year's spread earned on bonds, and volatility adjustment accruing to liabilities.
     spread_earned: Mapping[str, float] = field(default_factory=dict)
     adjustment_accrued: Mapping[str, float] = field(default_factory=dict)
     reinsurers: Sequence[Reinsurer] = ()  # in the order of `credit.reinsurers`

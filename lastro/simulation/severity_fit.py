@@ -118,7 +118,7 @@ def _tested(name: str, fitted: _Fitted, amounts: FloatArray) -> SeverityFit:
     law, parameters, likelihood = fitted
     count = len(amounts)
     last = np.flatnonzero(np.append(np.diff(amounts) > 0, True))
-    distance = kolmogorov_smirnov(1 - law.survival(amounts[last]), last + 1.0)
+    distance = kolmogorov_smirnov(1 - law.survival(amounts[last]), (last + 1).astype(float))
     # Classes of equal chance, then halving ones in the tail, each expecting at least five claims.
     classes = min(20, count // 5)
     chances = np.append(np.arange(classes - 1, 0, -1), 0.5 ** np.arange(1, 20)) / classes

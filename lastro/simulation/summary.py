@@ -82,7 +82,7 @@ def _pair(estimate: Estimate) -> tuple[float, float]:
 
 
 def _mean(outcome: Outcome) -> Estimate:
-    """A line's claims are drawn on their own and only ordered by the copula, so their means err independently."""
+    """The copula only orders each line's claims, so their means err independently."""
     apart = [losses for (risk, _), losses in outcome.lines.items() if risk in MARKET_FREE]
     rest = outcome.total - sum(apart, 0.0)
     error = math.hypot(*(measures.mean(part).standard_error for part in (rest, *apart)))
@@ -151,7 +151,7 @@ def _by_line(results: Results, outcome: Outcome) -> None:
     shares = measures.allocate([*parts.values(), rest], outcome.total, TCE_LEVEL)
     scenarios, weights = measures.tail_weights(outcome.total, TCE_LEVEL)
     records = []
-    for (line, losses), share in zip([*parts.items(), (None, rest)], shares, strict=True):
+    for (line, losses), share in zip([*parts.items(), ("", rest)], shares, strict=True):
         by_risk = [
             float((outcome.lines[risk, line][scenarios] * weights).sum())
             if line and (risk, line) in outcome.lines
@@ -215,7 +215,8 @@ def _cross_check(results: Results, model: Model, outcome: Outcome) -> None:
             f"parametric.{name}",
             parametric_risk(exposures, covariance, level, expected_loss=results["mean"])[at],
             label=f"Parametric {label}",
-            formula="Normal, with the copula's correlations: linear market exposures, and each other risk's standard deviation.",
+            formula="Normal, with the copula's correlations: linear market exposures, "
+            "and each other risk's standard deviation.",
             parents=["mean"],
         )
 

@@ -5,7 +5,7 @@ from schemas.kinds.base import LINE, POSITION_DATE, Kind
 
 LOSSES = Kind(
     "losses",
-    "Single gross claims in the line's currency. A line that has them fits these instead of its transactions.",
+    "Single gross claims in the line's currency. They are fitted in place of the line's transactions.",
     "history",
     "claims",
     (

@@ -82,7 +82,7 @@ class InterestSettings(Section):
     cir: dict[str, CirSettings] = {}
     """By currency."""
     mapping: Literal["cash_flow", "duration", "principal"] = "cash_flow"
-    """The last two make each sector's bonds one zero-coupon bond, at their mean duration or final maturity."""
+    """The last two make each sector's bonds one zero-coupon bond, at their mean duration or maturity."""
 
 
 class CurrencySettings(Section):
@@ -113,7 +113,7 @@ class CreditSettings(Section):
     unrated: Rating = "BB"
     """The rating taken for unrated debt and banks."""
     transitions: dict[Rating, Annotated[tuple[Chance, ...], Field(min_length=8, max_length=8)]] = {}
-    """By rating, the chances of ending the year at AAA, ..., CCC and in default, in place of the loaded row."""
+    """By rating, the chances of ending the year at AAA, ..., CCC and D, in place of the loaded row."""
     recovery: RecoverySettings = Field(default_factory=RecoverySettings)
     recovery_by_class: dict[
         Literal[

@@ -43,7 +43,7 @@ SETTINGS = {
     },
 }
 YEARS = range(2020, 2026)
-# Each year's 700 of claims is paid 50%, 30% and 20%: 350 is still to be paid next year and 140 the year after.
+# Each year's 700 of claims is paid 50%, 30% and 20%: 350 is due next year and 140 the year after.
 TRIANGLES = [
     {
         "line": "motor",

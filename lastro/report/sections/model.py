@@ -78,8 +78,9 @@ def section(results: Results) -> Section | None:
         window = figures["crisis.var_995"].parameters
         blocks.append(
             Text(
-                f"With markets as they were from {window['start']} to {window['end']}, the 99.5% VaR would be "
-                f"{_with_error(model, 'crisis.var_995')} and the 99% TCE {_with_error(model, 'crisis.tce_99')}."
+                f"With markets as they were from {window['start']} to {window['end']}, "
+                f"the 99.5% VaR would be {_with_error(model, 'crisis.var_995')} "
+                f"and the 99% TCE {_with_error(model, 'crisis.tce_99')}."
             )
         )
     blocks += [
@@ -105,11 +106,11 @@ def _with_error(model: Results, name: str) -> str:
 def _headline(model: Results) -> str:
     scenarios, mean = model.figures["var_995"].parameters["scenarios"], model["mean"]
     return (
-        f"Over {scenarios:,} simulated years, one in 200 loses {_with_error(model, 'var_995')} of own funds or "
-        f"more, before tax and after an expected {'profit' if mean < 0 else 'loss'} of {show(abs(mean))}. "
-        f"Risks outside the model add {show(model['unmodelled'])} at the standard formula's charges, which leaves "
-        f"a {'surplus' if model['surplus'] >= 0 else 'shortfall'} of {show(abs(model['surplus']))}. "
-        "Each ± is one Monte Carlo standard error."
+        f"Over {scenarios:,} simulated years, one in 200 loses {_with_error(model, 'var_995')} of own "
+        f"funds or more, before tax and after an expected {'profit' if mean < 0 else 'loss'} of {show(abs(mean))}. "
+        f"Risks outside the model add {show(model['unmodelled'])} at the standard formula's charges, "
+        f"which leaves a {'surplus' if model['surplus'] >= 0 else 'shortfall'} of "
+        f"{show(abs(model['surplus']))}. Each ± is one Monte Carlo standard error."
     )
 
 
@@ -163,8 +164,9 @@ def _measures(model: Results) -> list[Block]:
         _table("The total, by confidence level", tables["levels"]),
         _table("Each risk alone", tables["risks"].drop("risk").rename({"label": "risk"})),
         Text(
-            f"Diversification takes {_with_error(model, 'diversification')} off the sum of the risks' TCEs. As a "
-            f"cross-check, normal risks with the same correlations give a 99.5% VaR of {show(model['parametric.var_995'])}."
+            f"Diversification takes {_with_error(model, 'diversification')} off the sum of the risks' TCEs. "
+            "As a cross-check, normal risks with the same correlations give a 99.5% VaR of "
+            f"{show(model['parametric.var_995'])}."
         ),
         *(
             [
