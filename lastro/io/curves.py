@@ -38,7 +38,7 @@ def annual(rate: pl.Expr, compounding: str) -> pl.Expr:
     payments = PAYMENTS[compounding]
     if payments == 1:
         return rate
-    return (1 + rate / payments) ** payments - 1 if payments else rate.exp() - 1
+    return (rate / payments + 1) ** payments - 1 if payments else rate.exp() - 1
 
 
 def read_curve(

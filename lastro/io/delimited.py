@@ -98,8 +98,8 @@ def _chunks(reading: Reading, encoding: str, size: int) -> Iterator[bytes]:
                 plain = encoding == "utf-8" and raw.isascii() and not decoder.getstate()[0]
                 data = rest + (raw if plain else decoder.decode(raw, final=not raw).encode())
             except UnicodeError:
-                advice = reading.options.advice("encoding", "its name, such as cp1250")
-                raise reading.refusal(f"The text is not valid {encoding}.", advice) from None
+                cause = f"This is not {encoding} text: it is in another encoding, or is not a table."
+                raise reading.refusal(cause, reading.options.advice("encoding", "cp1250", "cp850")) from None
             if first:
                 data, first = data.removeprefix(codecs.BOM_UTF8), False
             # A final carriage return may be half of a line end, so it waits for the next piece.

@@ -24,10 +24,12 @@ def open_file(reading: Reading) -> Grid | Workbook:
     with open_bytes(reading) as stream:
         magic = stream.read(4)
         if magic in (ZIP, _OLD_EXCEL):
-            data = magic + stream.read(limits.MAX_WORKBOOK_BYTES)
-            if stream.read(1):
-                refuse_size(reading, limits.MAX_WORKBOOK_BYTES)
-            return Workbook(data, reading)
+            data = bytearray(magic)
+            while piece := stream.read(2**22):
+                data += piece
+                if len(data) > limits.MAX_WORKBOOK_BYTES:
+                    refuse_size(reading, limits.MAX_WORKBOOK_BYTES)
+            return Workbook(bytes(data), reading)
         if magic == _PARQUET:
             return _open_parquet(magic + stream.read(), reading)
     return open_delimited(reading)

@@ -32,11 +32,14 @@ def totals_and_notes(
             )
         elif column.type == "text" and column.name not in _NAMES:
             certain |= cells.str.contains(words.TOTAL_ALONE).fill_null(False)
-    for column in columns:
-        if column.name in causes and column.type not in ("amount", "rate"):
-            faulty |= causes[column.name].is_not_null()
-    # A labelled row with blank keys is a total, unless it is nearly as full as a row of data.
-    certain |= labelled & faulty & (block[LEAD].str.contains(words.TOTAL_ALONE) | _keys_blank(block, columns))
+    if causes:  # a labelled row with blank keys is a total, unless it is nearly as full as a row of data
+        for column in columns:
+            if column.name in causes and column.type not in ("amount", "rate"):
+                faulty |= causes[column.name].is_not_null()
+        named = labelled
+        for column in texts:
+            named |= block[column.name].str.contains(words.TOTAL_WITHIN).fill_null(False)
+        certain |= named & faulty & _keys_blank(block, columns)
     notes = nothing
     if causes:
         broken = pl.select(pl.any_horizontal(cause.is_not_null() for cause in causes.values())).to_series()
@@ -49,7 +52,7 @@ def totals_and_notes(
 
 def _keys_blank(block: pl.DataFrame, columns: Sequence[Column]) -> pl.Series:
     keys = [pl.col(c.name) for c in columns if c.required and c.type not in ("amount", "rate")]
-    others = [key.is_not_null() & (key.cast(pl.String) != pl.col(LEAD)) for key in keys]
+    others = [key.is_not_null() & ~key.cast(pl.String).str.contains(words.TOTAL_WITHIN) for key in keys]
     return block.select(pl.sum_horizontal(others or [pl.col(ROW) < 0]) <= len(keys) // 3).to_series()
 
 

@@ -129,11 +129,11 @@ def measure_balance(
 
     sheet = inputs.table("balance_sheet")
     if (amounts := _converted(sheet, "amount", rates, home)) is not None:
-        if largest := float(amounts.to_numpy().max()):
+        stated = sheet["item"] == "booked_investments"
+        if largest := float(amounts.filter(~stated).to_numpy().max(initial=0)):
             cause = f"The largest item, {largest:,.0f}, is out of proportion to assets of {total:,.0f}."
             fault = Fault(cause, UNITS_REMEDY, files_of(inputs, "balance_sheet", "assets"))
             yield Measure("balance_sheet_to_assets", "balance_sheet", "balance_sheet", largest / total, fault)
-        stated = sheet["item"] == "booked_investments"
         if booked := float(amounts.filter(stated).sum()):
             cause = (
                 f"The accounts show investments of {booked:,.0f}, and the positions add up to {total:,.0f}."
