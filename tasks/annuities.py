@@ -103,11 +103,11 @@ def value_annuities(
             label=f"Best estimate of annuities, {line}",
             formula="Benefits and expenses, weighted by survival and discounted",
             article="Directive 77",
+            parents=[f"curve.{currency}.spot_10y"],
             parameters=inputs.settings.annuities.model_dump() | {"exchange rate": exchange_rate},
             sources=[
                 rows("annuities", line=line, date=inputs.valuation_date.isoformat()),
                 rows("life_tables"),
-                rows("curves", currency=currency),
             ],
         )
         benefits, age = exchange_rate * float(annuitants.benefit.sum()), float(annuitants.age.mean())

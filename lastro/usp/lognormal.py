@@ -113,7 +113,7 @@ def fit_lognormal(volumes: ArrayLike, losses: ArrayLike) -> LognormalFit:
     for _ in range(4):
         model, converged = profile(r, x, deltas)
         if not converged:
-            raise InputError("The likelihood has no maximum for these volumes and losses. Check them.")
+            raise InputError("The fit does not converge: the ratios of loss to volume vary too widely.")
         at = int(model.criterion.argmin())
         delta = float(deltas[at])
         deltas = np.linspace(deltas[max(at - 1, 0)], deltas[min(at + 1, len(deltas) - 1)], 41)

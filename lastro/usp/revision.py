@@ -28,6 +28,8 @@ def revision_shock(
 
     The distribution is found by FFT. A count whose variance is not above its mean is taken as Poisson.
     """
+    # A step must stay small beside one rise, so many rises need more points.
+    points <<= min(max(math.ceil(math.log2(count_mean / 32)), 0), 4)
     excess = max(count_sd**2 / count_mean - 1, 0.0)
     theta, eta = map(float, lognormal_parameters(1.0, 1 + max(size_sd / size_mean, 1e-6) ** 2))
     spread = math.sqrt(count_mean * (math.exp(eta**2) + excess))

@@ -264,3 +264,26 @@ def test_every_figure_leads_back_to_rows_and_the_report_shows_the_evidence(tmp_p
     )
     assert "Storm" in (tmp_path / "page.html").read_text()
     assert section(Results()) is None
+
+
+def test_a_line_of_triangles_joins_a_line_of_transactions():
+    inputs, _ = project()
+    grain = {"line": "b", "origin_months": 12, "development_months": 12}
+    cells = [
+        {
+            "origin": date(year, 1, 1),
+            "date": date(end, 12, 31),
+            "paid": 2 * (FIRST[at] + (SECOND[at] if end > year else 0)),
+            **grain,
+        }
+        for at, year in enumerate(YEARS)
+        for end in range(year, 2026)
+    ]
+    tables = {kind: inputs.table(kind) for kind in ("claims", "premiums")}
+    inputs = make_inputs(
+        TODAY, {"lines": {name: {"segment": SEGMENT} for name in "ab"}}, triangles=cells, **tables
+    )
+    history = SegmentPast(inputs, {name: reserve_line(inputs, name) for name in "ab"}, SEGMENT, ()).history(
+        net=True
+    )
+    assert history.premium_series(PREMIUMS).losses == approx(3 * (FIRST + first_reserves()))
