@@ -199,6 +199,10 @@ def _with_next_year(
     discount, timing = _timing(CashFlows(pattern.times + _MID_YEAR, pattern.amounts), curve)
 
     new = max(premium - provisions.volumes.unearned * rate, 0.0)
+    if new and (unset := sorted({"acquisition_ratio", "expense_ratio"} - settings.model_fields_set)):
+        fit.results.warn(
+            f"{name}: with no {' or '.join(unset)} set, the profit on new premium is overstated."
+        )
     income = new * (1 - settings.acquisition_ratio - settings.expense_ratio)
     for treaty in (cession.treaty for cession in provisions.cessions):
         if treaty["type"] == "quota_share":

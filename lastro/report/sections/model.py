@@ -107,7 +107,8 @@ def _headline(model: Results) -> str:
     scenarios, mean = model.figures["var_995"].parameters["scenarios"], model["mean"]
     return (
         f"Over {scenarios:,} simulated years, one in 200 loses {_with_error(model, 'var_995')} of own "
-        f"funds or more, before tax and after an expected {'profit' if mean < 0 else 'loss'} of {show(abs(mean))}. "
+        f"funds or more, before tax and after an expected {'profit' if mean < 0 else 'loss'} of "
+        f"{show(abs(mean))}. "
         f"Risks outside the model add {show(model['unmodelled'])} at the standard formula's charges, "
         f"which leaves a {'surplus' if model['surplus'] >= 0 else 'shortfall'} of "
         f"{show(abs(model['surplus']))}. Each ± is one Monte Carlo standard error."
