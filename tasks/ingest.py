@@ -72,6 +72,7 @@ def withdraw_loads(project: Project, load_ids: Sequence[int], reason: str) -> li
         is_wanted = source in project.base.sources and _matches(project, source, load.file)
         return is_wanted and path.is_file() and hash_file(path) == load.sha256
 
+    warehouse.head()  # says so if there is no warehouse, instead of making one
     with warehouse.connect(write=True) as database:
         return loads.withdraw(database, load_ids, reason, is_in_place)
 

@@ -83,6 +83,6 @@ def _unpack(backup: Path, folder: Path) -> None:
         with zipfile.ZipFile(backup) as bundle:
             if _DATABASE not in bundle.namelist():
                 raise InputError(f"{backup} is not a backup made by: lastro backup")
-            bundle.extractall(folder, filter(_MEMBER.fullmatch, bundle.namelist()))
+            bundle.extractall(folder, [name for name in bundle.namelist() if _MEMBER.fullmatch(name)])
     except (zipfile.BadZipFile, zlib.error, EOFError) as error:
         raise InputError(f"{backup} is damaged, and nothing was restored. ({error})") from None

@@ -103,7 +103,7 @@ def locked(path: Path) -> Iterator[None]:
     """Keep every other Lastro process and thread out. DuckDB's own lock, retried, can lose commits."""
     lock = FileLock(path.with_suffix(".lock"))
     try:
-        lock.acquire(timeout=_QUEUE_SECONDS, poll_interval=0.01)
+        lock.acquire(timeout=_QUEUE_SECONDS, poll_interval=0.025)
     except Timeout:
         raise LastroError(
             f"Another Lastro command has held {path} for {_QUEUE_SECONDS:.0f} seconds. "

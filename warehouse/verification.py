@@ -91,7 +91,7 @@ def seal_faults(database: Database, entries: Entries, *, others: bool = True) ->
 
 
 def _hashes(database: Database, table: str, entries: Sequence[int]) -> dict[int, str]:
-    found = {}
+    found: dict[int, str] = {}
     for start in range(0, len(entries), _ENTRIES_AT_ONCE):
         chosen = entries[start : start + _ENTRIES_AT_ONCE]
         frame = database.frame(f"FROM {table} WHERE entry BETWEEN ? AND ?", chosen[0], chosen[-1])

@@ -179,7 +179,5 @@ def test_the_manual_lists_every_view_with_its_columns(closed_once):
     documented = {view: re.findall(r"`(\w+)`", columns) for view, columns in rows}
     documented |= dict.fromkeys(("official_figures", "latest_figures"), documented["figures"])
     with closed_once.warehouse.connect() as database:
-        views = database.frame(
-            "FROM duckdb_views() WHERE NOT internal AND schema_name = 'main' SELECT view_name"
-        )
+        views = database.frame("SELECT name AS view_name FROM (SHOW TABLES)")
         assert {view: list(database.columns(view)) for view in views["view_name"]} == documented

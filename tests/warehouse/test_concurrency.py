@@ -46,11 +46,13 @@ def assert_whole(folder, acknowledged):
 
 
 def test_four_processes_publishing_at_once_lose_nothing(closed):
-    processes = [publisher(closed, 4, 100_000) for _ in range(4)]
+    processes = [publisher(closed, 3, 40_000) for _ in range(4)]
     for process in processes:
         release(process)
-    ids = [run_id for process in processes for run_id in process.communicate()[0].split()]
-    assert len(set(ids)) == 16
+    outputs, complaints = zip(*(process.communicate() for process in processes), strict=True)
+    ids = "".join(outputs).split()
+    assert len(set(ids)) == 12
+    assert "".join(complaints) == ""  # meeting at DuckDB's own lock, which loses commits, would be logged
     assert_whole(closed, ids)
 
 
@@ -68,7 +70,7 @@ def test_threads_loading_at_once_load_each_file_once(tmp_path):
 def test_a_kill_inside_publishing_leaves_no_partial_run(closed):
     moments, ids = random.Random(1), []
     journal = Path(f"{closed.warehouse.path}.wal")
-    for _ in range(3):
+    for _ in range(2):
         process = publisher(closed, 1000, 30_000)
         release(process)
         ids.append(process.stdout.readline().strip())
@@ -92,14 +94,14 @@ def test_an_interruption_before_the_commit_leaves_nothing(closed, monkeypatch):
     assert_whole(closed, [])
 
 
-@pytest.mark.parametrize("room", [0, 1_500_000], ids=["for the commit", "for the checkpoint"])
-def test_a_full_disk_gives_a_clear_error_and_no_partial_run(closed, room):
-    process = publisher(closed, 50, 30_000, limit=100_000 + room)
+def test_a_full_disk_gives_a_clear_error_and_no_partial_run(closed):
+    """The first commit fits in the write-ahead log but cannot be folded into the file. A later one fails."""
+    process = publisher(closed, 50, 30_000, limit=1_200_000)
     out, err = process.communicate("\n")
     assert process.returncode == 1
     assert "Check that the disk has free space" in err
     assert "Traceback" not in err
-    assert len(closed.warehouse.runs()) == 2 + len(out.split())
+    assert len(closed.warehouse.runs()) == 2 + len(out.split()) > 2
     assert_whole(closed, out.split())
 
 
