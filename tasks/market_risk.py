@@ -2,6 +2,7 @@
 
 import math
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -84,7 +85,7 @@ def _interest(valuation: Valuation, tree: Tree) -> None:
             )
             for at, name in enumerate(("base", "up", "down"))
         ]
-    schema = dict.fromkeys(("currency", "scenario"), pl.String)
+    schema: dict[str, Any] = dict.fromkeys(("currency", "scenario"), pl.String)
     schema |= dict.fromkeys(("assets", "net_best_estimate", "loss"), pl.Float64)
     tree.results.tables["scr.market.interest"] = pl.DataFrame(table, schema=schema, orient="row")
     for direction, article in (("up", "166"), ("down", "167")):

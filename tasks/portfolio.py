@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lastro.alm import BondBook, project_bonds
-from lastro.errors import InputError
+from lastro.errors import Fault, InputError
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import deciding_rating
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
@@ -67,7 +67,8 @@ def price_positions(inputs: Inputs, curves: Curves, positions: pl.DataFrame) -> 
     positions = _converted(inputs, positions).with_columns(position=pl.int_range(pl.len(), dtype=pl.Int64))
     at_call = (pl.col("asset_class") == "deposit") & pl.col("maturity").is_null()
     debt = positions.filter(pl.col("asset_class").is_in(DEBT_CLASSES), ~at_call)
-    results, books, faults = Results(), {}, []
+    results, books = Results(), {}
+    faults: list[Fault] = []
     durations = np.where(positions.select(at_call).to_series().to_numpy(), 0.0, np.nan)
     for currency in sorted(debt["currency"].unique()):
         held = debt.filter(currency=currency)
@@ -83,7 +84,7 @@ def price_positions(inputs: Inputs, curves: Curves, positions: pl.DataFrame) -> 
         results.warn(*(f"{currency} bonds: {text}" for text in book.warnings))
     if faults:
         raise InputError(faults)
-    if (durations == 0).any() and (undated := positions.filter(at_call)["id"]).len():
+    if (undated := positions.filter(at_call)["id"]).len():
         results.warn(f"Deposits without a maturity are taken to be at call: {listed(undated)}.")
     positions = positions.with_columns(duration=pl.Series(durations, nan_to_null=True))
     _record(positions, inputs.currency, results)

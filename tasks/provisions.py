@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -13,14 +12,12 @@ from lastro.curves import Curve
 from lastro.errors import InputError
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import default_probabilities
+from tasks.annuities import Annuities
 from tasks.curves import Curves
 from tasks.inputs import Inputs
+from tasks.reserving import LineReserve
 from tasks.supplied import ledger
 from tasks.volumes import LineVolumes, Row, line_volumes, programme
-
-if TYPE_CHECKING:
-    from tasks.annuities import Annuities
-    from tasks.reserving import LineReserve
 
 # On annual policies written evenly, the cover that remains lies on average a third of a year ahead.
 UNEXPIRED_TIME = 1 / 3
@@ -84,7 +81,7 @@ class LineProvisions:
 @dataclass(frozen=True, slots=True)
 class Provisions:
     lines: Mapping[str, LineProvisions]
-    annuities: "Annuities"
+    annuities: Annuities
     results: Results
 
     @property
@@ -108,8 +105,8 @@ class Provisions:
 def value_provisions(
     inputs: Inputs,
     curves: Curves,
-    reserves: Mapping[str, "LineReserve"],
-    annuities: "Annuities",
+    reserves: Mapping[str, LineReserve],
+    annuities: Annuities,
     volumes: Mapping[str, LineVolumes] | None = None,
 ) -> Provisions:
     """`volumes` takes the place of those in the inputs."""
@@ -161,7 +158,7 @@ def _project(
     inputs: Inputs,
     curves: Curves,
     line: str,
-    reserve: "LineReserve",
+    reserve: LineReserve,
     volumes: LineVolumes,
     treaties: list[Row],
     results: Results,
@@ -187,7 +184,7 @@ def _project(
 
     cessions, curve = [], curves.discount[currency]
     quality = pl.DataFrame(treaties, schema={"rating": pl.String, "solvency_ratio": pl.Float64})
-    probabilities = default_probabilities(quality, inputs.rules) if treaties else []
+    probabilities = default_probabilities(quality, inputs.rules)
     for treaty, probability in zip(treaties, probabilities, strict=True):
         share = treaty["share"] if treaty["type"] == "quota_share" else 0.0
         past = _recoveries(reserve, treaty["recoverable"], share)
@@ -216,7 +213,7 @@ def _project(
     )
 
 
-def _recoveries(reserve: "LineReserve", stated: float | None, share: float) -> CashFlows:
+def _recoveries(reserve: LineReserve, stated: float | None, share: float) -> CashFlows:
     """Recoveries on past claims fall due as the gross payments do."""
     flows = reserve.cash_flows
     if stated is None:

@@ -95,7 +95,7 @@ def _downgraded(letters: int) -> pl.Expr:
 def _moved_inputs(inputs: Inputs, stress: Stress) -> Inputs:
     held, frames, rate = inputs.snapshot.held, {}, pl.col("rate")
     if stress.interest:
-        frames["curves"] = held("curves").with_columns(rate + stress.interest)
+        frames["curves"] = held("curves").with_columns(rate + stress.interest, alpha=pl.lit(None, pl.Float64))
     if stress.currency:
         power = (pl.col("currency") == inputs.currency).cast(pl.Int8) - (
             pl.col("base") == inputs.currency

@@ -194,7 +194,7 @@ def _segments(
                 size = (premiums[line] + reserves[line]) / (math.fsum(earned.values()) or math.inf)
                 for region, amount in earned.items():
                     regions[region] = regions.get(region, 0.0) + size * amount
-        override = inputs.settings.standard_formula.segments.get(name)
+        override = inputs.settings.standard_formula.override(name)
         risk = segment_risk(
             name,
             math.fsum(premiums.values()),
@@ -283,7 +283,7 @@ def _record_segment(
             for part in ("claims", "recoverables.claims")
         ],
     )
-    override = inputs.settings.standard_formula.segments.get(risk.segment)
+    override = inputs.settings.standard_formula.override(risk.segment)
     results.add(
         figure,
         risk.charge,

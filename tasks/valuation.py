@@ -2,16 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 from lastro.results import Results
 from tasks.curves import Curves
 from tasks.inputs import Inputs
 from tasks.portfolio import Portfolio
 from tasks.provisions import Provisions
-
-if TYPE_CHECKING:
-    from tasks.reserving import LineReserve
+from tasks.reserving import LineReserve
 
 OTHER_ASSETS = {
     "intangible_assets": "Intangible assets",
@@ -33,15 +30,16 @@ OTHER_LIABILITIES = {
 class Valuation:
     inputs: Inputs
     curves: Curves
-    reserves: Mapping[str, "LineReserve"]
+    reserves: Mapping[str, LineReserve]
     portfolio: Portfolio
     provisions: Provisions
 
     @property
     def results(self) -> Results:
         """The figures of every stage so far."""
-        stages = (*self.reserves.values(), self.portfolio, self.provisions.annuities, self.provisions)
-        return Results().include(self.curves.results, *(stage.results for stage in stages))
+        reserves = (reserve.results for reserve in self.reserves.values())
+        valued = (self.portfolio.results, self.provisions.annuities.results, self.provisions.results)
+        return Results().include(self.curves.results, *reserves, *valued)
 
 
 def booked_items(inputs: Inputs) -> dict[str, dict[str, float]]:

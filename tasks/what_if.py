@@ -4,6 +4,7 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import polars as pl
 
@@ -107,7 +108,7 @@ def collect(position: Position, plan: Plan, parts: Sequence[_Outcome]) -> Result
         table.append((case.title, case.kind, case.changes, *map(figures.get, _STORED), change))
         if case.kind == "rules":
             results.tables["what_if.rules_2027"] = _beside(base, figures)
-    schema = dict.fromkeys(("case", "kind", "changes"), pl.String)
+    schema: dict[str, Any] = dict.fromkeys(("case", "kind", "changes"), pl.String)
     schema |= dict.fromkeys(("own_funds", "scr", "ratio_scr", "ratio_mcr", "ratio_change"), pl.Float64)
     results.tables["what_if.cases"] = pl.DataFrame(table, schema=schema, orient="row")
     fixed = [

@@ -12,7 +12,7 @@ from lastro.standard_formula.rules import Rules
 
 K = TypeVar("K")
 
-_ADDED = ("scr.intangible", "scr.operational", "scr.lac_tp", "scr.lac_dt", "scr.add_on")
+_ADDED: tuple[str, ...] = ("scr.intangible", "scr.operational", "scr.lac_tp", "scr.lac_dt", "scr.add_on")
 _SPLIT = ("scr.market", "scr.default", "scr.nonlife", "scr.health", "scr.health.nslt")
 
 

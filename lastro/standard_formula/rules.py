@@ -4,6 +4,7 @@ Articles are those of Delegated Regulation (EU) 2015/35 unless they say "Directi
 """
 
 import datetime as dt
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cache, lru_cache
@@ -82,7 +83,7 @@ class Correlation:
     def aggregate(self, charges: Mapping[str, float]) -> float:
         """The root of the correlated sum of products."""
         amounts = self.vector(charges)
-        return float(np.sqrt(max(amounts @ self.matrix @ amounts, 0.0)))
+        return math.sqrt(max(float(amounts @ self.matrix @ amounts), 0.0))
 
     def contributions(self, charges: Mapping[str, float]) -> dict[str, float]:
         """Each charge's Euler share of the aggregate. The shares add up to it."""

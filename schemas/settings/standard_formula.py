@@ -57,6 +57,9 @@ class StandardFormulaSettings(Section):
     supplied: dict[str, Supplied] = {}
     """Amounts in place of figures, by quoted name: "scr.nonlife.lapse" = { amount = 0, reason = "..." }."""
 
+    def override(self, segment: str) -> SegmentOverride | None:
+        return next((given for name, given in self.segments.items() if name == segment), None)
+
     @field_validator("supplied")
     @classmethod
     def _replaceable(cls, supplied: dict[str, Supplied]) -> dict[str, Supplied]:

@@ -106,6 +106,7 @@ def test_the_usual_cases_and_their_report(tmp_path):
     assert "Corporate spreads +200 bp, equity -40%" in page
     assert f"{results['scr.total']:,.0f}" in page
     assert "<b>Crash" not in page
+    assert "Supplied in place of a calculation" in page
 
 
 def test_input_that_only_the_review_needs_does_not_stop_the_close():

@@ -6,7 +6,7 @@ import polars as pl
 
 from lastro.report.blocks import Block, Details, Facts, Section, Table, Text, Waterfall
 from lastro.results import Results, Unit
-from lastro.standard_formula.nodes import SEGMENTS
+from lastro.standard_formula.nodes import LABELS, SEGMENTS
 
 _STEPS = {
     "scr.market": "Market",
@@ -50,7 +50,10 @@ def section(results: Results) -> Section | None:
     if "balance_sheet" not in results.tables:
         return None
     blocks = [*_balance_sheet(results), *_own_funds(results), *_provisions(results), *_capital(results)]
-    return Section("Balance sheet and standard formula", [*blocks, *_without_va(results), *_details(results)])
+    return Section(
+        "Balance sheet and standard formula",
+        [*blocks, *_supplied(results), *_without_va(results), *_details(results)],
+    )
 
 
 def capital_section(results: Results) -> Section:
@@ -181,6 +184,16 @@ def _waterfall(results: Results) -> list[tuple[str, float, bool]]:
     return [
         (_STEPS[name], results[name], name in totals) for name in names if results.get(name) or name in totals
     ]
+
+
+def _supplied(results: Results) -> list[Block]:
+    given = [
+        (f.label, name, f.value, f.supplied)
+        for name, f in results.figures.items()
+        if f.supplied and name in LABELS
+    ]
+    frame = pl.DataFrame(given, schema=["item", "figure", "amount", "reason"], orient="row")
+    return [Table("Supplied in place of a calculation", frame)] if given else []
 
 
 def _without_va(results: Results) -> list[Block]:
