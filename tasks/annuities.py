@@ -103,7 +103,7 @@ def value_annuities(
             label=f"Best estimate of annuities, {line}",
             formula="Benefits and expenses, weighted by survival and discounted",
             article="Directive 77",
-            parents=[f"curve.{currency}.spot_10y"],
+            parents=[f"curve.{currency}.discount_10y"],
             parameters=inputs.settings.annuities.model_dump() | {"exchange rate": exchange_rate},
             sources=[
                 rows("annuities", line=line, date=inputs.valuation_date.isoformat()),
