@@ -170,7 +170,8 @@ class Converter:
         return values, _add_cause(causes, bad, "is not a number.")
 
     def _check_signs(self, text: pl.Series, column: Column) -> None:
-        if any(other.type == "currency" for other in self.columns):
+        currencies = {other.name for other in self.columns if other.type == "currency"}
+        if currencies & {*self.reading.headers, *self.reading.options.constants}:
             return
         signed = text.filter(text.str.contains(numbers.CURRENCY_SIGN))
         signs = self._signs.setdefault(column.name, set())
@@ -178,6 +179,10 @@ class Converter:
         if len(signs - {"$"}) > 1 or ("$" in signs and signs & {"EUR", "GBP"}):
             cause = f"The amounts are in several currencies ({', '.join(sorted(signs))})."
             raise self.reading.refusal(cause, "Convert them to one.", column=column.name)
+        if signs and currencies:
+            marks = ", ".join(sorted(signs))
+            warning = f"Amounts are marked {marks}, but without a currency column the default applies."
+            self.reading.warn(warning, column=column.name)
 
     def _texts(self, cells: pl.Series, column: Column) -> pl.Series:
         text = cells if cells.dtype == pl.String else as_text(cells)

@@ -123,6 +123,12 @@ def _nearest(name: str, cells: Sequence[str], cutoff: float) -> str | None:
     return next((folded[key] for key in get_close_matches(fold(name), folded, 1, cutoff)), None)
 
 
+def _resembling(name: str, cells: Sequence[str]) -> str | None:
+    """A header that misspells a name, or adds words to it."""
+    within = (cell for cell in cells if re.search(rf"(?i)(?:\b|_){re.escape(name)}(?:\b|_)", cell))
+    return _nearest(name, cells, 0.82) or next(within, None)
+
+
 def adopt(header: Header, grid: Grid, columns: Sequence[Column], reading: Reading, scale: float) -> None:
     """Record the header that was chosen, and say what in it or above it deserves a second look."""
     options, cells = reading.options, header.cells
@@ -143,7 +149,7 @@ def adopt(header: Header, grid: Grid, columns: Sequence[Column], reading: Readin
             ):
                 advice = f"Rename one, or choose. {options.column_advice(column.name)}"
                 raise reading.refusal("Two columns have this header.", advice, header.row, column.name)
-        elif column.name not in options.constants and (near := _nearest(column.name, unused, 0.82)):
+        elif column.name not in options.constants and (near := _resembling(column.name, unused)):
             advice = options.column_advice(column.name, near)
             reading.warn(f'This column is not read. Is it "{column.name}"? {advice}', column=near)
     amounts = [reading.headers.get(column.name, "") for column in columns if column.type == "amount"]

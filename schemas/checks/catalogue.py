@@ -37,6 +37,7 @@ _CHECKS = (
     Check("premium_overlaps", "error", "No month's premium is given twice."),
     Check("premiums_to_date", "error", "Premiums are not year-to-date amounts."),
     Check("premium_movement", "warning", "Premium is like that of a year before.", high="premium_movement"),
+    Check("signs", "error", "Payments and premiums are positive in all."),
     Check("unit_breaks", "error", "No series of amounts changes its unit.", high=300),
     Check("claims_to_premium", "error", "Claims and premiums are in one unit.", low=0.002, high=20),
     Check("volumes_to_premium", "error", "Volumes and premiums are in one unit.", low=0.002, high=50),

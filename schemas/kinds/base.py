@@ -8,8 +8,14 @@ import polars as pl
 
 from lastro.io.columns import Column
 
-LINE = Column("line", "text", "A line of business named under [lines].")
-CURRENCY = Column("currency", "currency", "Default: the reporting currency.", required=False)
+LINE = Column("line", "text", "A line of business named under [lines].", aliases=("lob", "line_of_business"))
+CURRENCY = Column(
+    "currency",
+    "currency",
+    "Default: the reporting currency.",
+    required=False,
+    aliases=("ccy", "currency_code", "moeda"),
+)
 POSITION_DATE = Column("date", "date", "The date that the row describes.")
 
 

@@ -3,7 +3,7 @@
 from datetime import date
 from typing import Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from schemas.settings.base import Section
 
@@ -28,8 +28,8 @@ class SourceSettings(Section):
     """Read only the rows that have one of these values under this header."""
     select: list[str] = []
     """The curves, currencies or series to take from a file that holds several. Default: all."""
-    scale: float = Field(default=1.0, gt=0)
-    """What one unit of an amount in the file is worth: 1000 for thousands."""
+    scale: float = 1.0
+    """What one unit of an amount in the file is worth: 1000 for thousands, -1 to reverse the signs."""
     rate_unit: Literal["decimal", "percent", "basis_points"] = "decimal"
     """The unit of rates written without a percent sign."""
     maturity_unit: Literal["years", "months", "days"] = "years"
@@ -54,3 +54,10 @@ class SourceSettings(Section):
     """The decimal mark, where the file's numbers do not show it."""
     date_order: Literal["dmy", "mdy"] | None = None
     """Whether the day or the month comes first, where the file's dates do not show it."""
+
+    @field_validator("scale")
+    @classmethod
+    def _not_zero(cls, scale: float) -> float:
+        if scale == 0:
+            raise ValueError("A scale of 0 would erase every amount")
+        return scale

@@ -54,6 +54,16 @@ def measure_premiums(
             remedy = f"Load them up to the valuation date, or set run_off = true under [lines.{line}]."
             fault = Fault(f'The premiums of "{line}" {state}.', remedy, files)
             yield Measure("premiums_current", "premiums", line, now not in monthly, fault)
+        totals = {"premiums": monthly} | (
+            {payments[line].kind: payments[line].paid} if line in payments else {}
+        )
+        for kind, amounts in totals.items():
+            if amounts:
+                cause = f'The {kind} of "{line}" add up to {sum(amounts.values()):,.0f}.'
+                fault = Fault(
+                    cause, "Set scale = -1 under the source to reverse its signs.", files_of(inputs, kind)
+                )
+                yield Measure("signs", kind, line, active and sum(amounts.values()) < 0, fault)
         if not monthly:
             continue
         absent = [month for month in range(min(monthly), max(monthly)) if month not in monthly]

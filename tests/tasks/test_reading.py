@@ -69,6 +69,18 @@ def test_columns_constants_values_filters_and_scale(source):
     assert frame.rows() == [("motor", None, date(2024, 1, 5), date(2024, 2, 1), 1500, 125, None, 2)]
 
 
+def test_blanks_can_be_zero_and_signs_reversed(source):
+    text = "LOB,loss date,date,paid\nm,2024,2024,\nm,2024,2024,-5\n"
+    assert source(text, "claims", values={"paid": {"": "0"}}, scale=-1).frame["paid"].to_list() == [0, 5]
+
+
+def test_a_rating_or_currency_that_would_be_lost_is_named(source):
+    text = "date,id,asset_class,issuer,value,S&P rating\n2024,a,cash,Bank,$5,AA\n"
+    warnings = " ".join(source(text, "assets").warnings)
+    assert 'columns.rating = "S&P rating"' in warnings
+    assert "marked $" in warnings
+
+
 def test_faults_of_cells_and_of_rows_are_listed_together(source):
     text = (
         "line,accident_date,Payment Date,paid\nm,2020-01-05,2020-01-01,3\nm,x,2020-01-01,inf\nm,2020,2021,\n"
@@ -108,6 +120,7 @@ def test_faults_of_cells_and_of_rows_are_listed_together(source):
             {"constants": {"date": "soon"}},
             'constant "soon" is not',
         ),
+        ("date,series,value\n2024,a,1\n", "market", {"select": ["b"]}, "does not use select"),
         ("date,series,value\n2024,a,1\n", "markets", {}, 'Did you mean "market"'),
     ],
 )
@@ -142,7 +155,8 @@ def test_lines_may_state_different_periods(source):
 
 
 def test_the_ecb_long_layout_gives_spot_rates_alone(source):
-    header = "KEY,FREQ,REF_AREA,CURRENCY,PROVIDER_FM,INSTRUMENT_FM,PROVIDER_FM_ID,DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE\n"
+    header = "KEY,FREQ,REF_AREA,CURRENCY,PROVIDER_FM,INSTRUMENT_FM,PROVIDER_FM_ID,"
+    header += "DATA_TYPE_FM,TIME_PERIOD,OBS_VALUE\n"
     row = "YC.B.U2.EUR.4F.G_N_A.SV_C_YM.{0},B,U2,EUR,4F,G_N_A,SV_C_YM,{0},2024-12-30,{1}\n".format
     text = header + row("SR_1Y6M", 2.5) + row("PY_1Y", 2.4) + row("BETA0", 90) + row("SR_2Y", "")
     frame = source(text, "curves", layout="ecb").frame

@@ -71,6 +71,8 @@ SPOILED = [
     ("unit_breaks", "claims", times(0.001, "paid", where=WHEN.dt.year() == 2015)),
     ("unit_breaks", "premiums", times(0.001, "earned", where=TODAY)),
     ("unit_breaks", "triangles", times(0.001, "paid", where=TODAY)),
+    ("signs", "claims", times(-1, "paid")),
+    ("signs", "premiums", times(-1, "earned")),
     ("claims_to_premium", "claims", times(0.001, "paid")),
     ("claims_to_premium", "premiums", times(0.001, "earned")),
     ("volumes_to_premium", "volumes", times(0.001, "unearned", "next_12m_gross", "next_12m_net")),

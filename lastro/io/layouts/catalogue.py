@@ -44,11 +44,17 @@ LAYOUTS: dict[str, dict[str, Reader]] = {
 }
 
 
+_SELECTING = (eiopa.read, eiopa.read_vectors, market.wide_series, market.exchange_rates, business.schedule_p)
+
+
 def read_layout(layout: str, request: Request) -> pl.DataFrame:
     """The request's columns that the file gives, with `source_row`, and perhaps others."""
     readers = LAYOUTS[layout]
     if request.kind in readers or layout == "table":
-        return readers.get(request.kind, _table)(request)
+        reader = readers.get(request.kind, _table)
+        if request.select and reader not in _SELECTING:
+            raise request.reading.refusal("This layout does not use select.", "Filter rows with where.")
+        return reader(request)
     why = "Par yields are not spot rates. " if layout == "us_treasury" else ""
     raise request.reading.refusal(
         f'{why}The layout "{layout}" gives no input of kind "{request.kind}".',

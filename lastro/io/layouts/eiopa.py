@@ -1,7 +1,7 @@
 """EIOPA's risk-free rates: the monthly workbook, its Smith-Wilson vectors, and a history of month-ends."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from pathlib import PurePath
@@ -96,6 +96,8 @@ def one_curve(book: Workbook, reading: Reading) -> pl.DataFrame:
 
 
 def _sheets(book: Workbook, known: dict[str, str], reading: Reading) -> list[tuple[Grid, str]]:
+    if reading.options.where:
+        raise reading.refusal("EIOPA's workbooks have no rows to filter.", "Choose curves with select.")
     names = book.usable() if reading.options.sheet else [n for n in book.names if fold(n) in known]
     grids = [book.grid(name) for name in names]
     if not grids or any(fold(name) not in known for name in names):
@@ -181,7 +183,7 @@ def _date(codes: Sequence[str], reading: Reading) -> date:
 
 
 def _choose(
-    curves: dict[int, tuple[str, ...]], select: Sequence[str], day: date, reading: Reading
+    curves: Mapping[int, tuple[str, ...]], select: Sequence[str], day: date, reading: Reading
 ) -> dict[int, str]:
     """The currency of each column to read: those selected by name or code, or else one for each currency."""
 
@@ -246,7 +248,7 @@ def read_vectors(request: Request) -> pl.DataFrame:
         if found is None:
             raise reading.refusal("The curves' codes are not where EIOPA puts them.")
         body = grid.whole(after=found[0])
-        curves: dict[int, tuple[str, ...]] = {at: (code,) for at, code in enumerate(found[1]) if code and at}
+        curves = {at: (code,) for at, code in enumerate(found[1]) if code and at}
         for at, currency in _choose(curves, request.select, day, reading).items():
             block = body.select(ROW, maturity=str(at - 1), qb=str(at)).drop_nulls("qb")
             labels = {"currency": currency, "variant": variant, "source_sheet": grid.sheet, "date": day}

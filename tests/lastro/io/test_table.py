@@ -70,8 +70,10 @@ FORMS = {
     "total with a date": CLEAN + "TOTAL,2024-02-03,1501214.25\n",
     "subtotals": CLEAN.replace("\n9", "\nTotal 2024,,1214.25\n9") + ",Grand total,1501214.25\n",
     "footnote": CLEAN + "\nSource: the claims system\n",
-    "continental": "id;date;amount\n007;31.01.2024;1.234,50 €\nZoë;03.02.2024;-20,25 €\n9;01.12.2023;1.500.000 €\n",
-    "american": 'id,date,amount\n007,1/31/2024,"$1,234.50"\nZoë,2/3/2024,($20.25)\n9,12/1/2023,"$1,500,000"\n',
+    "continental": "id;date;amount\n007;31.01.2024;1.234,50 €\nZoë;03.02.2024;-20,25 €\n"
+    "9;01.12.2023;1.500.000 €\n",
+    "american": 'id,date,amount\n007,1/31/2024,"$1,234.50"\nZoë,2/3/2024,($20.25)\n'
+    '9,12/1/2023,"$1,500,000"\n',
     "french": "id;date;amount\n007;31/01/2024;1\u202f234,5\nZoë;03/02/2024;20,25-\n9;01/12/2023;1 500 000\n",
     "serial dates": "id,date,amount\n007,45322,1234.5\nZoë,45325.5,\u221220.25\n9,45261,1.5E+06\n",
     "protected identifiers": CLEAN.replace("007", '"=""007"""'),

@@ -43,7 +43,8 @@ FORMS = {
     "ages in months": "AY,12,24,36\n" + BODY,
     "labelled lags": "Paid claims\nyear,Dev 1,Dev 2,Dev 3\n" + BODY,
     "ragged": "origin,12m,24m,36m\n2020,1000,1500,1650\n2021,1100,1600\n2022,1200\n",
-    "totals and notes": "origin,1,2,3,Total\n2020,1000,1500,1650,9\n2021,1100,1600,,9\n2022,1200,,,9\nTotal,3300,3100,1650,\nIn euros\n",
+    "totals and notes": "origin,1,2,3,Total\n2020,1000,1500,1650,9\n2021,1100,1600,,9\n2022,1200,,,9\n"
+    "Total,3300,3100,1650,\nIn euros\n",
     "calendar years": "origin,2020,2021,2022\n2020,1000,1500,1650\n2021,0,1100,1600\n2022,,,1200\n",
     "origins across": "lag,2020,2021,2022\n1,1000,1100,1200\n2,1500,1600,\n3,1650,,\n",
     "first days": "origin,1,2,3\n"
