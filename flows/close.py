@@ -19,7 +19,7 @@ from tasks.publish import fingerprint, publish, record_failure
 from tasks.report import write_report
 from tasks.request import Request, worker_count
 from tasks.runner import Pending
-from tasks.validate import Validation, validate
+from tasks.validate import Validation, build_validation
 from warehouse import Run, Warehouse
 
 log = logging.getLogger("lastro")
@@ -63,7 +63,7 @@ def run_close(project: Project, request: Request, workers: int | None, *, restat
                 )
             ):
                 return Closed(standing, unchanged=True)
-            validation = runner.step("Check the data", validate, inputs)
+            validation = build_validation(runner, inputs)
             validation.result()
 
             log.info("Valuing provisions and capital")

@@ -12,7 +12,7 @@ from tasks.graph import accept, load_sources, plan_studies
 from tasks.position import build_position
 from tasks.request import Request
 from tasks.runner import CheckingRunner, merge_errors
-from tasks.validate import validate
+from tasks.validate import build_validation
 
 log = logging.getLogger("lastro")
 
@@ -32,7 +32,7 @@ def check_project(project: Project, request: Request) -> tuple[Results, InputErr
 
     log.info("Checking the data")
     inputs = runner.step("Take the snapshot", request.inputs, project, loads)
-    validation = runner.step("Check the data", validate, inputs)
+    validation = build_validation(runner, inputs)
     accepted = runner.step("Accept the data", accept, inputs, validation)
     settings = request.settings(project)
     valuation, position = build_position(runner, accepted, settings)

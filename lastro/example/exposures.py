@@ -81,6 +81,16 @@ def natural() -> pl.DataFrame:
     return _repeat(_RENEWALS, rows, sum_insured=size)
 
 
+def catastrophe_events() -> pl.DataFrame:
+    """Storms and earthquakes: each is a fifth larger than the last, and rarer."""
+    rows = [
+        {"event": f"Event {n + 1:02}", "line": "property", "frequency": round(0.03 * 0.72**n, 6)}
+        | {"loss": 1e6 * 1.2**n, "loss_sd": 4e5 * 1.2**n}
+        for n in range(20)
+    ]
+    return _repeat(_RENEWALS, rows, loss=size, loss_sd=size)
+
+
 def man_made() -> pl.DataFrame:
     rows: list[dict[str, Any]] = [
         {"line": "motor", "scenario": "motor", "vehicles": 60_500, "limit": 7_750_000},

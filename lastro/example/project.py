@@ -32,6 +32,7 @@ def example_tables() -> dict[str, pl.DataFrame]:
         "man_made_exposures": exposures.man_made(),
         "health_exposures": exposures.health(),
         "lapse_exposures": exposures.lapse(),
+        "catastrophe_events": exposures.catastrophe_events(),
         "annuities": exposures.annuities(),
         "life_tables": exposures.life_tables(),
     }

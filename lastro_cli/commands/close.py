@@ -14,9 +14,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-# Imported while the embedded server starts. The last few are what the stages would import later.
-_PRELOAD = ("flows.close", "tasks.reading", "schemas.checks", "lastro.report.charts")
-
 
 def _parse_moment(text: str) -> datetime:
     try:
@@ -86,12 +83,13 @@ def what_if(
     as_json: Json = False,
 ) -> None:
     """Close a date with the usual sensitivities and your own stresses, each a full revaluation."""
+    from lastro.report.sections.what_if import CASE_UNITS, cases
     from lastro_cli.output import print_frame
 
     options = {"rules": rules, "known_at": known_at, "scenarios": scenarios, "workers": workers}
     results = _close(project, as_json, as_of=day, what_if=True, **options)
     if not as_json:
-        print_frame(results.tables["what_if.results"], "What-if", {"ratio": "ratio", "change": "ratio"})
+        print_frame(cases(results), "What-if", CASE_UNITS)
 
 
 @app.command(rich_help_panel=CLOSE, epilog="Example: lastro backfill --from 2024-03-31 --to 2025-12-31")
@@ -113,7 +111,7 @@ def backfill(
     from schemas.project import load_project
 
     opened = load_project(project)
-    with progress(milestones_only=True), orchestrator(opened.root, _PRELOAD):
+    with progress(milestones_only=True), orchestrator(opened.root, ["flows.preload"]):
         from flows import backfill as flow
 
         try:
@@ -131,7 +129,7 @@ def _close(folder: Path, as_json: bool, **parameters: Any) -> "Results":
     from schemas.project import load_project
 
     project = load_project(folder)
-    with progress(), orchestrator(project.root, _PRELOAD):
+    with progress(), orchestrator(project.root, ["flows.preload"]):
         from flows.close import close
 
         closed = close(project=str(project.root), **parameters)

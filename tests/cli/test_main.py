@@ -9,7 +9,7 @@ HEAVY = ("prefect", "great_expectations", "pandera", "duckdb")
 
 
 def imported_by(*arguments):
-    script = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); from lastro_cli.main import main; main()"
+    script = "import sys, atexit; atexit.register(lambda: print(*sys.modules)); import lastro_cli.__main__"
     done = subprocess.run(
         [sys.executable, "-c", script, *map(str, arguments)], capture_output=True, text=True
     )

@@ -18,7 +18,8 @@ def bridge_section(results: Results, title: str) -> Section:
         Table("Each step is a full revaluation", shown, {"SCR ratio": "ratio"}, total_row=True),
         Text(
             "Market is the effect of curves, exchange rates and the symmetric adjustment. Assets holds "
-            "trades, cash and changes in the positions' own market values. A step's size depends on the order.",
+            "trades, cash and changes in the positions' own market values. The size of a step depends on "
+            "the order of the steps.",
             "note",
         ),
         *(Text(text, "note") for text in results.warnings),
