@@ -1,7 +1,7 @@
 """Reserving beside chainladder and ibnr.
 
 Each bootstrap simulates the run-off of the Taylor-Ashe triangle to ultimate with gamma process error, in a
-process of its own, timed from the triangle to the totals after a small warm-up; memory is that process's peak.
+process of its own, timed from the triangle to the totals after a warm-up; memory is that process's peak.
 Lastro uses every core, and the peers run as they come. Mack is timed on the 775 paid triangles of `clrd`,
 already in memory, up to each one's total error. Transactions are synthetic: five lines over twenty years.
 """
@@ -60,7 +60,8 @@ def _bootstraps() -> list[Row]:
     ibnr, theirs = _bootstrap_in_process("ibnr", 1_000_000)
     small, _ = _bootstrap_in_process("lastro", 100_000)
     chainladder, _ = _bootstrap_in_process("chainladder", 100_000)
-    million = f"{ibnr / ours:.1f} times as fast ({ours:.2f} s, {ibnr:.1f} s); {ibnr / both:.1f} with the one-year view"
+    million = f"{ibnr / ours:.1f} times as fast ({ours:.2f} s, {ibnr:.1f} s); "
+    million += f"{ibnr / both:.1f} when Lastro also re-reserves over one year"
     memory = f"{usage.megabytes:.0f} MB (ibnr {theirs.megabytes:,.0f} MB)"
     hundred = f"{chainladder / small:.0f} times as fast ({small:.3f} s, {chainladder:.1f} s)"
     return [

@@ -68,7 +68,7 @@ def emit_groups(
     entries: list[dict[str, Any]] = []
     analyses, total = {}, None
     for cells in with_progress(groups, "Reserving"):
-        entry = {"key": cells.key, "figures": {}, "warnings": [], "error": None}
+        entry: dict[str, Any] = {"key": cells.key, "figures": {}, "warnings": [], "error": None}
         try:
             analysis = analyse(project(cells, choices), extras, key=cells.name, tables=False)
         except InputError as error:

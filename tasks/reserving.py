@@ -107,13 +107,17 @@ def _reserve(inputs: Inputs, line: str) -> LineReserve:
 
 
 def _unfinished(projection: Projection) -> list[str]:
+    """Warn of development that is cut off at the last age, and refuse a history that shows none."""
     development, triangle = projection.development, projection.triangle
     closed = development.factors[:-1][development.ages[:-1] >= triangle.origin_months]
     growth = closed[-triangle.periods_per_year :].prod() - 1
     if development.selection.tail != 1 or not projection.paid.any():
         return []
-    if not closed.size:
-        return ["The history ends before any origin has developed. Select factors or a tail for later ages."]
+    if not closed.size and not projection.on_incurred:
+        raise InputError(
+            "Its history ends before any origin has developed, so nothing would be reserved for later payments. "
+            'Select factors or a tail for the later ages, or set basis = "incurred".'
+        )
     text = f"Claims still grow by {growth:.1%} in the last year of development, yet there is no tail."
     return [text] if growth > _GROWTH_WORTH_A_TAIL else []
 

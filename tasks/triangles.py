@@ -76,8 +76,8 @@ class LineData:
             offset = start - int(paid.starts[0])
             amounts = self.by_month[offset : offset + length, : now - start - length + 1].sum(axis=1)
             early[at], whole[at] = amounts[:months].sum(), amounts.sum()
-        premiums = (self.earned.between(complete, complete + span) for span in (months, length))
-        return _credible_share(early, whole, paid.elapsed), _credible_share(*premiums, paid.elapsed)
+        part, total = (self.earned.between(complete, complete + span) for span in (months, length))
+        return _credible_share(early, whole, paid.elapsed), _credible_share(part, total, paid.elapsed)
 
 
 def _credible_share(part: FloatArray, whole: FloatArray, default: float) -> float:
@@ -117,7 +117,8 @@ def _earned(inputs: Inputs, line: str) -> Earned:
     row, back = np.nonzero(np.arange(12) < length[:, None])
     month = last[row] - back
     return Earned(
-        int(month.min()), np.bincount(month - month.min(), (frame["earned"].to_numpy() / length)[row])
+        int(month.min()),
+        np.bincount(month - month.min(), (frame["earned"].to_numpy() / length)[row]).astype(float),
     )
 
 

@@ -78,11 +78,11 @@ def _case(
     name: str, history: Triangle, day: date, origins: int | None, minimum_reserve: float, positive: bool
 ) -> Case:
     now = month_number(day) + 1
-    if origins is not None:
-        history = history.from_origin(now - origins * history.origin_months)
-    begun = int((history.starts < now).sum())
+    first = now - origins * history.origin_months if origins else 0
+    begun = int(((first <= history.starts) & (history.starts < now)).sum())
     if begun < (origins or 1):
         raise InputError("It has too few origins.")
+    history = history.from_origin(first)
     then = history.as_at(day)
     if then.valuation_month != now or len(then.origins) < begun:
         raise InputError("It has no full diagonal at the valuation date.")
@@ -146,10 +146,8 @@ def backtest(cases: Iterable[Case | Skipped], forecast: Forecast | str = "textbo
         orient="row",
     )
     if skipped:
-        results.warn(
-            f"{len(skipped):,} valuations are left out, {failed:,} of them because the model failed: "
-            'see the table "skipped".'
-        )
+        why = f", {failed:,} of them because the model failed" if failed else ""
+        results.warn(f'{len(skipped):,} valuations are left out{why}: see the table "skipped".')
     if len(found) < 200:
         results.warn(f"{len(found)} outcomes say little about a 99.5% point, which one in 200 should exceed.")
     return results

@@ -18,6 +18,7 @@ from lastro.reserving.projection import Projection, chain_ladder
 
 _TYPICAL_ERROR = 0.15
 _ERROR_RANGE = (0.03, 1.0)  # of the triangles fitted; the shape is not extrapolated beyond it
+_FEWEST_YEARS = 5
 _DRIFT_MEMORY, _COHESION_MEMORY = 0.5, 0.7
 
 
@@ -90,10 +91,29 @@ def signals(projection: Projection, error: float) -> Signals:
         results, coverage = _replayed_diagonals(_by_year(projection))
     except InputError:
         return Signals(size, 0.0, 0.0)
-    recent, longer = (memory ** np.arange(len(results)) for memory in (_DRIFT_MEMORY, _COHESION_MEMORY))
+    recent, longer = (memory ** np.arange(len(results)) for memory in (_FEWEST_YEARS = 5
+_DRIFT_MEMORY, _COHESION_MEMORY))
     drift = recent @ results * np.sqrt(1 - _DRIFT_MEMORY**2)
     cohesion = np.log((longer @ results**2 + 1) / (longer @ coverage + 1)) / 2
     return Signals(size, float(np.clip(drift, -3, 3)), float(cohesion))
+
+
+def yearly_steps_ratio(projection: Projection) -> float:
+    """The one-year error on yearly steps, to which the constants were fitted, over that on the triangle's.
+
+    Shorter steps are treated as independent, although a large claim moves several quarters in a row.
+    """
+    triangle = projection.development.triangle
+    if triangle.development_months == 12:
+        return 1.0
+    try:
+        yearly = triangle.annual(year_end=triangle.valuation_date.month)
+        coarse, fine = (merz_wuthrich(view, run_off=False).total_standard_error for view in (yearly, triangle.as_at(yearly.valuation_date)))
+    except InputError:
+        return 1.0
+    if min(yearly.values.shape) < _FEWEST_YEARS or fine == 0:
+        return 1.0
+    return float(np.clip(coarse / fine, 0.5, 2.0))
 
 
 def _by_year(projection: Projection) -> Projection:
@@ -119,4 +139,5 @@ def _replayed_diagonals(projection: Projection) -> tuple[FloatArray, FloatArray]
     leverage = np.abs(triangle.values[row, step]) ** development.power / development.volumes[step]
     studentised = residuals[row, step] / np.sqrt(np.clip(1 - leverage, 0.01, 1))
     years_back = (triangle.valuation_month - triangle.ends[row, step + 1]) // 12
-    return np.bincount(years_back, np.sqrt(shares) * studentised), np.bincount(years_back, shares)
+    results, coverage = (np.bincount(years_back, part).astype(float) for part in (np.sqrt(shares) * studentised, shares))
+    return results, coverage

@@ -51,6 +51,9 @@ class Selection:
             raise InputError("The tail's standard error and sigma cannot be negative.")
 
 
+_PLAIN = Selection()
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Development:
     """One step for each age. The last step is the tail, whose factor is 1 if there is none."""
@@ -78,7 +81,7 @@ class Development:
 
     @property
     def to_ultimate(self) -> FloatArray:
-        return np.cumprod(self.factors[::-1])[::-1]
+        return self.factors[::-1].cumprod()[::-1]
 
     @property
     def developed(self) -> FloatArray:
@@ -105,72 +108,72 @@ def develop(
 
     `laddered` marks the origins whose own amounts will be multiplied by the factors.
     """
-    selection = selection or Selection()
-    power, notes = _POWER[selection.average], []
-    used = _usable_ratios(triangle, selection)
+    selection, notes = selection or _PLAIN, list[str]()
+    power, used = _POWER[selection.average], _usable_ratios(triangle, selection)
+    chosen = {_step(triangle, age, "A factor is selected"): f for age, f in selection.factors.items()}
+    observed = used.shape[1]
+    steps = max(observed, max(chosen, default=-1) + 1)
+    table = np.full((5, steps + 1), np.nan)
+    table[4] = 0.0
+    factors, averages, variances, errors, volumes = table[:, :-1]
+    _estimate(triangle, used, power, notes, averages[:observed], variances[:observed], volumes[:observed])
+    factors[:] = averages
+    for step, factor in chosen.items():
+        factors[step] = factor
+    if selection.last_variance == "regulation" and observed > 2:
+        variances[observed - 1] = np.nan
+    _extrapolate(variances, selection.last_variance, notes)
+    silent = 0
+    if np.count_nonzero(volumes) < steps:
+        silent = _settle_unknown(triangle, factors, used, laddered, notes)
+        # A factor without experience is taken to be as uncertain as one resting on the largest origin.
+        variances[(volumes == 0) & (factors == 1)] *= 0
+        volumes[volumes == 0] = float(np.abs(triangle.latest).max() or 1.0) ** power
+    np.divide(variances, volumes, out=errors)
+    tail, shares, variance, error = _tail(triangle, selection, factors, variances, errors)
+    table[:, -1] = tail, np.nan, variance, error, variance / error if error > 0 else np.inf
+    factors, averages, variances, errors, volumes = table
+    return Development(
+        triangle, selection, factors, averages, variances, errors, volumes, used, shares, silent, tuple(notes)
+    )
+
+
+def _estimate(
+    triangle: Triangle,
+    used: BoolArray,
+    power: int,
+    notes: list[str],
+    averages: FloatArray,
+    variances: FloatArray,
+    volumes: FloatArray,
+) -> None:
+    """Write each step's estimates into the last three arguments, wherever the data give them."""
     start = np.where(used, triangle.values[:, :-1], 0.0)
     end = np.where(used, triangle.values[:, 1:], 0.0)
-    moving = start != 0
-    from_zero = ~moving & (end != 0)
-    size = np.abs(start)
-    lever = np.ones_like(start) if power == 1 else np.divide(size**power, start, where=moving, out=size * 0)
-    base, reached = (lever * start).sum(axis=0), (lever * end).sum(axis=0)
-    known = np.abs(base) > 1e-12 * np.abs(lever * start).sum(axis=0)
-    averages = np.divide(reached, base, out=np.full(len(base), np.nan), where=known)
-
-    counted = moving
-    if from_zero.any():
+    size, counted = np.abs(start), start != 0
+    if np.count_nonzero(from_zero := (end != 0) > counted):
         rule = "it is left out of the average and the variance"
         if power == 1:
-            counted = moving | from_zero
+            counted = counted | from_zero
             size = np.where(from_zero, size.sum(axis=0) / np.maximum(counted.sum(axis=0), 1), size)
             rule = "it counts in the factor, and in the variance with the mean starting amount of its step"
         notes.append(f"Development starts from zero for {triangle.name_cells(from_zero)}: {rule}.")
-    if (start < 0).any():
+    if np.count_nonzero(negative := start < 0):
         notes.append(
-            f"The cumulative amount is negative for {triangle.name_cells(start < 0)}: variances use its size."
+            f"The cumulative amount is negative for {triangle.name_cells(negative)}: variances use its size."
         )
-    counted = counted & known
-    spread = np.where(counted, size, 1.0) ** (2 - power)
-    squares = np.where(counted, (end - averages * start) ** 2 / spread, 0.0).sum(axis=0)
+    if power == 1:  # recoveries net off in the volume-weighted factor, as in a plain sum
+        base, reached, weight, spread = start.sum(axis=0), end.sum(axis=0), size.sum(axis=0), size
+    else:
+        lever = np.divide(size**power, start, out=np.zeros(start.shape), where=counted)
+        base = weight = (lever * start).sum(axis=0)
+        reached, spread = (lever * end).sum(axis=0), size ** (2 - power)
+    known = np.abs(base) > 1e-12 * weight
+    np.divide(reached, base, out=averages, where=known)
+    np.divide(base * base, weight, out=volumes, where=known)
+    squares = np.divide((end - averages * start) ** 2, spread, out=np.zeros(start.shape), where=counted)
     freedom = counted.sum(axis=0) - 1
-    variances = np.divide(squares, freedom, out=np.full(len(base), np.nan), where=freedom > 0)
-    noise = np.where(counted, lever**2 * spread, 0.0).sum(axis=0)
-    volumes = np.divide(base**2, noise, out=np.zeros(len(base)), where=known)
-
-    chosen = {_step(triangle, age, "A factor is selected"): f for age, f in selection.factors.items()}
-    if extra := max(max(chosen, default=-1) + 1 - len(base), 0):
-        averages, variances = (np.append(v, np.full(extra, np.nan)) for v in (averages, variances))
-        volumes = np.append(volumes, np.zeros(extra))
-    factors = averages.copy()
-    for step, factor in chosen.items():
-        factors[step] = factor
-    silent = _settle_unknown(triangle, factors, used, end, laddered, notes) if np.isnan(factors).any() else 0
-    if selection.last_variance == "regulation" and len(base) > 2:
-        variances[len(base) - 1] = np.nan
-    if len(variances) > 1 and np.count_nonzero(~np.isnan(variances)) == 1:
-        notes.append("Only one age has two link ratios, so its variance is used at every age.")
-    _extrapolate(variances, selection.last_variance)
-    if not volumes.all():
-        # A factor without experience is taken to be as uncertain as one resting on the largest origin.
-        volumes[volumes == 0] = float(np.abs(triangle.latest).max() or 1.0) ** power
-        variances[np.isnan(averages) & (factors == 1)] *= 0
-    errors = variances / volumes
-
-    tail, shares, variance, error = _tail(triangle, selection, factors, variances, errors)
-    return Development(
-        triangle,
-        selection,
-        np.append(factors, tail),
-        np.append(averages, np.nan),
-        np.append(variances, variance),
-        np.append(errors, error),
-        np.append(volumes, variance / error if error > 0 else np.inf),
-        used,
-        shares,
-        silent,
-        tuple(notes),
-    )
+    np.divide(squares.sum(axis=0), freedom, out=variances, where=freedom > 0)
 
 
 def _step(triangle: Triangle, age: int, what: str) -> int:
@@ -184,7 +187,7 @@ def _step(triangle: Triangle, age: int, what: str) -> int:
 def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
     known = ~np.isnan(triangle.values)
     used = known[:, :-1] & known[:, 1:]
-    held = used.copy()
+    held = used.copy() if selection.exclude else used
     if selection.diagonals is not None:
         used &= np.cumsum(used[::-1], axis=0)[::-1] <= selection.diagonals
     for origin, age in selection.exclude:
@@ -208,29 +211,37 @@ def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
 
 
 def _settle_unknown(
-    triangle: Triangle,
-    factors: FloatArray,
-    used: BoolArray,
-    end: FloatArray,
-    laddered: BoolArray | bool,
-    notes: list[str],
+    triangle: Triangle, factors: FloatArray, used: BoolArray, laddered: BoolArray | bool, notes: list[str]
 ) -> int:
     """Put 1 where the data give no factor and that does no harm; refuse the rest."""
-    column, active = triangle.latest_column, (triangle.latest != 0) & laddered
-    first_needed = column[active].min() if active.any() else len(factors)
-    first_on_priors = column[~np.broadcast_to(laddered, len(column))].min(initial=len(factors))
+    column, steps = triangle.latest_column, len(factors)
+    first_needed = min(column[(triangle.latest != 0) & laddered].tolist(), default=steps)
+    first_on_priors = (
+        steps if laddered is True else min(column[~np.asarray(laddered)].tolist(), default=steps)
+    )
+    unknown = np.isnan(factors).nonzero()[0].tolist()
+    if len(unknown) == steps > first_needed:
+        raise InputError(
+            "No factor can be estimated: no origin has developed from an amount. Select factors."
+        )
+    observed, moved = (
+        set(cells.nonzero()[1].tolist()) for cells in (used, used & (triangle.values[:, 1:] != 0))
+    )
     silent, idle = 0, []
-    for step in np.flatnonzero(np.isnan(factors)).tolist():
+    for step in unknown:
         age = triangle.first_age + step * triangle.development_months
-        observed = step < used.shape[1] and used[:, step].any()
-        if observed and not end[:, step].any():
+        if step in observed and step not in moved:
             idle += [age] if step >= min(first_needed, first_on_priors) else []
-        elif step >= first_needed or (step >= first_on_priors and not observed):
-            cause = "the amounts that it starts from add up to zero" if observed else "it has no link ratio"
+        elif step >= first_needed or (step >= first_on_priors and step not in observed):
+            cause = (
+                "the amounts that it starts from add up to zero"
+                if step in observed
+                else "it has no link ratio"
+            )
             raise InputError(
                 f"No factor can be estimated from {age} months: {cause}. Select one for that age."
             )
-        elif observed:
+        elif step in observed:
             silent = step + 1
         factors[step] = 1.0
     if idle:
@@ -241,22 +252,26 @@ def _settle_unknown(
     return silent
 
 
-def _extrapolate(variances: FloatArray, rule: VarianceRule) -> None:
+def _extrapolate(variances: FloatArray, rule: VarianceRule, notes: list[str]) -> None:
     """Fill, in place, the variances of steps with fewer than two link ratios."""
-    missing = np.isnan(variances)
-    if missing.all() or not missing.any():
+    values = variances.tolist()
+    missing = [step for step, value in enumerate(values) if math.isnan(value)]
+    if len(missing) in (0, len(values)):
         return
+    if len(missing) == len(values) - 1:
+        notes.append("Only one age has two link ratios, so its variance is used at every age.")
     if rule == "log_linear" and (positive := np.flatnonzero(variances > 0)).size >= 2:
         intercept, slope = fit_line(positive.astype(float), np.log(variances[positive]))
-        variances[missing] = np.exp(intercept + slope * np.flatnonzero(missing))
+        variances[missing] = np.exp(intercept + slope * np.array(missing))
         return
-    first = int(missing.argmin())
-    for step in np.flatnonzero(missing).tolist():
+    first = next(step for step, value in enumerate(values) if not math.isnan(value))
+    for step in missing:
         if step <= first + 1:
-            variances[step] = variances[first]
+            values[step] = values[first]
         else:
-            before, last = variances[step - 2], variances[step - 1]
-            variances[step] = min(before, last, last**2 / before) if before > 0 else 0.0
+            before, last = values[step - 2 : step]
+            values[step] = min(before, last, last * last / before) if before > 0 else 0.0
+    variances[:] = values
 
 
 def _tail(

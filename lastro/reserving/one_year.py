@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 
 from lastro.arrays import FloatArray
 from lastro.errors import InputError, suggest
-from lastro.reserving.calibration import calibrate, signals
+from lastro.reserving.calibration import calibrate, signals, yearly_steps_ratio
 from lastro.reserving.prediction_error import merz_wuthrich
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.triangle import Triangle
@@ -101,4 +101,5 @@ def one_year(source: Triangle | Projection, model: OneYearModel = "textbook") ->
     payments = float(projection.payments[:, : projection.triangle.periods_per_year].sum())
     if model == "textbook" or error == 0:
         return OneYear(reserve, payments, error, Textbook(reserve, error))
-    return OneYear(reserve, payments, error, calibrate(reserve, error, signals(projection, error)))
+    yearly = error * yearly_steps_ratio(projection)
+    return OneYear(reserve, payments, error, calibrate(reserve, yearly, signals(projection, yearly)))

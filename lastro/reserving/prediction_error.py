@@ -1,5 +1,6 @@
 """The chain ladder's prediction error: to ultimate (Mack) and year by year (Merz and Wüthrich)."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,7 +41,7 @@ def mack(source: Triangle | Projection) -> PredictionError:
     process, effect = process * ahead, effect * ahead
     by_step = process.sum(axis=0) + effect.sum(axis=0) ** 2 * errors
     by_origin = np.sqrt(process.sum(axis=1) + effect**2 @ errors)
-    return PredictionError(projection, by_origin, float(np.sqrt(by_step.sum())), by_step, np.empty(0))
+    return PredictionError(projection, by_origin, math.sqrt(by_step.sum()), by_step, np.empty(0))
 
 
 def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> PredictionError:
@@ -88,10 +89,12 @@ def _sensitivities(projection: Projection) -> tuple[BoolArray, FloatArray, Float
     ahead = np.arange(len(development.factors)) >= development.triangle.latest_column[:, None]
     amounts = projection.expected[:, :-1]
     variances, errors = development.variances, development.factor_variances
-    if (unknown := np.isnan(variances)).any():
+    if np.count_nonzero(unknown := np.isnan(variances)):
         if (ahead & (amounts != 0))[:, unknown].any():
             raise InputError("No age has two link ratios, so the prediction error cannot be estimated.")
-        variances, errors = np.nan_to_num(variances), np.nan_to_num(errors)
-    onward = np.append(development.to_ultimate[1:], 1.0) * projection.uplift[:, None]
-    spread = np.where(amounts != 0, np.abs(amounts) ** (2 - development.power), 0.0)
-    return ahead, amounts * onward, spread * variances * onward**2, errors
+        variances, errors = np.where(unknown, 0.0, variances), np.where(unknown, 0.0, errors)
+    onward = np.concatenate((development.to_ultimate[1:], (1.0,)))
+    if projection.inflation is not None:
+        onward = onward * projection.uplift[:, None]
+    spread = np.abs(amounts) ** (2 - development.power) if development.power < 2 else amounts != 0
+    return ahead, amounts * onward, spread * (variances * onward * onward), errors

@@ -1,5 +1,6 @@
 """Best estimates: the chain ladder, Bornhuetter-Ferguson and Cape Cod, on paid or incurred claims."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal, get_args
@@ -120,10 +121,13 @@ class Projection:
         an origin that has just closed and has as much left to develop.
         """
         triangle = self.development.triangle
-        closed = np.flatnonzero(triangle.ages >= triangle.origin_months)
-        if self.expired_share is None or self.methods[-1] == "chain_ladder" or not closed.size:
+        if (
+            self.expired_share is None
+            or self.methods[-1] == "chain_ladder"
+            or triangle.ages[-1] < triangle.origin_months
+        ):
             return self
-        column, expected = int(closed[0]), self.expected.copy()
+        column, expected = int(np.argmax(triangle.ages >= triangle.origin_months)), self.expected.copy()
         path = expected[-1, np.maximum(np.arange(expected.shape[1]), column)] / self.expired_share
         undeveloped, left = expected[-1, -1] - expected[-1, 0] / self.expired_share, path[-1] - path[0]
         expected[-1] = path * np.clip(undeveloped / left if left > 0 else 0.0, self.expired_share, 1.0)
@@ -165,14 +169,16 @@ def chain_ladder(
     """
     basis = _basis(triangle, incurred, inflation)
     column, latest = basis.latest_column, basis.latest
-    methods = tuple(priors.methods) if priors else ("chain_ladder",) * len(column)
+    methods: tuple[Method, ...] = tuple(priors.methods) if priors else ("chain_ladder",) * len(column)
     if not len(methods) == len(column) == len(priors.premium if priors else column):
         raise InputError(f"Give a method and a premium for each of the {len(column)} origins.")
     development = develop(basis, selection, laddered=np.array(methods) == "chain_ladder" if priors else True)
-    expected = np.ones((len(column), len(development.factors) + 1))
-    ahead = np.arange(len(development.factors)) >= column[:, None]
-    np.cumprod(np.where(ahead, development.factors, 1.0), axis=1, out=expected[:, 1:])
-    expected *= latest[:, None]
+    expected = np.empty((len(column), len(development.factors) + 1))
+    expected[:, 0] = latest
+    expected[:, 1:] = np.where(
+        np.arange(len(development.factors)) >= column[:, None], development.factors, 1.0
+    )
+    expected = expected.cumprod(axis=1)
     loss_ratios = np.full(len(column), np.nan)
     if priors is not None and set(methods) != {"chain_ladder"}:
         observed = triangle.latest if incurred is None else latest
@@ -182,7 +188,7 @@ def chain_ladder(
         reserve = expected[:, -1] - expected[:, 0]
     else:
         reserve = _future_payments(development, expected, inflation).sum(axis=1)
-    notes = [*triangle.warnings, *development.warnings, *_shape_warnings(basis, methods)]
+    notes = [*triangle.warnings, *development.warnings, *_shape_warnings(development, methods)]
     unexpired = 0.0
     if triangle.elapsed == 1:
         expired_share = None
@@ -203,10 +209,10 @@ def chain_ladder(
         expected[-1] *= expired_share
     if incurred is not None:
         reserve += latest - triangle.latest
-    if not np.isfinite(reserve).all():
+    if not math.isfinite(reserve.sum()):
         raise InputError("The factors are too large to project. Check the amounts, or select factors.")
-    if (reserve < 0).any():
-        names = ", ".join(np.array(triangle.origins)[reserve < 0][:8])
+    if negative := (reserve < 0).nonzero()[0].tolist():
+        names = ", ".join(triangle.origins[row] for row in negative)
         notes.append(f"The reserve is negative for origin {names}: net recoveries are expected, and kept.")
     return Projection(
         triangle,
@@ -299,10 +305,15 @@ def _apply_priors(
     return ratios
 
 
-def _shape_warnings(triangle: Triangle, methods: Sequence[Method]) -> list[str]:
-    notes, column, unknown = [], triangle.latest_column, np.isnan(triangle.values)
-    missing = unknown & (triangle.ends <= triangle.valuation_month)
-    if missing.any():
+def _shape_warnings(development: Development, methods: Sequence[Method]) -> list[str]:
+    triangle = development.triangle
+    notes, column, unknown, ends = [], triangle.latest_column, np.isnan(triangle.values), triangle.ends
+    if ends[0, -1] < triangle.valuation_month and development.factors[unknown.shape[1] - 1 :].prod() != 1:
+        notes.append(
+            f"Origin {triangle.origins[0]} is older than the last age but gets the whole tail, part of which may "
+            "have been paid. Add the later ages, or leave such origins out."
+        )
+    if np.count_nonzero(missing := unknown & (ends <= triangle.valuation_month)):
         stale = missing & (np.arange(unknown.shape[1]) > column[:, None])
         if (holes := missing & ~stale).any():
             notes.append(
@@ -313,7 +324,7 @@ def _shape_warnings(triangle: Triangle, methods: Sequence[Method]) -> list[str]:
                 f"No amount is given for {triangle.name_cells(stale)}: the origin is projected from its last "
                 "known amount, so its reserve includes anything paid since."
             )
-    empty = np.flatnonzero((triangle.latest == 0) & (column < unknown.shape[1] - 1)).tolist()
+    empty = ((triangle.latest == 0) & unknown[:, -1]).nonzero()[0].tolist()
     if names := [triangle.origins[row] for row in empty if methods[row] == "chain_ladder"]:
         notes.append(
             f"Origin {', '.join(names)} has nothing to develop, so the chain ladder gives it no reserve. "

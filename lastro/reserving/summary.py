@@ -79,8 +79,8 @@ def _add_errors(
 ) -> dict[str, np.ndarray]:
     try:
         ultimate, one_year = mack(projection), merz_wuthrich(projection, run_off=run_off)
-    except InputError as error:
-        results.warn(str(error))
+    except InputError as reason:
+        results.warn(str(reason))
         return {}
     for name, error, label, formula in [
         ("mack_se", ultimate, "to ultimate", "Mack (1993): process and estimation error of the chain ladder"),

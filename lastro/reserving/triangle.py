@@ -1,7 +1,7 @@
 """Cumulative amounts by origin period and age."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 
 import numpy as np
@@ -53,6 +53,16 @@ class Triangle:
     development_months: int = 12
     first_age: int = 12
     warnings: tuple[str, ...] = ()  # from reading it
+    latest_column: IntArray = field(init=False)  # (origins,) of each origin's last known cell
+    latest: FloatArray = field(init=False)  # (origins,)
+    valuation_month: int = field(init=False)  # the number of the month that follows the latest diagonal
+
+    def __post_init__(self) -> None:
+        column = self.values.shape[1] - 1 - np.isnan(self.values[:, ::-1]).argmin(axis=1)
+        month = int((self.starts + self.development_months * column).max()) + self.first_age
+        object.__setattr__(self, "latest_column", column)
+        object.__setattr__(self, "latest", self.values[np.arange(len(column)), column])
+        object.__setattr__(self, "valuation_month", month)
 
     @staticmethod
     def from_rows(
@@ -126,25 +136,13 @@ class Triangle:
 
     @property
     def ages(self) -> IntArray:
-        return self.first_age + self.development_months * np.arange(self.values.shape[1])
+        step = self.development_months
+        return np.arange(self.first_age, self.first_age + step * self.values.shape[1], step)
 
     @property
     def ends(self) -> IntArray:
         """(origins, ages): the number of the month that follows each cell."""
         return self.starts[:, None] + self.ages
-
-    @property
-    def latest_column(self) -> IntArray:
-        return self.values.shape[1] - 1 - np.isnan(self.values[:, ::-1]).argmin(axis=1)
-
-    @property
-    def latest(self) -> FloatArray:
-        return self.values[np.arange(len(self.origins)), self.latest_column]
-
-    @property
-    def valuation_month(self) -> int:
-        """The number of the month that follows the latest diagonal."""
-        return int((self.starts + self.development_months * self.latest_column).max()) + self.first_age
 
     @property
     def valuation_date(self) -> date:
@@ -166,13 +164,13 @@ class Triangle:
 
     def name_cells(self, cells: BoolArray, most: int = 4) -> str:
         """The marked cells in words, for a message."""
-        found = np.argwhere(cells)
+        rows, columns = (places.tolist() for places in cells.nonzero())
         text = ", ".join(
             f"origin {self.origins[i]} at {self.first_age + j * self.development_months} months "
             f"(period {j + 1})"
-            for i, j in found[:most].tolist()
+            for i, j in zip(rows[:most], columns, strict=False)
         )
-        return f"{text} and {len(found) - most} more" if len(found) > most else text
+        return f"{text} and {len(rows) - most} more" if len(rows) > most else text
 
     def as_at(self, day: date) -> "Triangle":
         """The triangle as it stood at the end of a month."""
@@ -180,9 +178,9 @@ class Triangle:
         known = ~np.isnan(values)
         if not known.any():
             raise InputError(f"The triangle holds nothing up to {day}.")
-        rows = known.any(axis=1)
+        rows = np.flatnonzero(known.any(axis=1))
         width = np.flatnonzero(known.any(axis=0))[-1] + 1
-        origins = tuple(name for name, kept in zip(self.origins, rows, strict=True) if kept)
+        origins = tuple(self.origins[row] for row in rows)
         return replace(self, values=values[rows, :width], origins=origins, starts=self.starts[rows])
 
     def from_origin(self, month: int) -> "Triangle":

@@ -172,7 +172,7 @@ def reserve(
         expired_only,
         day,
     )
-    discount, notes = None, ()
+    discount, notes = None, tuple[str, ...]()
     if curve is not None:
         from lastro.curves import Curve
         from lastro.io import read_curve

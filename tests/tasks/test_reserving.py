@@ -1,3 +1,4 @@
+from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -9,6 +10,7 @@ from lastro.errors import InputError, MissingInputError
 from lastro.report.html import render_page
 from lastro.report.sections.reserving import section
 from lastro.results import Results
+from schemas.project import parse_settings
 from tasks.reserving import reserve_line
 from tests.builders import example_inputs, make_inputs
 
@@ -166,6 +168,27 @@ def test_selections_apply_and_are_published_with_their_reasons():
     assert any("origin 2026 has no data" in text for text in line.results.warnings)
 
 
+def test_a_dated_block_gives_a_selection_its_date_and_reason():
+    text = """
+        entity.name = "Test"
+        lines.motor.segment = "motor_liability"
+        [[dated]]
+        from = 2025-01-01
+        reason = "Faster settlement"
+        lines.motor.reserving.factors.12.factor = 1.25
+    """
+    reserves = {}
+    for day in (date(2024, 12, 31), date(2025, 12, 31)):
+        inputs = replace(make_inputs(day, **TRIANGLE), settings=parse_settings(text, day))
+        line = reserve_line(inputs, "motor")
+        reserves[day.year] = line.reserve, line.results.tables["reserving.motor.selections"].rows()
+    assert reserves[2024] == (55, [])
+    assert reserves[2025] == (
+        pytest.approx(16 + 45),
+        [("factors.12", "1.25", "Faster settlement", date(2025, 1, 1))],
+    )
+
+
 def test_a_hand_selection_without_a_reason_is_refused():
     with pytest.raises(InputError) as refusal:
         reserve(TRIANGLE, tail=1.1, factors={12: {"factor": 2}})
@@ -188,6 +211,12 @@ PREMIUM = {"premiums": [{"line": "motor", "date": date(2025, 12, 31), "months": 
             {},
             MissingInputError,
             "no origin for it",
+        ),
+        (
+            {"triangles": cells([[100]])},
+            {"day": date(2023, 12, 31)},
+            InputError,
+            "before any origin has developed",
         ),
         (TRIANGLE, {"basis": "incurred"}, MissingInputError, "no case reserves"),
         (TRIANGLE | book(), {}, InputError, "both claim transactions and triangles"),

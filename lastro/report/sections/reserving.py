@@ -199,6 +199,9 @@ def _detail(results: Results) -> list[Block]:
         *blocks,
         Table("Expected payments", tables["cash_flows"]),
         Table("Tests of the chain ladder's assumptions", tests, {**_UNITS, "mean": "number"}),
+        Text(
+            "A test is passed with a p-value of 5% or more; for factor correlation Mack asks for 50%.", "note"
+        ),
         Details(
             "Factors", [Table("By age in months", tables["factors"], {**_UNITS, "standard_error": "number"})]
         ),

@@ -19,7 +19,7 @@ def complete(cumulative):
 
 
 def cell_by_cell(triangle, draws, rate):
-    """The textbook algorithm, keeping every triangle: the total, its present value and the one-year outcome."""
+    """The textbook algorithm: the total, its present value and the one-year outcome."""
     generator, actual = np.random.default_rng(5), triangle.increments
     past, full = ~np.isnan(actual), complete(triangle.values[..., None])[..., 0]
     fitted = np.diff(

@@ -49,6 +49,13 @@ def test_the_calibration_does_not_depend_on_the_currency_unit():
     assert one_year(thousands, "calibrated").quantile(LEVELS) == pytest.approx(expected)
 
 
+def test_the_calibration_reads_a_quarterly_triangle_as_its_yearly_view():
+    triangle = annual_by_quarter(quarters=4, noise=0.2)
+    quarterly, yearly = one_year(triangle, "calibrated"), one_year(triangle.annual(), "calibrated")
+    assert quarterly.standard_error != pytest.approx(yearly.standard_error, rel=0.01)
+    assert quarterly.quantile(LEVELS) == pytest.approx(yearly.quantile(LEVELS))
+
+
 def history(seed, shocks=0.0, size=12):
     """A full square of increments, each diagonal times its own shock."""
     generator, calendar = np.random.default_rng(seed), np.add.outer(np.arange(size), np.arange(8))

@@ -153,6 +153,17 @@ def test_a_missing_latest_cell_is_named_and_its_payment_falls_due_at_once():
     )
 
 
+def test_a_book_that_has_never_developed_has_no_reserve_of_zero():
+    with pytest.raises(InputError, match="no origin has developed"):
+        chain_ladder(Triangle.from_rows([[0, 0, 0], [0, 0], [10]]))
+
+
+def test_a_tail_on_origins_past_the_last_age_is_warned_of():
+    trapezoid = Triangle.from_rows(SMALL.values[:, :3])
+    assert chain_ladder(trapezoid).warnings == ()
+    assert "older than the last age" in chain_ladder(trapezoid, Selection(tail=1.1)).warnings[0]
+
+
 def test_growth_from_nothing_fails_by_name_unless_a_prior_replaces_it():
     triangle = Triangle.from_rows([[0, 50, 60], [0, 40], [10]])
     with pytest.raises(InputError, match="from 12 months: the amounts that it starts from add up to zero"):
