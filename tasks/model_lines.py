@@ -138,6 +138,8 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         ceded[cession.treaty["reinsurer"]] += per_unit * share
     if distribution:
         rise = float(distribution.quantile(np.array([0.995]))[0]) - distribution.reserve
+        if given is None and rise <= 1e-9 * abs(distribution.reserve):
+            results.warn(f"{name}: the triangle shows no reserve risk. Set its model.reserve_volatility.")
         label = f"{name}: gross reserve's rise at 99.5%"
         note(results, f"reserve.{name}.rise_995", rise * rate, "amount", label, how, parents=source)
     cost = max(per_unit * loading - sum(ceded.values()), 0.0)

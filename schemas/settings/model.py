@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from schemas.settings.base import Section
 
 Rating = Literal["AAA", "AA", "A", "BBB", "BB", "B", "CCC"]
+Currency = Annotated[str, Field(pattern=r"^[A-Z]{3}$")]
 Volatility = Annotated[float, Field(ge=0, le=2)]
 Spread = Annotated[float, Field(ge=0, le=0.5)]
 Chance = Annotated[float, Field(ge=0, le=1)]
@@ -77,9 +78,9 @@ class InterestSettings(Section):
     """The number of principal components."""
     curve: str | None = None
     """The curve whose history is used. Default: the discount curve."""
-    volatility: dict[str, Annotated[float, Field(ge=0, le=0.1)]] = {}
+    volatility: dict[Currency, Annotated[float, Field(ge=0, le=0.1)]] = {}
     """By currency, the standard deviation of a year's parallel move, in place of the components."""
-    cir: dict[str, CirSettings] = {}
+    cir: dict[Currency, CirSettings] = {}
     """By currency."""
     mapping: Literal["cash_flow", "duration", "principal"] = "cash_flow"
     """The last two make each sector's bonds one zero-coupon bond, at their mean duration or maturity."""
@@ -88,7 +89,7 @@ class InterestSettings(Section):
 class CurrencySettings(Section):
     """Exchange rates."""
 
-    volatility: dict[str, Volatility] = {}
+    volatility: dict[Currency, Volatility] = {}
     """By currency, the standard deviation of a year's log change, in place of the estimate."""
 
 
