@@ -127,7 +127,7 @@ def revaluation_rows(megabytes: float) -> list[Row]:
     return [
         Row(
             f"{BONDS:,} bonds under {CURVES:,} curves",
-            f"{ours:.2f} s against {peer:.0f} s (scaled from {PEER_CURVES} curves): {peer / ours:.0f} times as fast",
+            f"{ours:.2f} s against {peer:.0f} s (scaled up): {peer / ours:.0f} times as fast",
             "20 times QuantLib",
             peer / ours >= 20,
         ),

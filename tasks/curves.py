@@ -150,7 +150,7 @@ def _check_published(loaded: LoadedCurve, spots: Spots, results: Results) -> Non
     )
     if gap > _REBUILD_GAP:
         results.warn(
-            f"The loaded rates are up to {gap * 1e4:.0f} basis points from the Smith-Wilson curve of their own "
+            f"The rates are up to {gap * 1e4:.0f} basis points from the Smith-Wilson curve of their own "
             "liquid part, UFR and alpha. They are used as loaded."
         )
 

@@ -106,9 +106,9 @@ class Balance:
         times = np.append(grid, flows.times)
         adjustment = self.liability_curve.spot(times) - self.curve.spot(times)
         adjustment[: len(grid)] = 0.0
-        parts = []
+        parts, value = [], self.book.portfolio_valuer(units)
         for chosen in np.array_split(np.arange(count), count * len(times) // _CELLS + 1):
             discounts = np.exp(-times * np.log1p(np.maximum(spots(times, chosen) + adjustment, -0.5)))
             owed = discounts[:, len(grid) :] @ flows.amounts
-            parts.append(self.book.revalue(discounts[:, : len(grid)], units) - owed[:, None])
+            parts.append(value(discounts[:, : len(grid)]) - owed[:, None])
         return np.vstack(parts) - (units @ self.unit_values - self.liability_value)

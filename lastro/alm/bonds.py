@@ -80,31 +80,27 @@ class BondBook:
         present = legs.amounts(discounts) * discounts[legs.slot] * self._credit(spread_shift)
         return legs.cheapest(legs.totals(present), len(self))
 
-    def revalue(self, discounts: FloatArray, units: FloatArray | None = None) -> FloatArray:
-        """(curves, bonds) full values from discount factors (curves, grid), as sparse products.
+    def revalue(self, discounts: FloatArray) -> FloatArray:
+        """(curves, bonds) full values from discount factors (curves, grid), as sparse products."""
+        return self.legs.cheapest(self._valuer(None)(discounts), len(self))
 
-        With `units` (portfolios, bonds), which multiply the positions, it is (curves, portfolios).
-        """
+    def portfolio_valuer(self, units: FloatArray) -> Callable[[FloatArray], FloatArray]:
+        """A function from discount factors (curves, grid) to the values (curves, portfolios) of holding
+        `units` (portfolios, bonds). All that no call can change is added up once, before it is valued."""
         from scipy.sparse import csr_array, eye_array, vstack
 
-        legs, credit, bonds = self.legs, self._credit(0.0), len(self)
-        count, flow, called = len(legs.bond), legs.resets.flow, legs.bond[bonds:]
-        fixed = csr_array((legs.fixed * credit, (legs.leg, legs.slot)), shape=(count, len(self.grid)))
-        floating = csr_array((credit[flow], (legs.leg[flow], np.arange(flow.size))), shape=(count, flow.size))
-        if units is not None:  # add up all that no call can change before valuing it
-            plain = np.pad(units, ((0, 0), (0, len(called))))
-            plain[:, called] = 0.0
-            rows = vstack([csr_array(plain), eye_array(count, format="csr")[np.r_[called, bonds:count]]])
-            fixed, floating = rows @ fixed, rows @ floating
-        values = (fixed @ discounts.T).T
-        for first in range(0, len(discounts) if flow.size else 0, size := _BLOCK // max(flow.size, 1) + 1):
-            block = discounts[first : first + size]
-            coupons = legs.resets.coupons(block) * block[:, legs.slot[flow]]
-            values[first : first + size] += (floating @ coupons.T).T
-        if units is None:
-            return legs.cheapest(values, bonds)
-        totals, late, early = np.split(values, [len(units), len(units) + len(called)], axis=1)
-        return totals + cheaper(late, early) @ units[:, called].T
+        bonds, count, called = len(self), len(self.legs.bond), self.legs.bond[len(self) :]
+        plain = np.pad(units, ((0, 0), (0, len(called))))
+        plain[:, called] = 0.0
+        valuer = self._valuer(
+            vstack([csr_array(plain), eye_array(count, format="csr")[np.r_[called, bonds:count]]])
+        )
+
+        def value(discounts: FloatArray) -> FloatArray:
+            totals, late, early = np.split(valuer(discounts), [len(units), len(units) + len(called)], axis=1)
+            return totals + cheaper(late, early) @ units[:, called].T
+
+        return value
 
     def exposure(self, curve: Curve) -> Exposure:
         """Each bond's value by the time to whose rate it responds.
@@ -123,6 +119,31 @@ class BondBook:
         slot, values = np.concatenate([legs.slot, resets.start, resets.end]), np.r_[present, lent, -lent]
         kept = live[leg]
         return Exposure(self.grid, legs.bond[leg[kept]], slot[kept], values[kept], len(self))
+
+    def _valuer(self, mix: Any) -> Callable[[FloatArray], FloatArray]:
+        """A function from discount factors to the values of the legs, or of the sums `mix` (sums, legs)."""
+        from scipy.sparse import csr_array
+
+        legs, credit, count = self.legs, self._credit(0.0), len(self.legs.bond)
+        payment, slot, amounts, resets = legs.linear_terms()
+        flow, size = resets.flow, _BLOCK // max(len(resets.flow), 1) + 1
+        linear = csr_array(
+            (amounts * credit[payment], (legs.leg[payment], slot)), shape=(count, len(self.grid))
+        )
+        floored = csr_array((credit[flow], (legs.leg[flow], np.arange(flow.size))), shape=(count, flow.size))
+        if mix is not None:
+            linear, floored = mix @ linear, mix @ floored
+
+        def value(discounts: FloatArray) -> FloatArray:
+            values = (linear @ discounts.T).T
+            for first in range(0, len(discounts) if flow.size else 0, size):
+                block = discounts[first : first + size]
+                values[first : first + size] += (
+                    floored @ (resets.coupons(block) * block[:, legs.slot[flow]]).T
+                ).T
+            return values
+
+        return value
 
     def _credit(self, spread_shift: ArrayLike) -> FloatArray:
         spreads = (self.spreads + np.asarray(spread_shift, float))[self.legs.bond]

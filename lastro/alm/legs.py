@@ -3,7 +3,7 @@
 Each bond has a leg to maturity, numbered as the bond is. A callable bond has a second, ending at the call.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -46,6 +46,21 @@ class Legs:
         amounts = self.fixed.copy()
         amounts[self.resets.flow] += self.resets.coupons(discounts)
         return amounts
+
+    def linear_terms(self) -> tuple[IntArray, IntArray, FloatArray, Resets]:
+        """Payments, slots and amounts for all value that is linear in discount factors, and the resets left.
+
+        A floating coupon without a floor is worth a loan repaid at its period's end, plus its margin.
+        """
+        r = self.resets
+        plain = np.isinf(r.floor) & (self.slot[r.flow] == r.end)
+        flow, lent, margin = r.flow[plain], (r.earned / r.period)[plain], (r.earned * r.margin)[plain]
+        return (
+            np.r_[np.arange(len(self.slot)), flow, flow],
+            np.r_[self.slot, r.start[plain], r.end[plain]],
+            np.r_[self.fixed, lent, margin - lent],
+            Resets(*(getattr(r, each.name)[~plain] for each in fields(r))),
+        )
 
     def totals(self, values: FloatArray) -> FloatArray:
         return np.bincount(self.leg, values, len(self.bond)).astype(float)

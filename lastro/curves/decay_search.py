@@ -14,7 +14,7 @@ from lastro.arrays import FloatArray, IntArray
 BETA_LIMIT = 1.0  # on the length of the vector of betas, which would run off where the two taus meet
 _GRID_POINTS = 40
 _STARTS = 12  # for each curve
-_PRUNE_FROM, _PRUNE_RATIO = 5, 30.0  # from this step on, drop a start this many times worse than the best
+_HOPELESS = 1e9  # a start is dropped once another has made its squared errors this many times smaller
 _STEPS = 80
 _BLOCK = 1_500  # starts polished together, so that their arrays stay in the cache
 
@@ -60,7 +60,7 @@ def search(model: Model, targets: FloatArray) -> Minima:
     low, high = np.log(model.tau_range)
     state = _assess_in_blocks(model, point, targets, curve)
     damping, active = np.full(len(curve), 1e-3), np.arange(len(curve))
-    for count in range(_STEPS):
+    for _ in range(_STEPS):
         here, (squares, *pull), curvature = point[:, active], state[:3, active], state[3:6, active]
         pinned = np.where(np.array(pull[: model.humps]) > 0, here >= high, here <= low)
         step, promised = _step(np.array(pull), curvature, damping[active], pinned)
@@ -71,10 +71,9 @@ def search(model: Model, targets: FloatArray) -> Minima:
         damping[active] *= np.where(squares - found[0] > promised / 4, 0.1, np.where(better, 3.0, 10.0))
         damping[active[~better]] = np.maximum(damping[active[~better]], 1e-4)
         going = (promised > 1e-7 * squares) & (np.abs(step).max(axis=0) > 1e-9)
-        if count >= _PRUNE_FROM:
-            best = np.full(targets.shape[1], np.inf)
-            np.minimum.at(best, curve, state[0])
-            going &= np.minimum(squares, found[0]) - 2 * promised < _PRUNE_RATIO * best[curve[active]]
+        best = np.full(targets.shape[1], np.inf)
+        np.minimum.at(best, curve, state[0])
+        going &= state[0, active] < _HOPELESS * best[curve[active]]
         if not (active := active[going]).size:
             break
     order = np.lexsort((state[0], curve))

@@ -151,9 +151,7 @@ def curve(
     )
     if history:
         if method not in HUMPS or quotes != "spot" or times or compare or options != FitOptions():
-            raise typer.BadParameter(
-                "--history needs --method nelson-siegel or svensson, and no other fit option."
-            )
+            raise typer.BadParameter("--history takes --method nelson-siegel or svensson, and no fit option.")
         table = read_curve_history(file, reading, **units)
         results, warnings = history_results(table.frame, humps=HUMPS[method]), table.warnings
     else:

@@ -51,7 +51,7 @@ def test_many_curves_at_once_agree_with_one_at_a_time(mixed):
     single = np.array([mixed.values(curve) for curve in curves])
     units = np.random.default_rng(1).uniform(-1, 2, (2, len(mixed)))
     assert mixed.revalue(discounts) == pytest.approx(single)
-    assert mixed.revalue(discounts, units) == pytest.approx(single @ units.T)
+    assert mixed.portfolio_valuer(units)(discounts) == pytest.approx(single @ units.T)
 
 
 def test_exposures_give_the_true_slope_of_floating_and_callable_bonds(mixed):

@@ -83,7 +83,7 @@ def test_cash_flow_matching_pays_each_liability_from_the_last_bond_before_it():
 
 
 def test_an_impossible_match_says_what_is_within_reach():
-    message = "duration match together with the ban on short sales and the budget. It asks for 12 and the most within reach is 10"
+    message = "with the ban on short sales and the budget. It asks for 12 and the most within reach is 10"
     with pytest.raises(InfeasibleError, match=message):
         immunise(zeros({12: 100}), Strategy())
     with pytest.raises(InfeasibleError, match="the budget together with the position limit of 20%"):

@@ -70,6 +70,8 @@ def test_every_ecb_day_is_fitted_within_half_a_basis_point(shared, published, ye
     _, maturities, rates = spread_out(read_curve_history(shared / f"data/ecb/ecb_aaa_spot_{years}.csv").frame)
     assert len(rates) == days
     fitted, figure = fit_history(maturities, rates).zero_rates(maturities), f"Svensson fit, {days} days"
+    if years == "2019_2024":  # these rates are not rounded, so the global optimum has next to no error
+        assert np.abs(fitted - rates).max() < 2e-8
     published(
         "Curves",
         figure,

@@ -191,12 +191,10 @@ def test_leverage_is_reported_and_an_impossible_strategy_names_its_constraint(cl
 def test_the_backtest_reads_the_ecbs_file(cli, shared):
     history = ("--history", shared / "data/ecb/ecb_aaa_spot_2006_2009.csv", "--method", "svensson")
     output = cli(*REBELO, *BONDS, *history, "--strategy", "known-shocks", "--json").json
-    row = next(row for row in output["tables"]["backtest.summary"] if row["portfolio"] == "known_shocks")
-    assert (row["observations"], row["minimum_date"], row["maximum_date"]) == (
-        655,
-        "2008-11-17",
-        "2008-12-04",
-    )
+    days = [row for row in output["tables"]["backtest.levels"] if row["date"] <= "2008-12-09"]
+    days.sort(key=lambda row: row["known_shocks"])
+    assert (len(days), days[0]["date"], days[-1]["date"]) == (498, "2008-11-17", "2008-12-04")
+    assert any("after the valuation date" in text for text in output["warnings"])
 
 
 def test_the_example_runs(capsys):
