@@ -115,8 +115,8 @@ def _unfinished(projection: Projection) -> list[str]:
         return []
     if not closed.size and not projection.on_incurred:
         raise InputError(
-            "Its history ends before any origin has developed, so nothing would be reserved for later payments. "
-            'Select factors or a tail for the later ages, or set basis = "incurred".'
+            "Its history ends before any origin has developed, so nothing would be reserved for later "
+            'payments. Select factors or a tail for the later ages, or set basis = "incurred".'
         )
     text = f"Claims still grow by {growth:.1%} in the last year of development, yet there is no tail."
     return [text] if growth > _GROWTH_WORTH_A_TAIL else []

@@ -91,8 +91,7 @@ def signals(projection: Projection, error: float) -> Signals:
         results, coverage = _replayed_diagonals(_by_year(projection))
     except InputError:
         return Signals(size, 0.0, 0.0)
-    recent, longer = (memory ** np.arange(len(results)) for memory in (_FEWEST_YEARS = 5
-_DRIFT_MEMORY, _COHESION_MEMORY))
+    recent, longer = (memory ** np.arange(len(results)) for memory in (_DRIFT_MEMORY, _COHESION_MEMORY))
     drift = recent @ results * np.sqrt(1 - _DRIFT_MEMORY**2)
     cohesion = np.log((longer @ results**2 + 1) / (longer @ coverage + 1)) / 2
     return Signals(size, float(np.clip(drift, -3, 3)), float(cohesion))
@@ -108,7 +107,10 @@ def yearly_steps_ratio(projection: Projection) -> float:
         return 1.0
     try:
         yearly = triangle.annual(year_end=triangle.valuation_date.month)
-        coarse, fine = (merz_wuthrich(view, run_off=False).total_standard_error for view in (yearly, triangle.as_at(yearly.valuation_date)))
+        coarse, fine = (
+            merz_wuthrich(view, run_off=False).total_standard_error
+            for view in (yearly, triangle.as_at(yearly.valuation_date))
+        )
     except InputError:
         return 1.0
     if min(yearly.values.shape) < _FEWEST_YEARS or fine == 0:
@@ -139,5 +141,7 @@ def _replayed_diagonals(projection: Projection) -> tuple[FloatArray, FloatArray]
     leverage = np.abs(triangle.values[row, step]) ** development.power / development.volumes[step]
     studentised = residuals[row, step] / np.sqrt(np.clip(1 - leverage, 0.01, 1))
     years_back = (triangle.valuation_month - triangle.ends[row, step + 1]) // 12
-    results, coverage = (np.bincount(years_back, part).astype(float) for part in (np.sqrt(shares) * studentised, shares))
+    results, coverage = (
+        np.bincount(years_back, part).astype(float) for part in (np.sqrt(shares) * studentised, shares)
+    )
     return results, coverage

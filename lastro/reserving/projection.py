@@ -310,8 +310,8 @@ def _shape_warnings(development: Development, methods: Sequence[Method]) -> list
     notes, column, unknown, ends = [], triangle.latest_column, np.isnan(triangle.values), triangle.ends
     if ends[0, -1] < triangle.valuation_month and development.factors[unknown.shape[1] - 1 :].prod() != 1:
         notes.append(
-            f"Origin {triangle.origins[0]} is older than the last age but gets the whole tail, part of which may "
-            "have been paid. Add the later ages, or leave such origins out."
+            f"Origin {triangle.origins[0]} is older than the last age but gets the whole tail, part of "
+            "which may have been paid. Add the later ages, or leave such origins out."
         )
     if np.count_nonzero(missing := unknown & (ends <= triangle.valuation_month)):
         stale = missing & (np.arange(unknown.shape[1]) > column[:, None])
