@@ -57,6 +57,8 @@ def exposures(inputs: Inputs, kind: str, results: Results | None = None) -> pl.D
     frame = known_lines(inputs, inputs.table(kind))
     if frame.is_empty():
         return frame
+    # In an order of their own, so that the order of a file changes no bit of a sum.
+    frame = frame.sort([column.name for column in KINDS[kind].columns], maintain_order=True)
     if results is not None and (dated := frame["date"][0]) < month_end(inputs.valuation_date, -12):
         results.warn(f"The rows of {kind} date from {dated}, more than a year before the valuation date.")
     rates = {
@@ -87,6 +89,7 @@ def cover(row: Mapping[str, Any]) -> Cover:
 def programme(inputs: Inputs) -> Programme:
     """The treaties that respond to an event. What a stop loss pays depends on the whole year's claims."""
     treaties = exposures(inputs, "reinsurance").filter(pl.col("type") != "stop_loss")
+    treaties = treaties.sort("line", "treaty", "reinsurer")
     unpriced = (
         (pl.col("reinstatements") > 0) & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
     )

@@ -66,7 +66,7 @@ def project_annuities(
         rates = closed[annuitants.table[block, None], whole[:, None] + ahead]
         scale = mortality_factor * (1 - improvement) ** np.maximum(table_age + ahead - part, 0.0)
         rates = np.where(rates < 1, np.minimum(rates * scale, 1.0), 1.0)
-        alive: FloatArray = np.cumprod(np.hstack([np.ones_like(part), 1 - rates[:, :-1]]), axis=1)
+        alive = np.hstack([np.ones_like(part), 1 - rates[:, :-1]]).cumprod(axis=1).astype(np.float64)
         since_birthday = part + times
         year = since_birthday.astype(np.int64)
         survival = np.take_along_axis(alive, year, 1)

@@ -223,7 +223,7 @@ def test_every_amount_leads_back_to_rows_of_input(example):
 
 def test_the_order_of_rows_changes_no_bit(example):
     inputs = example_inputs(date(2020, 12, 31))
-    kinds = ("assets", "fund_holdings", "balance_sheet", "volumes", "premiums")
+    kinds = ("assets", "fund_holdings", "balance_sheet", "reinsurance", "volumes", "premiums")
     snapshot = inputs.snapshot.with_frames(**{kind: inputs.snapshot.held(kind).reverse() for kind in kinds})
     assert (
         calculate(type(inputs)(inputs.settings, snapshot, inputs.rules)).results.digest() == example.digest()
