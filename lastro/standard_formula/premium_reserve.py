@@ -131,7 +131,8 @@ def segment_risk(
         np_factor = 1 - (1 - np_factor) * covered_share
     gross_sigma = _first(own.sigma_premium_gross, standard["sigma_premium_gross"])
     reserve_sigma = _first(own.sigma_reserve, standard["sigma_reserve"])
-    diversifies = own.is_standard and not standard["div_forced_to_one"]
+    own_sigmas = (own.sigma_premium, own.sigma_premium_gross, own.sigma_reserve)
+    diversifies = own_sigmas == (None, None, None) and not standard["div_forced_to_one"]
     return SegmentRisk(
         segment,
         max(premium_volume, 0.0),

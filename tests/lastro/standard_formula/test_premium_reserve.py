@@ -60,6 +60,7 @@ def test_the_review_asks_for_cover_and_recognises_adverse_development_cover(day,
     [
         ("fire_property", None, 87.5),
         ("credit_suretyship", None, 100),
+        ("fire_property", SpecificParameters(np_factor=0.7), 87.5),
         ("fire_property", SpecificParameters(sigma_reserve=0.05), 100),
     ],
 )
