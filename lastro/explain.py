@@ -69,7 +69,7 @@ class Explanation:
     def _details(self) -> Iterator[str]:
         figure = self.figure
         parameters = ", ".join(f"{name} = {_shown(value)}" for name, value in figure.parameters.items())
-        notes = {"supplied": figure.supplied, "formula": figure.formula, "law": figure.article}
+        notes = {"supplied": figure.supplied, "formula": figure.formula, "article": figure.article}
         yield from (f"{name}: {text}" for name, text in (notes | {"parameters": parameters}).items() if text)
         for rows, files in self.sources:
             chosen = " and ".join(f"{column} is {_any_of(values)}" for column, values in rows.where.items())

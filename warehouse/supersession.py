@@ -90,9 +90,9 @@ def supersede(
             continue  # the path was narrowed to leave this file out
         successors = _successors(old, status, list(current.values()), fresh, share_repeated)
         if not successors:
-            kept.append(replace(old, status=status, note=None))
+            kept.append(replace(old, status=status))
         elif _rolls_forward(old, successors):
-            kept.append(replace(old, status="earlier", before=min(h.first for h in successors), note=None))
+            kept.append(replace(old, status="earlier", before=min(h.first for h in successors)))
         elif note := _replacement_note(old, successors, share_repeated):
             current[successors[0].load.load_id] = replace(successors[0], note=note)
     return sorted([*kept, *current.values()], key=lambda holding: holding.load.load_id)
@@ -131,6 +131,8 @@ def _successors(
     rivals = [new for new in (current if old.status == "current" else fresh) if old.overlaps(new)]
     if rivals and ((just_left and not namesakes) or share_repeated(old, rivals) >= _MOSTLY):
         return rivals
+    if status == "earlier" and len(rivals) > 1:  # one of them alone may restate a part of its dates
+        return [new for new in rivals if share_repeated(old, [new]) >= _MOSTLY]
     return []
 
 

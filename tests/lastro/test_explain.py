@@ -12,7 +12,7 @@ def results():
     results.add("value", 100, sources=[rows("assets", asset_class="property")])
     results.add("scr.property", 25, formula="shock x value", parents=["value"], parameters={"shock": 0.25})
     results.add("scr.lapse", 5, supplied="From the life model")
-    results.add("scr.total", 30, article="Art. 87", parents=["scr.property", "scr.lapse", "value", "lost"])
+    results.add("scr.total", 30, article="87", parents=["scr.property", "scr.lapse", "value", "lost"])
     return results
 
 
@@ -23,7 +23,7 @@ def locate(selected):
 def test_each_figure_is_explained_once_down_to_its_rows(results):
     assert list(explain(results, "scr.total", locate).lines()) == [
         "scr.total = 30.00",
-        "|  law: Art. 87",
+        "|  article: 87",
         "+- scr.property = 25.00",
         "|  |  formula: shock x value",
         "|  |  parameters: shock = 0.25",

@@ -235,3 +235,20 @@ def test_an_unchanged_file_given_the_next_quarters_date_keeps_both(tmp_path):
         folder.configure(assets=f'path = "assets.csv"\nconstants = {{ date = {day} }}')
         folder.ingest(assets="id,asset_class,issuer,value\na,property,A,7\n")
     assert [folder.values(Q3), folder.values(Q4)] == [[7], [7]]
+
+
+def test_a_late_row_that_displaces_the_quarter_before_is_warned_of_in_later_closes_too(tmp_path):
+    folder = Folder(tmp_path, claims=MANY)
+    for text in (claims((Q1, 1), (Q2, 2)), claims((Q2, 9), (Q3, 3)), claims((Q4, 4))):
+        folder.ingest(claims=text)
+    assert folder.paid() == [9, 3, 4]
+    assert "no longer counted" in folder.notes()
+
+
+def test_rows_of_an_overwritten_file_that_return_in_another_are_counted_once(tmp_path):
+    folder = Folder(tmp_path, claims=MANY)
+    folder.ingest(a=claims((Q1, 1), (Q2, 2), (Q3, 3)))
+    folder.ingest(a=claims((Q4, 4)))
+    folder.ingest(b=claims((Q2, 2)), c=claims((Q1, 10), (Q3, 30), line="fire"))
+    assert folder.paid() == [10, 30, 2, 4]
+    assert "b.csv: It replaces load 1" in folder.notes()
