@@ -89,7 +89,6 @@ def cover(row: Mapping[str, Any]) -> Cover:
 def programme(inputs: Inputs) -> Programme:
     """The treaties that respond to an event. What a stop loss pays depends on the whole year's claims."""
     treaties = exposures(inputs, "reinsurance").filter(pl.col("type") != "stop_loss")
-    treaties = treaties.sort("line", "treaty", "reinsurer")
     unpriced = (
         (pl.col("reinstatements") > 0) & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
     )
