@@ -13,7 +13,7 @@ from lastro.curves.fitting import METHOD_NAMES, FitOptions, Spots, fit_curve
 from lastro.curves.shocks import DIRECTIONS, RelativeShocks, ShiftedShocks, with_gap
 from lastro.curves.smith_wilson import smith_wilson_with_va
 from lastro.errors import InputError, MissingInputError
-from lastro.results import Results, Rows
+from lastro.results import Parameter, Results, Rows
 from lastro.standard_formula.rules import REVIEW_DAY
 from tasks.curve_inputs import LoadedCurve, curve_choice, last_business_day, load_curves
 from tasks.inputs import Inputs
@@ -268,7 +268,7 @@ def _describe(
     method = METHOD_NAMES[market.liquid.method]
     if basic is not market.liquid:
         method += ", extrapolated from the first smoothing point"
-    parameters = {
+    parameters: dict[str, Parameter] = {
         "curve": loaded.name,
         "date": str(loaded.day),
         **market.liquid.parameters,

@@ -92,7 +92,7 @@ class Curve:
     def shifted_at(self, maturities: ArrayLike, shifts: ArrayLike) -> "Curve":
         """Add shifts that are linear between the maturities and flat outside them."""
         nodes, moves = np.asarray(maturities, float), np.asarray(shifts, float)
-        return self.shifted(partial(np.interp, xp=nodes, fp=moves))
+        return self.shifted(partial(_linear, nodes, moves))
 
     def _accrued(self, times: ArrayLike) -> FloatArray:
         return np.asarray(times, float) * self.zero(times)
@@ -136,6 +136,10 @@ def require_points(count: int, needed: int, method: str, remedy: str = "") -> No
 def _constant_forwards(nodes: FloatArray, accrued: FloatArray, times: FloatArray) -> FloatArray:
     last_forward = (accrued[-1] - accrued[-2]) / (nodes[-1] - nodes[-2])
     return (np.interp(times, nodes, accrued) + last_forward * np.maximum(times - nodes[-1], 0.0)) / times
+
+
+def _linear(nodes: FloatArray, values: FloatArray, times: FloatArray) -> FloatArray:
+    return np.interp(times, nodes, values)
 
 
 def _converted(rates: RateFunction, compounding: Compounding, times: FloatArray) -> FloatArray:

@@ -31,7 +31,8 @@ class Model:
 
     def columns(self, log_taus: FloatArray) -> tuple[list[FloatArray], list[FloatArray]]:
         """Each beta's loading, then each hump's derivative in its log tau: all (observations, starts)."""
-        humps, turns = [], []
+        humps: list[FloatArray] = []
+        turns: list[FloatArray] = []
         for log_tau in log_taus[::-1]:
             x = np.outer(self.times, np.exp(-log_tau))
             decay = np.exp(-x)
@@ -82,7 +83,7 @@ def search(model: Model, targets: FloatArray) -> Minima:
 
 def _starts(model: Model, targets: FloatArray) -> tuple[IntArray, FloatArray]:
     """The deepest hollows of the grid, as each start's curve and its log taus (humps, starts)."""
-    grid = np.linspace(*np.log(model.tau_range), _GRID_POINTS)
+    grid = np.log(np.geomspace(model.tau_range[0], model.tau_range[1], _GRID_POINTS))
     seconds = grid - (grid[1] - grid[0]) / 2  # staggered, so that the two taus never coincide
     seconds[0] = grid[0] + (grid[1] - grid[0]) / 4
     basis, _ = _orthonormalise(model.columns(grid[None])[0][:3])

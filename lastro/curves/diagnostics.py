@@ -132,7 +132,7 @@ def history_results(frame: pl.DataFrame, *, humps: int) -> Results:
     results.add("history.days", errors.size, "count", label="Days fitted")
     results.add("fit.rmse", np.sqrt(np.nanmean(fit.errors**2)), "rate", label=_CHECKS["rmse"][1])
     results.add("fit.max_error", errors.max(), "rate", label=_CHECKS["max_error"][1])
-    share = np.mean(errors < _BASIS_POINT / 2)
+    share = float(np.mean(errors < _BASIS_POINT / 2))
     results.add("fit.share_close", share, "ratio", label="Days with every rate within half a basis point")
     return results
 

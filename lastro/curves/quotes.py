@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from lastro.curves.fitting import Spots
 from lastro.curves.instruments import Instruments
@@ -20,7 +21,7 @@ def read_quotes(
     path: Path,
     kind: str,
     options: ReadOptions,
-    units: Mapping[str, str],
+    units: Mapping[str, Any],
     *,
     frequency: int = 1,
     cra: float = 0.0,
