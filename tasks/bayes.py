@@ -113,12 +113,13 @@ def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
 
 def _run_off(reserve: LineReserve, model: ClaimsModel) -> RunOff:
     projection = reserve.projection
-    return prepare(
-        replace(reserve.triangle, warnings=()),  # the reserving stage has given them
+    run_off = prepare(
+        reserve.triangle,
         counts=reserve.counts if model.uses_counts else None,
         inflation=projection.inflation,
         expired_share=projection.expired_share,
     )
+    return replace(run_off, warnings=())  # the reserving stage has spoken of the triangle and its open origin
 
 
 def _sources(reserve: LineReserve) -> tuple[Rows, ...]:
@@ -154,7 +155,7 @@ def _line_results(
     currency = settings.line_currency(line)
     for fit in fits:
         own = claims_results(fit, _sources(reserve))
-        own.warnings = [f"{fit.model.name}: {text}" if text in fit.doubts else text for text in own.warnings]
+        own.warnings = [f"{fit.model.name}: {text}" if text in fit.remarks else text for text in own.warnings]
         if fit is not best:
             own.tables = {"parameters": own.tables["parameters"]}
         results.include(own.prefixed(fit.model.name))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import lapack
@@ -10,9 +11,10 @@ from lastro.arrays import FloatArray
 from lastro.curves import nelson_siegel_loadings
 
 _WARM_UP = 200
+_TURNS = 2  # of the transition and the mean, which hold each other back
 _KEPT_PATHS = 200
-_STATIONARY_TRIES = 20
 _IDENTITY = np.eye(3)
+_IDENTITY_9 = np.eye(9)
 _COLUMN = np.arange(3)[:, None]
 _ROW = _COLUMN + np.arange(6)  # of a block column, the entries that lie in the band
 
@@ -48,23 +50,26 @@ def loadings(months: FloatArray, decay: FloatArray | float) -> FloatArray:
 
 
 class Dynamics:
-    """A stationary autoregression of the factors' distance from their mean."""
+    """An autoregression of the factors' distance from their mean, which starts from its stationary law."""
 
-    def __init__(
-        self, transition: FloatArray, shock_precision: FloatArray, shock_covariance: FloatArray
-    ) -> None:
-        self.transition, self.shock_precision, self.shock_covariance = (
-            transition,
-            shock_precision,
-            shock_covariance,
-        )
+    def __init__(self, transition: FloatArray, shock_covariance: FloatArray) -> None:
+        self.transition, self.shock_covariance = transition, shock_covariance
         square = (transition[:, None, :, None] * transition[None, :, None, :]).reshape(9, 9)
-        stationary = lapack.dgesv(np.eye(9) - square, shock_covariance.ravel())[2].reshape(3, 3)
-        root, self.start_precision, _ = lapack.dposv(stationary, _IDENTITY)
-        self._half_determinant = math.log(abs(root[0, 0] * root[1, 1] * root[2, 2]))
+        spread = lapack.dgesv(_IDENTITY_9 - square, shock_covariance.ravel())[2].reshape(3, 3)
+        # Lyapunov's equation has a positive definite solution if and only if the transition is stationary.
+        self._root, self.start_precision, self._explosive = lapack.dposv(spread, _IDENTITY)
+
+    @cached_property
+    def shock_precision(self) -> FloatArray:
+        return lapack.dposv(self.shock_covariance, _IDENTITY)[1]
 
     def start_density(self, start: FloatArray) -> float:
-        return float(-0.5 * start @ self.start_precision @ start - self._half_determinant)
+        if self._explosive:
+            return -math.inf
+        root = self._root
+        return float(-0.5 * start @ self.start_precision @ start) - math.log(
+            root[0, 0] * root[1, 1] * root[2, 2]
+        )
 
     def band(self, dates: int) -> FloatArray:
         """The prior precision of the path from the day before the first date, (dates + 1, 3, 6), as a band."""
@@ -111,7 +116,7 @@ def sample_curves(
     present = ~np.isnan(rates)
     rates, dates, seen = np.where(present, rates, 0.0), len(rates), present.sum(0)
     decay, mean, noise = _start(months, rates[present.all(1)], generator)
-    dynamics = Dynamics(0.9 * _IDENTITY, _IDENTITY / priors.shock_variance, priors.shock_variance * _IDENTITY)
+    dynamics = Dynamics(0.9 * _IDENTITY, priors.shock_variance * _IDENTITY)
     design, step, every = loadings(months, decay), 0.1, max(1, draws // _KEPT_PATHS)
     kept, paths = [], []
     for sweep in range(-_WARM_UP, draws):
@@ -132,8 +137,10 @@ def sample_curves(
         path = posterior.path(generator.standard_normal(3 * dates + 3))
         squares = (present * (rates - path[1:] @ design.T) ** 2).sum(0)
         noise = (priors.noise[1] + 0.5 * squares) / generator.standard_gamma(priors.noise[0] + 0.5 * seen)
-        dynamics = _draw_dynamics(dynamics, path - mean, priors, generator)
-        mean = _draw_mean(dynamics, path, priors, generator)
+        dynamics = _draw_shock_covariance(dynamics, path - mean, priors, generator)
+        for _ in range(_TURNS):
+            dynamics = _draw_transition(dynamics, path - mean, priors, generator)
+            mean = _draw_mean(dynamics, path, priors, generator)
         if sweep >= 0:
             kept.append((decay, mean, dynamics.transition, dynamics.shock_covariance, noise, path[-1].copy()))
             if sweep % every == 0:
@@ -169,29 +176,47 @@ def _draw_mean(
     return centre + lapack.dtrtrs(root, generator.standard_normal(3))[0]
 
 
-def _draw_dynamics(
+def _draw_shock_covariance(
     current: Dynamics, distance: FloatArray, priors: CurvePriors, generator: np.random.Generator
 ) -> Dynamics:
-    """Propose from the conjugate posterior, kept to stationary values, and correct for the first state."""
-    before, after = distance[:-1], distance[1:]
+    """Propose from the conjugate posterior, and correct for the first state's density."""
+    before, after, start = distance[:-1], distance[1:], distance[0]
+    shocks, stray = after - before @ current.transition.T, current.transition - priors.persistence * _IDENTITY
+    scale = priors.shock_freedom * priors.shock_variance * _IDENTITY + shocks.T @ shocks
+    scale += priors.transition_precision * stray @ stray.T
+    freedom, normal = priors.shock_freedom + len(after) + 3, generator.standard_normal(3)
+    first, second, third = (math.sqrt(generator.chisquare(freedom - at)) for at in range(3))
+    bartlett = np.array([[first, 0.0, 0.0], [normal[0], second, 0.0], [normal[1], normal[2], third]])
+    root = lapack.dtrtrs(bartlett, lapack.dpotrf(scale)[0], lower=1)[0]
+    other = Dynamics(current.transition, root.T @ root)
+    gain = other.start_density(start) - current.start_density(start)
+    return other if gain > -generator.exponential() else current
+
+
+def _draw_transition(
+    current: Dynamics, distance: FloatArray, priors: CurvePriors, generator: np.random.Generator
+) -> Dynamics:
+    """An elliptical slice step about the conjugate posterior, weighted by the first state's density.
+
+    On a trending history that density rejects nearly every fresh proposal, but this step still moves.
+    """
+    before, after, start = distance[:-1], distance[1:], distance[0]
     prior = priors.transition_precision * _IDENTITY
-    cross = priors.persistence * prior + before.T @ after
-    root, centre, _ = lapack.dposv(prior + before.T @ before, cross)
-    scale = priors.shock_freedom * priors.shock_variance * _IDENTITY + priors.persistence**2 * prior
-    scale_root = lapack.dpotrf(scale + after.T @ after - cross.T @ centre)[0]
-    shapes = 0.5 * (priors.shock_freedom + len(after) - np.arange(3))
-    for _ in range(_STATIONARY_TRIES):
-        first, second, third = (math.sqrt(2.0 * generator.standard_gamma(shape)) for shape in shapes)
-        normal = generator.standard_normal((4, 3))
-        bartlett = np.array([[first, 0, 0], [normal[3, 0], second, 0], [normal[3, 1], normal[3, 2], third]])
-        covariance_root = lapack.dtrtrs(bartlett, scale_root, lower=1)[0]
-        transition = (centre + lapack.dtrtrs(root, normal[:3])[0] @ covariance_root).T
-        real, imaginary, *_ = lapack.dgeev(transition, compute_vl=0, compute_vr=0)
-        if (real**2 + imaginary**2).max() < 1.0 - 1e-7:
-            precision_root = lapack.dtrtrs(scale_root, bartlett)[0]
-            other = Dynamics(
-                transition, precision_root @ precision_root.T, covariance_root.T @ covariance_root
-            )
-            gain = other.start_density(distance[0]) - current.start_density(distance[0])
-            return other if gain > -generator.exponential() else current
+    columns, centre, _ = lapack.dposv(
+        prior + before.T @ before, priors.persistence * prior + before.T @ after
+    )
+    scatter = (
+        lapack.dtrtrs(columns, generator.standard_normal((3, 3)))[0]
+        @ lapack.dpotrf(current.shock_covariance)[0]
+    )
+    level, offset = current.start_density(start) - generator.exponential(), current.transition.T - centre
+    angle = 2.0 * math.pi * generator.random()
+    low, high = angle - 2.0 * math.pi, angle
+    while high - low > 1e-9:
+        point = centre + math.cos(angle) * offset + math.sin(angle) * scatter
+        other = Dynamics(point.T, current.shock_covariance)
+        if other.start_density(start) > level:
+            return other
+        low, high = (angle, high) if angle < 0 else (low, angle)
+        angle = low + (high - low) * generator.random()
     return current

@@ -16,6 +16,7 @@ from lastro.bayes.run_off import RunOff, prepare
 from lastro.cashflows import CashFlows
 from lastro.errors import InputError, LastroError
 from lastro.reserving import Inflation, Triangle
+from lastro.results import show
 from lastro.streams import stream
 
 _DOMINANT_SHARE = 0.02
@@ -87,32 +88,57 @@ class ClaimsFit:
         return [text for text in (self.convergence.complaint, self.dominance) if text]
 
     @property
+    def disagreement(self) -> str:
+        """Empty unless the chain ladder lies outside the middle 90% of the draws."""
+        ladder, (low, high) = self.run_off.chain_ladder, np.quantile(self.reserve, [0.05, 0.95])
+        if ladder is None or 0.99 * low <= ladder <= 1.01 * high:
+            return ""
+        text = f"The chain ladder's {show(ladder)} lies outside this model's 90% band, {show(low)} to {show(high)}."
+        if self.model.name.startswith(("development", "hierarchical")):
+            text += " The model gives amounts no level by origin, so it suits a book of steady size."
+        return text
+
+    @property
+    def remarks(self) -> list[str]:
+        """The warnings that concern this model and not the triangle."""
+        return [*self.doubts, *([self.disagreement] if self.disagreement else [])]
+
+    @property
     def warnings(self) -> list[str]:
-        return [*self.run_off.warnings, *self._cell_warnings(), *self.doubts]
+        return [*self.run_off.warnings, *self._cell_warnings(), *self.remarks]
 
     def _cell_warnings(self) -> list[str]:
-        sample, name = self.sample, self.run_off.triangle.name_cells
-        future, notes = self.run_off.future, []
-        if (nil := sample.amounts == 0).any():
+        sample, triangle, future = self.sample, self.run_off.triangle, self.run_off.future
+        # Ages after the last payment of all are simply past the end of the run-off.
+        running = np.cumsum(np.nan_to_num(sample.amounts).any(0)[::-1])[::-1] > 0
+        faults = [
+            (
+                (sample.amounts == 0) & running,
+                "Nothing is paid for {}. A zero has no logarithm and is left out of the amounts, so a model "
+                "without counts overstates the reserve.",
+            ),
+            (
+                sample.amounts < 0,
+                "The increment is negative for {}. It is left out, and no recoveries are predicted.",
+            ),
+            (
+                (sample.amounts > 0) & ~sample.usable,
+                "No payment is counted for the amount of {}. It is left out.",
+            ),
+            (np.isnan(sample.amounts) & ~future, "The increment is unknown for {}. It is left out."),
+            (
+                future & (triangle.ends <= triangle.valuation_month),
+                "No amount is given for {}: the reserve includes anything paid there.",
+            ),
+            (
+                future & ~sample.reached & running,
+                "Nothing is predicted for {}: the origin or the age has no positive increment.",
+            ),
+        ]
+        notes = [text.format(triangle.name_cells(cells)) for cells, text in faults if cells.any()]
+        if not running[-1]:
             notes.append(
-                f"Nothing is paid for {name(nil)}. A zero has no logarithm and is left out of the amounts; a "
-                "model without counts then overstates the reserve."
-            )
-        if (negative := sample.amounts < 0).any():
-            notes.append(
-                f"The increment is negative for {name(negative)}. It is left out, and no recoveries are predicted."
-            )
-        if (uncounted := (sample.amounts > 0) & ~sample.usable).any():
-            notes.append(
-                f"An amount is paid but no payment is counted for {name(uncounted)}. It is left out."
-            )
-        if (unknown := np.isnan(sample.amounts) & ~future).any():
-            notes.append(f"The increment is unknown for {name(unknown)}. It is left out.")
-        if (late := future & (self.run_off.triangle.ends <= self.run_off.triangle.valuation_month)).any():
-            notes.append(f"No amount is given for {name(late)}: the reserve includes anything paid there.")
-        if (unreached := future & ~sample.reached).any():
-            notes.append(
-                f"Nothing is predicted for {name(unreached)}: the origin or the age has no positive increment."
+                f"Nothing was ever paid after {triangle.ages[running][-1]} months, so nothing is predicted there."
             )
         return notes
 

@@ -11,6 +11,7 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.bayes.curve_sampler import CurveDraws, CurvePriors, loadings, sample_curves
 from lastro.bayes.diagnostics import CHAINS, Convergence, diagnose, require_draws
+from lastro.curves.history import spread_out
 from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import InputError
 from lastro.results import Results, Rows
@@ -42,23 +43,16 @@ class CurveHistory:
 
         Up to nine of the latest curve's maturities are used, evenly spread on a log scale up to `longest`.
         """
-        frame = frame.filter(
-            pl.col("maturity") > 0, pl.col("maturity") <= longest, pl.col("rate").is_finite()
-        )
-        days, day_of = np.unique(frame["date"].to_numpy(), return_inverse=True)
+        days, terms, zeros = spread_out(frame.filter(pl.col("maturity") > 0, pl.col("maturity") <= longest))
         _require_dates(len(days))
-        if frame.select("date", "maturity").is_duplicated().any():
-            raise InputError("The history has two rates for one date and maturity. Give one curve at a time.")
         step = step or _natural_step(days, years)
         slots = _slots(days, step)
         slots -= slots[0] if years is None else max(slots[0], slots[-1] - round(years * _STEPS_A_YEAR[step]))
         kept = np.append(np.diff(slots) > 0, True) & (slots >= 0)
         _require_dates(int(kept.sum()))
-        terms = frame["maturity"].to_numpy().astype(float)
-        maturities = _spread_out(np.unique(terms[day_of == len(days) - 1]))
-        rows = kept[day_of] & np.isin(terms, maturities)
+        maturities = _few_maturities(terms[~np.isnan(zeros[-1])])
         rates = np.full((slots[-1] + 1, len(maturities)), np.nan)
-        rates[slots[day_of[rows]], np.searchsorted(maturities, terms[rows])] = frame["rate"].to_numpy()[rows]
+        rates[slots[kept]] = np.expm1(zeros[np.ix_(kept, np.isin(terms, maturities))])
         dates = dict(zip(slots[kept].tolist(), days[kept].tolist(), strict=True))
         return CurveHistory([dates.get(slot) for slot in range(len(rates))], maturities, rates, step)
 
@@ -97,7 +91,7 @@ def _slots(days: np.ndarray, step: Step) -> np.ndarray:
     return days.astype("datetime64[M]").astype(np.int64) // (3 if step == "quarter" else 1)
 
 
-def _spread_out(maturities: FloatArray) -> FloatArray:
+def _few_maturities(maturities: FloatArray) -> FloatArray:
     if len(maturities) < 4:
         raise InputError(f"The dynamic curve needs 4 maturities or more; the latest has {len(maturities)}.")
     if len(maturities) <= _MOST_MATURITIES:
@@ -202,7 +196,7 @@ def combine_curves(history: CurveHistory, chains: Sequence[CurveDraws]) -> Curve
     return CurveFit(history, draws, diagnose(labels, monitored.reshape(len(chains), -1, len(labels))))
 
 
-def fit_curve_history(history: CurveHistory, *, draws: int = 1500, seed: int = 1) -> CurveFit:
+def fit_curve_history(history: CurveHistory, *, draws: int = 3000, seed: int = 1) -> CurveFit:
     """Fit the dynamic Nelson-Siegel model by Gibbs sampling, with four chains of `draws` each."""
     return combine_curves(
         history, [run_curve_chain(history, draws, seed, "", chain) for chain in range(CHAINS)]

@@ -38,7 +38,12 @@ def bayes(
     ],
     cumulative: Cumulative = None,
     model: Annotated[list[str] | None, typer.Option(metavar="M", help=_MODELS, show_default="static")] = None,
-    draws: Annotated[int, _fitting(min=100, max=100_000, help="Draws in each of the four chains.")] = 1000,
+    draws: Annotated[
+        int,
+        _fitting(
+            min=100, max=100_000, help="Draws in each of four chains; the curve gets three times as many."
+        ),
+    ] = 1000,
     hold_out: Annotated[
         int | None,
         _fitting(min=0, help="Diagonals on which to score predictions. Default: 2 for several models."),
@@ -123,7 +128,7 @@ def bayes(
             notes.append(
                 f"The claims are as at {paid.valuation_date}, but are discounted on the curve of {last}."
             )
-        dynamic = fit_curve_history(curves, draws=3 * draws // 2, seed=seed)
+        dynamic = fit_curve_history(curves, draws=3 * draws, seed=seed)
     diagonals = 2 * (len(named) > 1) if hold_out is None else hold_out
     results = calculate(
         run_off,

@@ -27,7 +27,7 @@ class DynamicCurveSettings(Section):
     """The length of the history."""
     longest_maturity: float = Field(default=20, gt=0)
     """Longer maturities, which are usually extrapolated, are left out."""
-    draws: int = Field(default=1500, ge=100, le=100_000)
+    draws: int = Field(default=3000, ge=100, le=100_000)
     """Draws in each of the four chains."""
 
 

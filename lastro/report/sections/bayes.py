@@ -42,10 +42,9 @@ def section(results: Results) -> Section | None:
         if line == lines[0]:
             blocks += [_present_value(valued, f"{line}: present value of the claims"), _fan(fit)]
         blocks.append(Details(f"{line}: detail", [_split(valued), *_tables(fit)]))
-    if "provisions.risk_margin" in results:
-        blocks.append(_listed("For comparison, the whole insurer", results, ("provisions.risk_margin",)))
     curves = own.under("curve")
     for currency in (name.removesuffix(".factors") for name in curves.tables if name.endswith(".factors")):
+        blocks.append(Text(f"The dynamic Nelson-Siegel model of the {currency} curve."))
         blocks += curve_blocks(curves.under(currency), f"{currency} curve")
     return Section("Bayesian provisions", blocks)
 
@@ -165,7 +164,8 @@ def _present_value(results: Results, title: str) -> Chart:
 
 
 def _fan(fit: Results) -> Chart:
-    periods = fit.tables["periods"]
+    to_come = pl.col("mean").cum_sum(reverse=True)
+    periods = fit.tables["periods"].filter(to_come > 1e-4 * to_come.max())
     series = [
         Series("5% to 95%", periods["time"], periods["q050"], "band", periods["q950"]),
         Series("Mean", periods["time"], periods["mean"]),

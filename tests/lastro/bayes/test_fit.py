@@ -127,9 +127,9 @@ def test_the_currency_unit_does_not_matter_and_a_seed_repeats():
 def test_zero_and_negative_cells_are_named_and_left_out():
     fit = fit_claims(edited(triangles()[0], {(1, 6): 0.0, (2, 8): -5.0, (0, 11): 0.0}), draws=100)
     text = " ".join(fit.warnings)
-    assert "Nothing is paid for origin 2000Q1 at 36 months (period 12), origin 2000Q2 at 21 months" in text
+    assert "Nothing is paid for origin 2000Q2 at 21 months (period 7)." in text
     assert "negative for origin 2000Q3 at 27 months" in text
-    assert "Nothing is predicted for origin 2000Q2 at 36 months" in text
+    assert "Nothing was ever paid after 33 months" in text
     assert fit.sample.usable.sum() == 75
     assert not fit.by_period[:, -1].any()
     assert "have not converged" in text
@@ -159,7 +159,11 @@ def test_a_fit_that_does_not_converge_is_refused(monkeypatch):
         ([[5, 3], [6, 2]], "static", "nothing to predict"),
         ([[5, 3, 2, 1], [6, 2, 1], [7, 3], [8]], "static_counts", "needs the number of payments"),
         ([[5, 3, 2, 1], [6, 2, 1], [7, 3], [8]], "statik", 'Did you mean "static"'),
-        ([[0, 5, 3, 2, 1], [0, 6, 2, 1], [0, 7, 3], [0, 8], [4]], "static", "no one pattern"),
+        (
+            [[0, 5, 3, 2, 1, 1], [0, 5, 3, 2, 1], [0, 6, 2, 1], [0, 7, 3], [0, 8], [4]],
+            "static",
+            "no one pattern",
+        ),
     ],
 )
 def test_what_cannot_be_fitted_is_refused(rows, model, message):
@@ -191,7 +195,8 @@ def test_only_accidents_that_have_happened_are_reserved(quarter):
     assert run_off.times[:2] == pytest.approx([0.125, 0.375])
     flows = run_chain(run_off, ClaimsModel(), 200, 1, "", 0).by_period.mean(0)
     assert flows.sum() == pytest.approx(unpaid, rel=0.02)
-    assert flows[0] == pytest.approx(76, rel=0.1)
+    ladder = chain_ladder(steady(quarter), expired_share=quarter / 4).cash_flows.amounts
+    assert flows[:4] == pytest.approx(ladder[:4], rel=0.02)
     assert ("have happened" in " ".join(run_off.warnings)) == (quarter < 4)
 
 
@@ -219,3 +224,9 @@ def test_the_one_year_view_is_centred_near_the_ultimate_one():
     draws = one_year_draws(triangles()[0], "hierarchical")
     assert len(draws) == 4000
     assert np.median(draws) == pytest.approx(5520, rel=0.05)
+
+
+def test_a_model_without_origin_levels_says_that_it_misses_a_growing_book():
+    paid = triangles()[0]
+    growing = replace(paid, values=paid.values * 1.3 ** np.arange(12)[:, None])
+    assert "suits a book of steady size" in fit_claims(growing, "hierarchical", draws=100).disagreement

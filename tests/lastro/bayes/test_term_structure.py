@@ -55,7 +55,7 @@ def kalman(design, rates, noise):
 
 def test_the_banded_factor_does_what_the_filter_and_smoother_do():
     rates, noise = simulated(15)[1], np.linspace(0.01, 0.05, 9)
-    band, gaps = Dynamics(TRANSITION, np.linalg.inv(SHOCKS), SHOCKS).band(15), []
+    band, gaps = Dynamics(TRANSITION, SHOCKS).band(15), []
     for decay in (0.2, 0.35):
         ours = PathPosterior(band, loadings(MONTHS, decay), MEAN, rates, np.tile(1 / noise, (15, 1)))
         likelihood, means, variances = kalman(loadings(MONTHS, decay), rates, noise)
