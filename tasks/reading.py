@@ -1,10 +1,11 @@
 """Reading one file of a source as rows of its kind."""
 
-from pathlib import Path
+import re
+from pathlib import Path, PurePosixPath
 
 import polars as pl
 
-from lastro.errors import InputError, suggest
+from lastro.errors import Fault, InputError, suggest
 from lastro.io import ReadOptions, Table
 from lastro.io.grid import EXACT
 from lastro.io.layouts.catalogue import read_layout
@@ -15,6 +16,8 @@ from schemas.kinds import KINDS
 from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings
 from schemas.snapshot import frame_schema
+
+_DATE_IN_NAME = re.compile(r"(?i)(?<!\d)(?:19|20)\d\d[-_. ]?(?:\d\d(?:[-_.]?\d\d)?|Q[1-4])(?!\d)")
 
 
 def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> Table:
@@ -27,6 +30,10 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
     declared, kind = settings.sources[source], settings.source_kind(source)
     if kind not in KINDS:
         raise InputError(f'[sources.{source}]: "{kind}" is not a kind of input. {suggest(kind, KINDS)}')
+    if declared.date_from_name:
+        declared = declared.model_copy(
+            update={"constants": {**declared.constants, "date": _named_date(shown_as)}}
+        )
     reading = Reading(path, _options(declared, shown_as, source))
     columns = KINDS[kind].columns
     units = declared.model_dump(include=set(Request.__dataclass_fields__) - {"kind", "columns", "select"})
@@ -63,6 +70,14 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
         rows = breach.rows.drop_nulls(breach.column) if breach.column in unread else breach.rows
         reading.reject(rows, breach.column, breach.cause, breach.column if breach.quote else None)
     return reading.finish(frame)
+
+
+def _named_date(file: str) -> str:
+    found = _DATE_IN_NAME.findall(PurePosixPath(file).name)
+    if len(found) != 1:
+        cause = "date_from_name needs one date in the file's name."
+        raise InputError(Fault(cause, "Write it as 2025-12-31, 20251231, 2025-12 or 2025Q4.", file))
+    return re.sub("[-_. ]", "", found[0])
 
 
 def _options(declared: SourceSettings, shown_as: str, source: str) -> ReadOptions:

@@ -46,7 +46,7 @@ def open_delimited(reading: Reading) -> Grid:
     if not head:
         raise reading.refusal("The file is empty.")
     width = max(len(cells) for _, cells in head)
-    _check_width(width, reading)
+    _check_size(len(head), width, reading)
     return Grid(head, lambda: _blocks(reading, encoding, separator, width), separator=separator)
 
 
@@ -140,6 +140,10 @@ def _separator(sample: str) -> str:
         split = [width for width in widths if width > 1]
         regular = max(Counter(split).values(), default=0)
         if separator == ",":
+            if regular == len(widths) and not any(
+                other in sample.lstrip().partition("\n")[0] for other in scores
+            ):
+                return ","  # the other marks are inside cells
             scores[separator] = (len(split) + regular) * 0.7
         elif 3 * len(split) >= len(widths):
             scores[separator] = len(split) + regular
@@ -151,7 +155,9 @@ def _separator(sample: str) -> str:
     return best if scores[best] else ","
 
 
-def _check_width(width: int, reading: Reading) -> None:
+def _check_size(rows: int, width: int, reading: Reading) -> None:
+    if rows > limits.MAX_ROWS:
+        raise reading.refusal(f"The file has more than {limits.MAX_ROWS:,} rows.", "Split it.")
     if width > limits.MAX_COLUMNS:
         raise reading.refusal(f"A row has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
 
@@ -165,8 +171,7 @@ def _blocks(reading: Reading, encoding: str, separator: str, width: int) -> Iter
             return
         yield block.with_columns(pl.int_range(row, row + block.height).alias(ROW))
         row += block.height
-        if row > limits.MAX_ROWS:
-            raise reading.refusal(f"The file has more than {limits.MAX_ROWS:,} rows.", "Split it.")
+        _check_size(row, width, reading)
 
 
 def _regular_block(data: bytes, separator: str, width: int) -> pl.DataFrame | None:
@@ -209,7 +214,7 @@ def _irregular_blocks(
                     cell.count("\n") and cell.count(separator) >= max(2, len(record) - 1) for cell in record
                 ):
                     reading.warn("A quoted cell spans lines that look like rows. Check its quotes.", number)
-                _check_width(len(record), reading)
+                _check_size(number, len(record), reading)
                 if any(record):
                     yield number, record
         except csv.Error:

@@ -14,7 +14,7 @@ from lastro.io.words import fold
 _UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|[%€$£*]|\b(?:in )?(?:EUR|USD|GBP|BRL))\s*$")
 _LARGE_UNIT = re.compile(
     r"(?i)\b(?:thousands?|millions?|milhares|milh[oõ]es|tausend|milliers|[kmt]eur|[km]usd)\b"
-    r"|(?<![\d.,])['\u2019€$£(] ?000s?\b|\b[km]€|€ ?[km]\b"
+    r"|(?:['\u2019€$£(]|\b(?:eur|usd|gbp|brl|in)) ?000s?\b|\b[km]€|€ ?[km]\b"
 )
 _YEARS = ("year", "ano")
 _PARTS = {"quarter": "Q", "qtr": "Q", "trimestre": "Q", "month": "M", "mes": "M"}
@@ -106,11 +106,15 @@ def find_header(grid: Grid, columns: Sequence[Column], reading: Reading) -> Head
     faults = []
     for name in [name for name in needed if name not in best.places] or names[:1]:
         wanted = options.columns.get(name, name)
-        near = _nearest(wanted, [best.cells[at] for at in best.unused], 0.6)
+        unused = [best.cells[at] for at in best.unused]
+        near = _resembling(wanted, unused) if name != "date" else None
+        near = near or _nearest(wanted, unused, 0.6)
         cause = f'There is no column "{wanted}" among {shown}.'
-        faults.append(
-            reading.fault(cause, options.column_advice(name, near or "its header"), best.row or None)
-        )
+        advice = options.column_advice(name, near or "its header")
+        if options.source is not None and near is None:
+            also = ", or set date_from_name = true" if name == "date" else ""
+            advice += f" If the file has none, set constants.{name}{also}."
+        faults.append(reading.fault(cause, advice, best.row or None))
     raise InputError(faults)
 
 

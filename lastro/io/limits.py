@@ -11,7 +11,6 @@ MAX_COLUMNS = 2_000
 MAX_LINE_BYTES = 2**20
 MAX_ORIGINS = 1_200
 MAX_DEVELOPMENTS = 1_200
-MAX_SCENARIOS = 10_000_000
 
 HEADER_ROWS = 60  # a header is looked for in this many rows that are not blank
 LISTED_FAULTS = 200  # of each column and cause; the rest are counted

@@ -64,8 +64,16 @@ PREMIUMS = Kind(
         LINE,
         *PERIOD,
         Column("region", "text", "A region of Annex III, for geographical diversification.", required=False),
-        Column("earned", "amount", "Gross earned premium."),
-        Column("written", "amount", "Gross written premium.", required=False),
+        Column(
+            "earned", "amount", "Gross earned premium.", aliases=("earned_premium", "gross_earned_premium")
+        ),
+        Column(
+            "written",
+            "amount",
+            "Gross written premium.",
+            required=False,
+            aliases=("written_premium", "gross_written_premium"),
+        ),
         Column("ceded_earned", "amount", "The reinsurers' share of earned premium.", required=False),
         Column("ceded_written", "amount", "The reinsurers' share of written premium.", required=False),
         Column("exposure", "number", "The mean number of policies in force.", required=False, minimum=0),

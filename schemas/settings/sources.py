@@ -22,6 +22,8 @@ class SourceSettings(Section):
     """The file's header for each column whose name differs from ours."""
     constants: dict[str, date | bool | int | float | str] = {}
     """Values for columns that the file lacks."""
+    date_from_name: bool = False
+    """Take `date` from each file's name, such as "assets_2025-12-31.csv" or "assets 2025Q4.xlsx"."""
     values: dict[str, dict[str, str]] = {}
     """For each column, our word for each of the file's words."""
     where: dict[str, str | int | list[str | int]] = {}

@@ -92,7 +92,8 @@ def measure_claims(inputs: Inputs, daily: pl.DataFrame, payments: dict[str, Paym
             yield Measure("claims_current", "triangles", line, 2.0 * (last < this_month(inputs)), fault)
             yield from _diagonal_breaks(inputs, line)
         yield from _movement(inputs, line, own)
-        yield from _ledger(inputs, line, own)
+    for line in inputs.settings.lines:
+        yield from _ledger(inputs, line, payments.get(line, Payments("claims", {this_month(inputs): 0.0})))
 
 
 def _transactions(inputs: Inputs, line: str, days: pl.DataFrame) -> Iterator[Measure]:
@@ -186,7 +187,7 @@ def _ledger(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
         if (max(own.paid) - month) % own.step:
             continue
         paid = own.between(start, month)
-        if paid is not None and month >= min(own.paid):
+        if paid is not None and (own.kind == "claims" or month >= min(own.paid)):
             reached = month
             period = (
                 month_name(month) if month == start + 1 else f"{month_name(start + 1)} to {month_name(month)}"

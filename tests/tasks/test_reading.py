@@ -69,6 +69,16 @@ def test_columns_constants_values_filters_and_scale(source):
     assert frame.rows() == [("motor", None, date(2024, 1, 5), date(2024, 2, 1), 1500, 125, None, 2)]
 
 
+@pytest.mark.parametrize("name", ["b_2025-12-31.csv", "20251231 v2.csv", "b 2025_q4.csv", "2025.12.csv"])
+def test_the_date_can_come_from_the_name(tmp_path, name):
+    (tmp_path / name).write_text("item,amount\nshare capital,5\n")
+    assert read(tmp_path / name, "balance_sheet", date_from_name=True).frame["date"].item() == date(
+        2025, 12, 31
+    )
+    with pytest.raises(InputError, match="needs one date"):
+        read(tmp_path / f"2024Q1 {name}", "balance_sheet", date_from_name=True)
+
+
 def test_blanks_can_be_zero_and_signs_reversed(source):
     text = "LOB,loss date,date,paid\nm,2024,2024,\nm,2024,2024,-5\n"
     assert source(text, "claims", values={"paid": {"": "0"}}, scale=-1).frame["paid"].to_list() == [0, 5]
@@ -130,7 +140,7 @@ def test_a_refusal_names_the_setting(source, text, kind, settings, message):
 
 
 def test_a_title_in_thousands_is_noticed_and_periods_follow_from_the_dates(source):
-    text = "Premiums in EUR thousands\nline,quarter,earned\nm,2024Q1,5\nm,2024Q2,6\n"
+    text = "Premiums (EUR 000)\nline,quarter,earned\nm,2024Q1,5\nm,2024Q2,6\n"
     table = source(text, "premiums")
     assert table.frame["date", "months"].rows() == [(date(2024, 3, 31), 3), (date(2024, 6, 30), 3)]
     assert "Set scale" in table.warnings[0]

@@ -55,6 +55,8 @@ SPOILED = [
     ("repeated_payments", "claims", repeat(pl.col("paid") > 0, 1)),
     ("claims_ledger", "claims", times(1.01, "paid", where=MOTOR & (WHEN > BEFORE))),
     ("claims_ledger", "triangles", times(1.01, "paid", where=TODAY)),
+    ("claims_ledger", "claims", without(MOTOR)),
+    ("claims_ledger_history", "claims", without(WHEN.dt.year() < 2017)),
     ("claims_ledger_history", "ledger", times(1.01, "paid", where=WHEN.dt.year() == 2016)),
     ("ledger_current", "ledger", without(TODAY & MOTOR)),
     ("claims_movement", "claims", times(6, "paid", where=WHEN > BEFORE)),

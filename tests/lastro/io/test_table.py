@@ -59,6 +59,7 @@ FORMS = {
     "no last line end": CLEAN.strip(),
     "tabs": CLEAN.replace(",", "\t"),
     "bars": CLEAN.replace(",", "|"),
+    "other marks in a column not read": "note," + CLEAN.replace("\n", "\na;b|c,", 3),
     "declared separator": "sep=;\n" + CLEAN.replace(",", ";"),
     "padded": CLEAN.replace(",", " , "),
     "trailing separators": CLEAN.replace("\n", ",\n"),
