@@ -1,8 +1,8 @@
 """Effective draws of the reserve a second, beside NumPyro's NUTS, and the memory of a 40 x 40 triangle.
 
-Both sides fit the static model with counts to the motor triangle, under the same priors, with four chains of 1,000
-draws run one after another, and simulate the reserve. NUTS has its default 1,000 warm-up steps and is timed on
-its first run, which compiles, and again on a compiled one. Imports are timed on neither side; Lastro's time
+Both sides fit the static model with counts to the motor triangle, under the same priors, with four chains of
+1,000 draws run one after another, and simulate the reserve. NUTS has 1,000 warm-up steps and is timed on its
+first run, which compiles, and again on a compiled one. Imports are timed on neither side; Lastro's time
 includes its diagnostics. The effective size is arviz's bulk estimate.
 """
 

@@ -1,8 +1,8 @@
 """Simulation-based calibration of every Bayesian sampler.
 
 Parameters are drawn from a proper prior and data from the model, by the model's own equations and not by the
-samplers' matrices. If a sampler is right, the true value's rank among its posterior draws is uniform. Ranks are
-taken of the hyperparameters, of past and future means, and of the likelihood, and tested by Kolmogorov-Smirnov
+samplers' matrices. If a sampler is right, the true value's rank among its posterior draws is uniform. Ranks
+of the hyperparameters, of past and future means, and of the likelihood are tested by Kolmogorov-Smirnov
 with Bonferroni's correction. `--replications N` sets the size of the study.
 """
 

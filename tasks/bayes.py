@@ -92,7 +92,7 @@ def plan(valuation: "Valuation") -> Plan:
 
 
 def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
-    """Enter the models that the line can be fitted with. The study goes on without the others, and says so."""
+    """Enter the models that the line can be fitted with. The study warns of the others, and goes on."""
     line, models = reserve.line, []
     for name in dict.fromkeys(settings.models):
         model = ClaimsModel(name, settings.shocks, settings.overdispersed)
@@ -236,8 +236,8 @@ def as_reserving_method(inputs: Inputs, base: LineReserve, model: str) -> LineRe
     results = Results(figures, tables, list(base.results.warnings))
     results.include(own.prefixed(f"{at}.bayes", subject=f"Reserving, {line}"))
     results.warn(
-        f"Reserving, {line}: the reserve is the mean of the Bayesian model {model}. The standard errors, the loss "
-        "ratio, the pattern of new claims and actual against expected remain the chain ladder's."
+        f"Reserving, {line}: the reserve is the mean of the Bayesian model {model}. The standard errors, "
+        "the loss ratio, the pattern of new claims and actual against expected remain the chain ladder's."
     )
     origins = base.origins.with_columns(ultimate=ultimates)
     return replace(base, reserve=flows.total, cash_flows=flows, origins=origins, results=results)

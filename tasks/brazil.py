@@ -42,7 +42,7 @@ def apply_rules(inputs: Inputs) -> Results:
     if months < 12:
         raise MissingInputError(
             f"The Brazilian rules need the 12 months to {inputs.valuation_date} in a source of kind "
-            f'"brazil_volumes", which has {months} of them. Add the rest, with zeros where nothing was written.'
+            f'"brazil_volumes", which has {months} of them. Add the rest, with zeros if nothing was sold.'
         )
     margin = _solvency_margin(inputs, settings, year, results)
     required = _required_capital(inputs, settings, year, results)
@@ -61,7 +61,7 @@ def _window(inputs: Inputs, length: int, results: Results) -> tuple[pl.DataFrame
     share, held = covers.sum(1) / spans, covers.any(0)
     if held.any() and (gaps := months[~held & (np.cumsum(held) > 0)]).size:
         raise MissingInputError(
-            f'The source of kind "brazil_volumes" has nothing for {period_label(gaps[0], 1)}. Add that month, '
+            f'The source of kind "brazil_volumes" has nothing for {period_label(gaps[0], 1)}. Add it, '
             "with zeros if nothing was written."
         )
     segments = (3 * volumes["business_class"] + volumes["region"]).to_numpy()
@@ -255,7 +255,7 @@ def _premium_provisions(inputs: Inputs, settings: BrazilSettings, results: Resul
         "unearned_premium",
         unearned.sum() + settings.unissued_premium,
         label="Unearned premium (PPNG)",
-        formula="premium x unexpired days / days of cover, or half a monthly premium, + the unissued estimate",
+        formula="premium x unexpired days / days of cover, or half a monthly premium, + unissued",
         article=_RULES,
         parameters={"unissued_premium": settings.unissued_premium},
         sources=source,

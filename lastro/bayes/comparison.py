@@ -1,4 +1,4 @@
-"""Comparing claims models: Gelfand-Ghosh loss and DIC on the fitted cells, and scores on held-out diagonals."""
+"""Comparing claims models: Gelfand-Ghosh loss and DIC, and scores on held-out diagonals."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -83,7 +83,7 @@ def _count_deviance(counts: FloatArray, log_rates: FloatArray) -> FloatArray:
 
 @dataclass(frozen=True, slots=True)
 class HoldOut:
-    """How a model fitted without the last diagonals predicted their positive cells. Counts are predicted too."""
+    """How a model fitted without the last diagonals predicted their positive cells."""
 
     cells: int
     log_score: float  # mean log density of the log amounts; larger is better
@@ -110,7 +110,7 @@ def held_out_cells(run_off: RunOff, diagonals: int) -> tuple[BoolArray, BoolArra
 def hold_out(
     run_off: RunOff, model: ClaimsModel, diagonals: int, draws: int, seed: int, key: str = ""
 ) -> HoldOut:
-    """Refit with one chain on the triangle as it was, and score the predictions given that something is paid."""
+    """Refit with one chain on the triangle as it was. Scores are given that something is paid."""
     from scipy.special import logsumexp
 
     hidden, scored = held_out_cells(run_off, diagonals)

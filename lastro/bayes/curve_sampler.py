@@ -21,7 +21,7 @@ _ROW = _COLUMN + np.arange(6)  # of a block column, the entries that lie in the 
 
 @dataclass(frozen=True, slots=True)
 class CurvePriors:
-    """The shock covariance is inverse Wishart, and the transition normal about `persistence` times identity."""
+    """The shock covariance is inverse Wishart, and the transition normal about `persistence`."""
 
     mean_variance: float = 1e4
     noise: tuple[float, float] = (0.005, 0.005)  # shape and rate of each maturity's precision
@@ -72,7 +72,7 @@ class Dynamics:
         )
 
     def band(self, dates: int) -> FloatArray:
-        """The prior precision of the path from the day before the first date, (dates + 1, 3, 6), as a band."""
+        """The prior precision of the path and its starting state, (dates + 1, 3, 6), as a band."""
         below = -self.shock_precision @ self.transition
         onward = -self.transition.T @ below
         blocks = np.zeros((3, 8, 3))
@@ -82,7 +82,7 @@ class Dynamics:
 
 
 class PathPosterior:
-    """The factors given everything else. One banded Cholesky factor does the work of a filter and a smoother."""
+    """The factors given everything else. One banded Cholesky factor both filters and smooths."""
 
     def __init__(
         self, band: FloatArray, design: FloatArray, mean: FloatArray, rates: FloatArray, weights: FloatArray

@@ -1,4 +1,4 @@
-"""Whether chains can be trusted: R-hat, effective sample size, Geweke's test and Raftery-Lewis run lengths."""
+"""Whether chains can be trusted: R-hat, effective sample size, Geweke and Raftery-Lewis."""
 
 import math
 from collections.abc import Sequence
@@ -54,9 +54,9 @@ class Convergence:
         if self.converged:
             return ""
         return (
-            f"The chains have not converged: the largest R-hat is {self.rhat:.3f} (under {RHAT_LIMIT} is needed) "
-            f"and the smallest effective sample size is {self.effective_size:,.0f} (over "
-            f"{LEAST_EFFECTIVE:.0f} is needed). Ask for more draws."
+            f"The chains have not converged: the largest R-hat is {self.rhat:.3f} and the smallest "
+            f"effective sample size {self.effective_size:,.0f}; they should be under {RHAT_LIMIT} and over "
+            f"{LEAST_EFFECTIVE:.0f}. Ask for more draws."
         )
 
     def record(self, results: Results, parent: str) -> None:
@@ -152,7 +152,7 @@ def _variance_of_mean(series: FloatArray) -> FloatArray:
 def raftery_lewis(
     chains: FloatArray, *, quantile: float = 0.025, accuracy: float = 0.005, confidence: float = 0.95
 ) -> RunLength | None:
-    """Advice from `chains`, (chains, draws), whose transitions are pooled. None if the quantile is never crossed."""
+    """Pools the transitions of `chains`, (chains, draws). None if the quantile is never crossed."""
     from scipy.special import ndtri
 
     below = (chains <= np.quantile(chains, quantile)).astype(np.int64)

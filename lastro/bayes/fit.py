@@ -93,7 +93,7 @@ class ClaimsFit:
         ladder, (low, high) = self.run_off.chain_ladder, np.quantile(self.reserve, [0.05, 0.95])
         if ladder is None or 0.99 * low <= ladder <= 1.01 * high:
             return ""
-        text = f"The chain ladder's {show(ladder)} lies outside this model's 90% band, {show(low)} to {show(high)}."
+        text = f"The chain ladder's {show(ladder)} is outside the 90% band, {show(low)} to {show(high)}."
         if self.model.name.startswith(("development", "hierarchical")):
             text += " The model gives amounts no level by origin, so it suits a book of steady size."
         return text
@@ -138,7 +138,7 @@ class ClaimsFit:
         notes = [text.format(triangle.name_cells(cells)) for cells, text in faults if cells.any()]
         if not running[-1]:
             notes.append(
-                f"Nothing was ever paid after {triangle.ages[running][-1]} months, so nothing is predicted there."
+                f"Nothing was ever paid after {triangle.ages[running][-1]} months, so no more is predicted."
             )
         return notes
 

@@ -29,7 +29,7 @@ class Sample:
         needed = max(origins.sum() + ages.sum() - 1, 0) + _LEAST_FREEDOM
         if usable.sum() < needed:
             raise InputError(
-                f"The triangle has {usable.sum()} positive increments and a Bayesian model of its shape needs "
+                f"The triangle has {usable.sum()} positive increments, and a model of its shape needs "
                 f"{needed}. Use longer periods, more origins or the chain ladder."
             )
         linked = np.arange(len(origins)) == origins.argmax()

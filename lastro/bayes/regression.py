@@ -1,7 +1,7 @@
 """A block seen through normal observations, with its effects and cell process integrated out.
 
-The observations are rotated once, so that the cell process and the noise are both uncorrelated. Each value of the
-hyperparameters then costs one Cholesky factor of the size of the effects, not of the cells.
+The observations are rotated once, so that the cell process and the noise are both uncorrelated. Each value of
+the hyperparameters then costs one Cholesky factor of the size of the effects, not of the cells.
 """
 
 from dataclasses import dataclass
@@ -107,7 +107,7 @@ class Regression:
     def log_means(
         self, hypers: FloatArray, effects: FloatArray, process: FloatArray, generator: np.random.Generator
     ) -> FloatArray:
-        """The log mean of every cell, (draws, cells), with the cell process carried on to unobserved cells."""
+        """The log mean of every cell, (draws, cells), with the cell process carried on to the unobserved."""
         structure, hidden = self.structure, ~self.observed
         means = effects @ structure.design.T
         if structure.cell_covariance is None:

@@ -1,4 +1,4 @@
-"""A triangle made ready for the claims models: increments in today's prices, and when each future cell is paid."""
+"""A triangle ready to be fitted: increments in today's prices, and when each future cell is paid."""
 
 from dataclasses import dataclass, replace
 
@@ -13,7 +13,7 @@ _ROUNDING = 1e-10  # an increment this small beside its cumulative amount is wha
 
 @dataclass(frozen=True, slots=True, eq=False)
 class RunOff:
-    """`schedule` turns the future cells, taken row by row, into nominal payments on claims that have happened."""
+    """`schedule` turns the future cells, taken row by row, into nominal payments on past events."""
 
     triangle: Triangle  # at the grain of the fit, in the prices of the latest diagonal
     amounts: FloatArray  # (origins, ages) increments; NaN if unknown
@@ -34,9 +34,9 @@ def prepare(
 ) -> RunOff:
     """Restate the payments and lay out the future.
 
-    Origins that develop in shorter steps than their own length are fitted on steps of that length, counted back
-    from the latest diagonal. Of an open last origin only `expired_share` of the claims has happened: by default
-    the share of its time that has passed.
+    Origins that develop in shorter steps than their own length are fitted on steps of that length, counted
+    back from the latest diagonal. Of an open last origin only `expired_share` of the claims has happened: by
+    default the share of its time that has passed.
     """
     real = triangle if inflation is None else inflation.restate(triangle)
     fitted = _squared(real)
@@ -70,8 +70,8 @@ def prepare(
         schedule[origin == len(flows) - 1] = kept * _shares(flows[-1])
         if kept < 1:
             notes.append(
-                f"Only {share:.0%} of the claims of origin {triangle.origins[-1]} have happened. By the chain "
-                f"ladder they make {kept:.0%} of its future payments, and that part of each draw is reserved."
+                f"Only {share:.0%} of the claims of origin {triangle.origins[-1]} have happened. By the "
+                f"chain ladder they make {kept:.0%} of its future payments, and that part of each draw is reserved."
             )
     ends = triangle.valuation_month + triangle.development_months * np.arange(1, periods + 1)
     if inflation is not None:
@@ -121,8 +121,8 @@ def _counts(paid: Triangle, counts: Triangle, fitted: Triangle) -> FloatArray:
     increments = counts.increments
     if (odd := (increments < -1e-6) | (np.abs(increments - increments.round()) > 1e-6)).any():
         raise InputError(
-            f"The number of payments is negative or not whole for {counts.name_cells(odd)}. Give counts on the "
-            "same basis as the amounts, cumulative or incremental."
+            f"The number of payments is negative or not whole for {counts.name_cells(odd)}. Give counts "
+            "on the same basis as the amounts, cumulative or incremental."
         )
     return increments.round() + 0.0
 

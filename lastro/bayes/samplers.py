@@ -26,7 +26,7 @@ class BlockDraws:
 def sample_normal(
     structure: Structure, observed: BoolArray, values: FloatArray, draws: int, generator: np.random.Generator
 ) -> BlockDraws:
-    """Draw the hyperparameters with the states integrated out, then the states from their exact conditional."""
+    """Draw the hyperparameters with the states integrated out, then the states from their conditional."""
     regression = Regression(structure, observed, values)
     dimensions = len(structure.hyper_labels)
     proposal = adapt(regression.log_posterior, dimensions, generator)

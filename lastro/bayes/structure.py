@@ -1,4 +1,4 @@
-"""The prior of one block of a claims model: effects shared by cells, and a process on the cells themselves."""
+"""The prior of one block of a claims model: effects shared by cells, and a process on the cells."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -69,7 +69,7 @@ class Structure:
         return density
 
     def precision(self, values: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The effects' prior precision, (draws, effects, effects), and its log determinant up to a constant."""
+        """The effects' prior precision, (draws, effects, effects), and its varying log determinant."""
         size = len(self.labels)
         weights, log_determinant = np.ones((len(values), 1 + len(self.penalties))), np.zeros(len(values))
         for at, penalty in enumerate(self.penalties, 1):

@@ -98,8 +98,8 @@ def _mixing(chains: FloatArray) -> dict[str, pl.DataFrame]:
 def choose(fits: Sequence[ClaimsFit], scores: Mapping[str, HoldOut]) -> tuple[ClaimsFit, pl.DataFrame]:
     """The fit with the best held-out log score, and the table of all of them.
 
-    One that has not converged, or whose mean is unstable, is chosen only if all are so. Without scores, or in a
-    tie, the first is chosen.
+    One that has not converged, or whose mean is unstable, is chosen only if all are so. Without scores, or
+    in a tie, the first is chosen.
     """
 
     def merit(fit: ClaimsFit) -> tuple[bool, bool, float]:

@@ -96,9 +96,7 @@ def value_claims(
         parents=base,
     )
     if percentile.value < 0:
-        results.warn(
-            "The percentile margin is negative: the present value is so skewed that its mean is above its 75% point."
-        )
+        results.warn("The percentile margin is negative: the present value's mean is above its 75% point.")
     costs = {}
     for level in LEVELS:
         tails = _tail_values(discounted, level)

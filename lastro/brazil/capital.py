@@ -62,8 +62,8 @@ def combined_charge(charges: ArrayLike, correlation: ArrayLike, names: Sequence[
     names = names or [f"segment {at + 1}" for at in range(len(amounts))]
     for first, second in np.argwhere(np.abs(matrix - matrix.T) > 1e-9)[:1]:
         raise InputError(
-            f"The correlation of {names[first]} with {names[second]} is {matrix[first, second]:g} one way and "
-            f"{matrix[second, first]:g} the other. Make them equal."
+            f"The correlation of {names[first]} with {names[second]} is {matrix[first, second]:g} one way "
+            f"and {matrix[second, first]:g} the other. Make them equal."
         )
     for at in np.flatnonzero(np.abs(matrix.diagonal() - 1) > 1e-9)[:1]:
         raise InputError(f"The correlation of {names[at]} with itself is {matrix[at, at]:g}. It must be 1.")

@@ -23,7 +23,7 @@ def unearned_premium(
 ) -> FloatArray:
     """Each policy's retained premium times its unexpired days over its days of cover.
 
-    Cover runs from the end of the day `start` to the end of the day `end`. For a policy that is paid `monthly`,
+    Cover runs from the end of the day `start` to the end of the day `end`. For a policy paid `monthly`,
     give the month's premium: half of it is unearned.
 
     >>> unearned_premium([365.0], [date(2007, 7, 1)], [date(2008, 6, 30)], date(2007, 12, 31))
@@ -47,8 +47,8 @@ def complementary_provision(
 ) -> float:
     """What the daily mean of the unearned premium over the month to `day` exceeds the booked amount by.
 
-    A policy counts from the day on which it was `issued`, by default its start. The booked amount is by default
-    the unearned premium on `day`.
+    A policy counts from the day on which it was `issued`, by default its start. The booked amount is by
+    default the unearned premium on `day`.
     """
     since = np.asarray(start if issued is None else issued, "datetime64[D]")
     daily = [

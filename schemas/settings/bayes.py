@@ -22,7 +22,7 @@ class DynamicCurveSettings(Section):
     """The dynamic Nelson-Siegel model of the risk-free curves of the lines' currencies."""
 
     step: Literal["day", "week", "month", "quarter"] | None = None
-    """The last curve of each such period is used. Default: their own gap, or up to a month if they are many."""
+    """Each such period's last curve is used. Default: their own gap, or up to a month if they are many."""
     years: float = Field(default=10, gt=0)
     """The length of the history."""
     longest_maturity: float = Field(default=20, gt=0)

@@ -6,8 +6,9 @@ from lastro.report.blocks import Block, Chart, Details, Facts, HeatTable, Sectio
 from lastro.results import Results, Unit
 
 _MARGINS = (
-    "The cost-of-capital margin is that of Migon and Lima Neto (2010): 6% of the sum of each period's discounted "
-    "tail mean, charged once. Neither it nor the percentile margin is the Solvency II risk margin."
+    "The cost-of-capital margin is that of Migon and Lima Neto (2010): 6% of the sum of each period's "
+    "discounted tail mean, charged once. Neither it nor the percentile margin is the Solvency II risk "
+    "margin."
 )
 _COMPARED = (
     "official.present_value",

@@ -32,7 +32,7 @@ def section(results: Results) -> Section | None:
         detail.append(Table("Case reserves by status", own.tables["case_reserves"]))
     blocks: list[Block] = [
         Text(
-            "These rules have since been replaced, and are no part of the Solvency II position. Amounts are in reais.",
+            "These rules, since replaced, are no part of the Solvency II position. Amounts are in reais.",
             "note",
         ),
         Facts([own.figures[name] for name in ("requirement", "adjusted_equity", "sufficiency")]),

@@ -45,7 +45,7 @@ def test_every_model_converges_by_default(model):
     [
         ("origin", [2260, 5320, 7510, 16000]),
         ("origin_counts", [2960, 5420, 6860, 11400]),
-        ("development", [3130, 5650, 7190, 12400]),
+        ("development", [3078, 5732, 7427, 13923]),  # by quadrature over the three variances
         ("development_counts", [3180, 6080, 7680, 12800]),
         ("hierarchical", [3230, 5520, 6970, 12000]),
     ],
@@ -178,7 +178,7 @@ def test_counts_must_be_whole_and_not_negative():
 
 
 def steady(valuation_quarter, growth=1.0):
-    """Annual origins by quarter, each accident quarter paying 40, 30, 20 and 10, then 2 for eight quarters."""
+    """Annual origins by quarter, an accident quarter paying 40, 30, 20 and 10, then 2 for eight quarters."""
     by_age = np.convolve(np.ones(4), [40, 30, 20, 10, *[2] * 8])
     origin, age = np.indices((6, 20 + valuation_quarter))
     paid = np.pad(by_age, (0, 30))[age] * growth ** ((4 * origin + age) / 4)
