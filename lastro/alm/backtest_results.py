@@ -112,7 +112,8 @@ def _add_backtests(
             for name, column in zip(names, changes.T, strict=True)
         ]
         what = "each past curve in place of today's" if test == "levels" else "each past one-year change"
-        held, span = summary[-len(names)], {"curves": len(dates), "from": str(dates[0]), "to": str(dates[-1])}
+        held = summary[-len(names)]
+        span: dict[str, Any] = {"curves": len(dates), "from": str(dates[0]), "to": str(dates[-1])}
         figures = {"worst_loss": (-held["minimum"], f"Worst loss over past curve {test}")}
         if test == "changes":
             figures["var_995"] = held["var_995"], "99.5% loss over past one-year changes"

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -43,7 +44,7 @@ class Request:
     other_money_duration: float = 0.0
     seed: int = 1
     reading: ReadOptions = field(default_factory=ReadOptions)
-    units: Mapping[str, str] = field(default_factory=dict)  # of the curve, as keywords of `read_curve`
+    units: Mapping[str, Any] = field(default_factory=dict)  # of the curve, as keywords of `read_curve`
 
 
 def calculate(request: Request) -> Results:
@@ -83,7 +84,7 @@ def calculate(request: Request) -> Results:
     if request.history is not None:
         past = read_curve_history(request.history, plain, **request.units)
         history = History.from_frame(past.frame, humps=HUMPS.get(request.method, 0))
-        if later := int((history.dates > request.day).sum()):
+        if later := int((history.dates > np.datetime64(request.day)).sum()):
             warnings.append(f"The history includes {later:,} curves from after the valuation date.")
         results.warn(*past.warnings)
         results.include(backtest_results(balance, study, history, portfolios, seed=request.seed))

@@ -73,6 +73,9 @@ def immunise(
     """
     if strategy.method not in METHODS:
         raise InputError(f'"{strategy.method}" is not a strategy. {suggest(strategy.method, METHODS)}')
+    unlimited = strategy.short_sales and strategy.max_weight is None and strategy.max_turnover is None
+    if unlimited and strategy.method in ("m_squared", "known_shocks", "cash_flow"):
+        raise InputError("With short sales this strategy has no end. Limit the weights or the turnover.")
     problem = _Problem(balance, (balance.assets or balance.liability_value) if budget is None else budget)
     constraints, count = problem.limits(strategy), len(problem.free)
     size = count * (2 if strategy.counts_trades else 1)

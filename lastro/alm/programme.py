@@ -40,7 +40,7 @@ def minimise(cost: FloatArray, constraints: Sequence[Constraint], *, squared: in
     values = _quadratic(cost, constraints, squared) if squared else _linear(cost, constraints)
     if values is None or _breach(*_stack(constraints, size), values) > _FEASIBLE:
         _explain(constraints, size)
-        raise LastroError("The solver found no optimum. The problem may be unbounded: limit the positions.")
+        raise LastroError("The solver found no optimum, although the constraints can be met.")
     residuals = {each.name: _breach(*_rows(each, size), values) for each in constraints}
     return Solution(values, "Clarabel" if squared else "HiGHS", residuals)
 

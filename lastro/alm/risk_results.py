@@ -35,9 +35,9 @@ def risk_results(balance: Balance, study: Study) -> Results:
 
 
 def _horizon(owed: Exposure) -> float | None:
-    """The liabilities' Fisher-Weil duration, where they have one."""
+    """The liabilities' Fisher-Weil duration, where it lies within their term."""
     value, timed = owed.value()[0], owed.duration_vector(1)[0, 0]
-    return float(timed / value) if value > 0 and timed > 0 else None
+    return float(timed / value) if 0 < timed <= value * owed.times.max(initial=0.0) * (1 + 1e-9) else None
 
 
 def _add_side(

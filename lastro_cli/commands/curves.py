@@ -132,7 +132,11 @@ def curve(
 
     method = _choice(method, METHODS, "--method")
     reading = shared.read_options(sheet, decimal, date_order, encoding, columns)
-    units = {"maturity_unit": maturity_unit, "rate_unit": rate_unit, "compounding": compounding}
+    units: dict[str, Any] = {
+        "maturity_unit": maturity_unit,
+        "rate_unit": rate_unit,
+        "compounding": compounding,
+    }
     times = _numbers(at, "--at")
     if any(not 0 <= time <= 1000 for time in times):
         raise typer.BadParameter("A maturity lies between 0 and 1000 years.", param_hint="--at")
@@ -173,7 +177,7 @@ def curve(
 
 @app.command(
     rich_help_panel=CALCULATORS,
-    epilog="Example: lastro alm --liabilities flows.csv --curve spots.csv --date 2025-12-31 --bonds bonds.csv",
+    epilog="Example: lastro alm --liabilities owed.csv --curve spots.csv --date 2025-12-31 --bonds bonds.csv",
 )
 def alm(
     liabilities: Annotated[Path, _text("--liabilities", "Columns date,amount.", None, "FILE")],

@@ -9,6 +9,7 @@ from lastro.alm import Balance, Strategy, immunise, project_bonds
 from lastro.alm.programme import InfeasibleError
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
+from lastro.errors import InputError
 from tests.lastro.alm.rebelo import weights
 
 DAY, NIL = date(2025, 12, 31), Curve.flat(0.0)
@@ -90,3 +91,8 @@ def test_an_impossible_match_says_what_is_within_reach():
         immunise(zeros({5: 100}), Strategy(max_weight=0.2))
     with pytest.raises(InfeasibleError, match="the match of moment 3"):
         immunise(zeros({6: 100}), Strategy("duration_vector", order=4, short_sales=True))
+
+
+def test_a_linear_strategy_with_unlimited_short_sales_is_refused():
+    with pytest.raises(InputError, match="Limit the weights or the turnover"):
+        immunise(zeros({6: 100}), Strategy("m_squared", short_sales=True))

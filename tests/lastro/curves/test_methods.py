@@ -55,13 +55,14 @@ def test_impossible_points_are_refused(maturities, rates, message):
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_recovers_the_curve_that_priced_the_bonds(method):
     bonds = priced_bonds(TRUE, np.arange(1, 61) / 2, frequency=2)
+    knots = (1, 2, 4, 7, 10, 15, 20) if method == "mcculloch" else ()
     options = FitOptions(
         ufr=0.02,
         alpha=0.1,
         first_smoothing_point=30,
         smoothing=1.0,
         weighted=True,
-        knots=(1, 2, 4, 7, 10, 15, 20),
+        knots=knots,
     )
     curve = pickle.loads(pickle.dumps(fit_curve(bonds, method, options)))
     smoothed = {"mcculloch": 3e-4, "fisher_nychka_zervos": 3e-5, "waggoner": 1e-4}
