@@ -94,8 +94,8 @@ class ClaimsFit:
         if ladder is None or 0.99 * low <= ladder <= 1.01 * high:
             return ""
         text = f"The chain ladder's {show(ladder)} is outside the 90% band, {show(low)} to {show(high)}."
-        if self.model.name.startswith(("development", "hierarchical")):
-            text += " The model gives amounts no level by origin, so it suits a book of steady size."
+        if self.model.name in ("development", "hierarchical", "hierarchical_counts"):
+            text += " The model has no level by origin, so it suits a book of steady size."
         return text
 
     @property
@@ -110,7 +110,7 @@ class ClaimsFit:
     def _cell_warnings(self) -> list[str]:
         sample, triangle, future = self.sample, self.run_off.triangle, self.run_off.future
         # Ages after the last payment of all are simply past the end of the run-off.
-        running = np.cumsum(np.nan_to_num(sample.amounts).any(0)[::-1])[::-1] > 0
+        running = np.cumsum(np.nansum(np.abs(sample.amounts), axis=0)[::-1])[::-1] > 0
         faults = [
             (
                 (sample.amounts == 0) & running,

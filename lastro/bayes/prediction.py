@@ -32,8 +32,8 @@ class Sample:
                 f"The triangle has {usable.sum()} positive increments, and a model of its shape needs "
                 f"{needed}. Use longer periods, more origins or the chain ladder."
             )
-        linked = np.arange(len(origins)) == origins.argmax()
-        for _ in range(len(origins)):
+        linked = np.arange(len(usable)) == origins.argmax()
+        for _ in range(len(usable)):
             linked = usable[:, usable[linked].any(0)].any(1)
         if (linked != origins).any():
             raise InputError(

@@ -78,7 +78,7 @@ class Regression:
         joint[:, -1, -1] += (
             1.0  # keeps the last pivot, the residual sum of squares, positive on a perfect fit
         )
-        factor = np.linalg.cholesky(joint)
+        factor = np.asarray(np.linalg.cholesky(joint), np.float64)
         pivots = factor.diagonal(axis1=1, axis2=2)
         deviance = np.log(noise + process).sum(1) + 2.0 * np.log(pivots[:, :-1]).sum(1) + pivots[:, -1] ** 2
         log_posterior = np.where(excluded, -np.inf, log_prior + 0.5 * (prior_determinant - deviance))

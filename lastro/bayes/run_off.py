@@ -71,7 +71,7 @@ def prepare(
         if kept < 1:
             notes.append(
                 f"Only {share:.0%} of the claims of origin {triangle.origins[-1]} have happened. By the "
-                f"chain ladder they make {kept:.0%} of its future payments, and that part of each draw is reserved."
+                f"chain ladder they make {kept:.0%} of its future payments, so that part is reserved."
             )
     ends = triangle.valuation_month + triangle.development_months * np.arange(1, periods + 1)
     if inflation is not None:

@@ -116,7 +116,8 @@ def bayes(
         every = [ClaimsModel(name, shocks, overdispersed) for name in MODELS]
         named = [one for one in every if counts or not one.uses_counts]
     run_off = prepare(paid, counts=counts, inflation=parse_inflation(past_inflation, future_inflation))
-    discount, dynamic, notes = None, None, []
+    discount, dynamic = None, None
+    notes: list[str] = []
     if curve is not None:
         spots = read_curve(curve, rate_unit=rate_unit)
         discount = Curve.from_spots(spots.frame["maturity"], spots.frame["rate"])

@@ -136,7 +136,10 @@ def _tables(fit: Results) -> list[Block]:
     residuals = cells.with_columns(gap=(pl.col("observed") / pl.col("fitted")).log()).pivot(
         "age", index="origin", values="gap"
     )
-    detail = [HeatTable("Log of observed over fitted", residuals, "years", diverging=True), _parameters(fit)]
+    detail: list[Block] = [
+        HeatTable("Log of observed over fitted", residuals, "years", diverging=True),
+        _parameters(fit),
+    ]
     return [
         Table("Undiscounted reserve by origin", fit.tables["origins"]),
         Details("Fit and parameters", detail),
