@@ -134,7 +134,7 @@ def _head(sample: str, separator: str) -> list[HeadRow]:
 
 def _separator(sample: str) -> str:
     """The separator that splits most rows. Decimal commas split rows too, so a comma loses ties."""
-    scores = {}
+    scores: dict[str, float] = {}
     for separator in _SEPARATORS:
         widths = [len(cells) for _, cells in _head(sample, separator)]
         split = [width for width in widths if width > 1]

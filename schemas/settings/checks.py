@@ -35,7 +35,7 @@ class CheckSettings(Section):
         """Without its quotes, claims_ledger.motor arrives as a table."""
         if not isinstance(waivers, dict):
             return waivers
-        flat = {}
+        flat: dict[str, object] = {}
         for key, value in waivers.items():
             if (name := key.partition(".")[0]) not in CHECKS:
                 raise ValueError(f'"{name}" is not a check. {suggest(name, CHECKS)}'.removesuffix("."))
