@@ -97,3 +97,20 @@ def prefect_server():
 def small(tmp_path):
     """The folder of a small project that has not been loaded."""
     return write_small_project(tmp_path / "small")
+
+
+def pytest_addoption(parser):
+    parser.addoption(
+        "--validation", action="store_true", help="Write docs/validation.md if every test passes."
+    )
+
+
+def pytest_terminal_summary(terminalreporter, exitstatus, config):
+    if config.getoption("--validation") and exitstatus == 0:
+        from docs.generate import FOLDER, validation_page
+
+        passed = terminalreporter.stats["passed"]
+        records = [
+            value for report in passed for name, value in report.user_properties if name == "published"
+        ]
+        (FOLDER / "validation.md").write_text(validation_page(records), encoding="utf-8")

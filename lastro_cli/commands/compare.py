@@ -7,33 +7,29 @@ from typing import Annotated
 import typer
 
 from lastro_cli.options import AUDIT, RESULTS, Json, ProjectDir, Report
+from lastro_cli.stored import RunName, open_warehouse
 
 app = typer.Typer()
-
-_RUN_HELP = "A run's id, DATE, DATE/vN or latest."
-RunName = Annotated[str, typer.Argument(metavar="RUN", help=_RUN_HELP)]
 
 
 @app.command(rich_help_panel=RESULTS, epilog="Example: lastro diff 2025-09-30 2025-12-31")
 def diff(
-    first: Annotated[str, typer.Argument(metavar="A", help=_RUN_HELP)],
-    second: Annotated[str, typer.Argument(metavar="B", help=_RUN_HELP)],
+    first: RunName,
+    second: RunName,
     everything: Annotated[bool, typer.Option("--all", help="List every changed figure.")] = False,
     project: ProjectDir = Path(),
     as_json: Json = False,
     report: Report = None,
 ) -> None:
-    """Show what changed from run A to run B, and bridge own funds, the SCR and the ratio step by step."""
+    """Show what changed from one run to another, and bridge own funds, the SCR and the ratio step by step."""
     import polars as pl
 
     from lastro.report.sections.bridge import diff_sections
     from lastro.results import POSITION
     from lastro_cli.output import emit, print_frame, print_warnings
-    from schemas.project import load_project
     from tasks import compare
-    from warehouse import Warehouse
 
-    warehouse = Warehouse(load_project(project).warehouse_path)
+    warehouse = open_warehouse(project)
     runs = warehouse.find(first), warehouse.find(second)
     results = compare.diff(warehouse, *runs)
     title = f"From {runs[0].name} to {runs[1].name}"
@@ -79,10 +75,8 @@ def reproduce(run: RunName, project: ProjectDir = Path(), as_json: Json = False)
     """Repeat a run from the archived files and settings alone. Exit 1 unless its results are identical."""
     from lastro_cli.output import print_frame, print_json
     from lastro_cli.progress import progress
-    from schemas.project import load_project
-    from warehouse import Warehouse
 
-    warehouse = Warehouse(load_project(project).warehouse_path)
+    warehouse = open_warehouse(project)
     found = warehouse.find(run)
     with progress():
         from tasks import compare
