@@ -10,6 +10,7 @@ from tasks.ingest import SourceLoads, ingest_source
 from tasks.inputs import Inputs
 from tasks.position import Position, Valuation, build_position
 from tasks.runner import Pending, Plan, Runner
+from tasks.templates import fill_templates
 from tasks.validate import Validation
 
 # The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
@@ -40,13 +41,14 @@ def build_results(
     """Provisions, capital and ratios, then each study that is turned on."""
     accepted = runner.step("Accept the data", accept, inputs, validation)
     valuation, position = build_position(runner, accepted, settings)
+    templates = runner.step("Fill and check the templates", fill_templates, position)
     studies = plan_studies(runner, valuation, settings)
     parts = [runner.map(name, plan) for name, _, plan in studies]
     findings = [
         runner.step(f"{name}: summarise", study.collect, position, plan, done)
         for (name, study, plan), done in zip(studies, parts, strict=True)
     ]
-    return runner.step("Gather the results", _gather, position, findings, validation)
+    return runner.step("Gather the results", _gather, position, [templates, *findings], validation)
 
 
 def plan_studies(

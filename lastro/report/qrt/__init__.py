@@ -1,0 +1,1 @@
+"""The supervisory templates (quantitative reporting templates): their cells, checks and workbook."""
