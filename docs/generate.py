@@ -27,13 +27,14 @@ _TIMING = {
 _SETTINGS = """# Settings
 
 Every key of `lastro.toml`. An unknown key is an error. `NAME` stands for a name of your own. A study
-(`[model]`, `[what_if]`, `[usp]`, `[alm]`, `[bayes]`, `[ruin]`, `[brazil]`) runs when its section is present.
+(`[model]`, `[what_if]`, `[usp]`, `[alm]`, `[bayes]`, `[ruin]`, `[brazil]`) runs when its section is
+present.
 
 ## Dated assumptions
 
 A `[[dated]]` block lays settings over the rest for valuation dates from `from` to the optional `to`, both
-included. Blocks apply oldest first; tables merge key by key and lists are replaced. The reason is stored with the
-run and shown in its report. `[sources]`, `[schedule]` and `[execution]` cannot be dated.
+included. Blocks apply oldest first; tables merge key by key and lists are replaced. The reason is stored
+with the run and shown in its report. `[sources]`, `[schedule]` and `[execution]` cannot be dated.
 
 ```toml
 [[dated]]
@@ -44,16 +45,16 @@ lines.motor.expense_ratio = 0.11
 """
 _INPUTS = """# Inputs
 
-The kinds of input and their columns. `lastro init` writes an empty file of each. [Files](files.md) says how to
-map your own headers and units, and which publishers' layouts load as they are. A first close needs `claims` or
-`triangles`, `premiums`, `assets`, `balance_sheet` and `curves`.
+The kinds of input and their columns. `lastro init` writes an empty file of each. [Files](files.md) says how
+to map your own headers and units, and which publishers' layouts load as they are. A first close needs
+`claims` or `triangles`, `premiums`, `assets`, `balance_sheet` and `curves`.
 """
 _COMMANDS = """# Commands
 
 The exit code is 0 on success, 2 on bad input or usage, and 1 otherwise. Progress, warnings and errors go to
-standard error. `--json` prints one object, `{"figures": {}, "tables": {}, "warnings": []}`; a close adds `run_id`,
-`valuation_date`, `version`, `rules` and `results_hash`. Capital and losses are positive, and a ratio of 1.5 is 150%.
-Calculators need no project and take any currency unit.
+standard error. `--json` prints one object, `{"figures": {}, "tables": {}, "warnings": []}`; a close adds
+`run_id`, `valuation_date`, `version`, `rules` and `results_hash`. Capital and losses are positive, and a
+ratio of 1.5 is 150%. Calculators need no project and take any currency unit.
 """
 
 
@@ -176,9 +177,9 @@ def validation_page(records: Iterable[str]) -> str:
     rows = sorted({tuple(json.loads(record)) for record in records})
     parts = [
         "# Validation\n",
-        f"The tests compare {sum(row[2] for row in rows):,} published values with Lastro's. Where a row covers "
-        "several values it shows the one nearest to its tolerance.\n`pytest --validation` writes this page, and "
-        "needs the reference data (see [Architecture](architecture.md#tests)).\n",
+        f"The tests compare {sum(row[2] for row in rows):,} published values with Lastro's. "
+        "A row that covers several values shows the one nearest to its tolerance.\n"
+        "`pytest --validation` writes this page, and needs the [reference data](architecture.md#tests).\n",
     ]
     for subject in dict.fromkeys(row[0] for row in rows):
         cells = [
