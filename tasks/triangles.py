@@ -8,7 +8,8 @@ import polars as pl
 
 from lastro.arrays import FloatArray, IntArray
 from lastro.errors import InputError, MissingInputError
-from lastro.reserving.triangle import Triangle, first_day, month_number, month_numbers, period_label
+from lastro.io.timeline import first_day, month_number
+from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.results import Rows, rows
 from schemas.settings.reserving import ReservingSettings
 from tasks.inputs import Inputs

@@ -17,6 +17,7 @@ from lastro.reserving.inflation import Inflation
 from lastro.reserving.triangle import Triangle
 
 Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
+_USUAL: Method = "chain_ladder"
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -169,7 +170,7 @@ def chain_ladder(
     """
     basis = _basis(triangle, incurred, inflation)
     column, latest = basis.latest_column, basis.latest
-    methods: tuple[Method, ...] = tuple(priors.methods) if priors else ("chain_ladder",) * len(column)
+    methods: tuple[Method, ...] = tuple(priors.methods) if priors else (_USUAL,) * len(column)
     if not len(methods) == len(column) == len(priors.premium if priors else column):
         raise InputError(f"Give a method and a premium for each of the {len(column)} origins.")
     development = develop(basis, selection, laddered=np.array(methods) == "chain_ladder" if priors else True)

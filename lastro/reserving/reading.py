@@ -10,7 +10,8 @@ import numpy as np
 from lastro.arrays import FloatArray, IntArray
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_triangle_cells
-from lastro.reserving.triangle import Triangle, month_number, month_numbers
+from lastro.io.timeline import month_number
+from lastro.reserving.triangle import Triangle, month_numbers
 
 _EXTRAS = {
     "incurred": Column("incurred", "amount", aliases=("reported", "incurloss*", "incurredloss*")),

@@ -11,21 +11,14 @@ from numpy.typing import ArrayLike
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.dates import month_end
 from lastro.errors import InputError
+from lastro.io.timeline import first_day, month_number
 
 _MOST_CELLS = 4_000_000
 
 
-def month_number(day: date) -> int:
-    """Months since the start of year 0, which is how a triangle keeps time."""
-    return day.year * 12 + day.month - 1
-
-
 def month_numbers(days: pl.Series) -> IntArray:
+    """Months since the start of year 0, which is how a triangle keeps time."""
     return days.to_numpy().astype("datetime64[M]").astype(np.int64) + 1970 * 12
-
-
-def first_day(month: int) -> date:
-    return date(int(month) // 12, int(month) % 12 + 1, 1)
 
 
 def period_label(start: int, months: int) -> str:
