@@ -36,7 +36,7 @@ def fill_templates(position: Position) -> Results:
 
 
 def _line_claims(valuation: Valuation, name: str) -> LineClaims:
-    """Each origin's payments are discounted afresh, so that their total is a check on the claims provision."""
+    """Each origin's payments are discounted afresh, so that their total checks the claims provision."""
     reserve, line = valuation.reserves[name], valuation.provisions.lines[name]
     settings, curve = valuation.inputs.settings.lines[name], valuation.curves.discount[line.currency]
     gross = np.abs(reserve.cash_flows.amounts).sum()

@@ -1,1 +1,1 @@
-"""Self-contained HTML reports and supervisory templates."""
+"""Self-contained HTML reports and supervisory templates. The commands are its public interface."""

@@ -9,12 +9,28 @@ import polars as pl
 from lastro.results import Figure, Unit
 
 Values = Any  # a list, numpy array or polars series of numbers, dates or labels
+Tone = Literal["plain", "note", "warning", "met", "breach"]
 
 
 @dataclass(frozen=True, slots=True)
 class Text:
     text: str
-    tone: Literal["plain", "note", "warning"] = "plain"
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True, slots=True)
+class Point:
+    text: str
+    section: str = ""  # the title of the section that says more
+    tone: Tone = "plain"
+
+
+@dataclass(frozen=True, slots=True)
+class Points:
+    """A list under a heading. On a wide screen, lists stand side by side."""
+
+    title: str
+    items: Sequence[Point]
 
 
 @dataclass(frozen=True, slots=True)
@@ -22,6 +38,7 @@ class Facts:
     """A row of headline figures, each shown with its label."""
 
     figures: Sequence[Figure]
+    notes: Mapping[str, str] = field(default_factory=dict)  # shown under a value, by figure name
 
 
 @dataclass(frozen=True, slots=True)
@@ -46,7 +63,10 @@ class HeatTable:
 
 @dataclass(frozen=True, slots=True)
 class Series:
-    """A band runs from `y` up to `upper`; bars with labels as `x` are grouped and drawn sideways."""
+    """A band runs from `y` up to `upper`; bars with labels as `x` are grouped and drawn sideways.
+
+    Series with one name share a colour and an entry in the legend.
+    """
 
     name: str
     x: Values
@@ -80,7 +100,7 @@ class Waterfall:
 
 @dataclass(frozen=True, slots=True)
 class Details:
-    """Blocks folded under a heading; printing unfolds them."""
+    """Blocks folded under a heading. They are printed if open, or if the reader asks for all the detail."""
 
     title: str
     blocks: Sequence["Block"]
@@ -93,12 +113,15 @@ class Tree:
     figure: Figure
     notes: Sequence[str] = ()
     branches: Sequence["Tree"] = ()
+    opened: bool = False
+    repeated: bool = False  # only a link to the place where the figure is explained
 
 
-Block = Text | Facts | Table | HeatTable | Chart | Waterfall | Details | Tree
+Block = Text | Points | Facts | Table | HeatTable | Chart | Waterfall | Details | Tree
 
 
 @dataclass(frozen=True, slots=True)
 class Section:
     title: str
     blocks: Sequence[Block]
+    currency: str = ""  # of all its amounts, if they share one

@@ -5,6 +5,7 @@ import re
 import textwrap
 import threading
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
 from lastro.report.blocks import Chart, Series, Waterfall
+from lastro.report.wording import change, compact
 from lastro.results import Unit, show
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -36,12 +38,14 @@ _STYLE: Any = {
 _LOCK = threading.Lock()  # matplotlib's settings are global
 
 
-def draw(chart: Chart | Waterfall) -> str:
+def draw(chart: Chart | Waterfall, currency: str = "") -> str:
     """The chart as an SVG element, with all text escaped."""
     with _LOCK, rc_context({**_STYLE, "svg.hashsalt": chart.title}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
+        if isinstance(chart, Chart) and currency:
+            chart = _in_currency(chart, currency)
         if isinstance(chart, Waterfall):
-            figure = _waterfall(chart)
+            figure = _waterfall(chart, currency)
         elif all(series.style == "bars" and _labelled(series) for series in chart.series):
             figure = _bars(chart)
         else:
@@ -53,14 +57,17 @@ def draw(chart: Chart | Waterfall) -> str:
     return re.sub(r'<g id="[^"]*"|<style.*?</style>', lambda m: "<g" * m[0].startswith("<g"), svg, flags=re.S)
 
 
-def compact(value: float, unit: Unit) -> str:
-    """A value short enough for an axis."""
-    if unit in ("ratio", "rate"):
-        return f"{round(value * 100, 6) + 0.0:.4g}%"
-    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3 if unit == "amount" else 1e4, "k")):
-        if abs(value) >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):.4g}{suffix}"
-    return f"{round(value, 12) + 0.0:.4g}"
+def _in_currency(chart: Chart, currency: str) -> Chart:
+    def named(label: str, unit: Unit) -> str:
+        return f"{label}, in {currency}" if unit == "amount" else label
+
+    return replace(
+        chart, x_label=named(chart.x_label, chart.x_unit), y_label=named(chart.y_label, chart.y_unit)
+    )
+
+
+def _names(chart: Chart) -> list[str]:
+    return list(dict.fromkeys(series.name for series in chart.series))
 
 
 def _labelled(series: Series) -> bool:
@@ -82,16 +89,18 @@ def _ticks(axis: Any, unit: Unit, *, log: bool = False) -> None:
 
 
 def _legend_shape(chart: Chart) -> tuple[int, int]:
-    if len(chart.series) < 2:
+    if len(names := _names(chart)) < 2:
         return 0, 0
-    columns = max(1, min(4, 80 // (max(len(series.name) for series in chart.series) + 8)))
-    return -(-len(chart.series) // columns), columns
+    columns = max(1, min(5, 84 // (max(map(len, names)) + 8)))
+    return -(-len(names) // columns), columns
 
 
 def _legend(figure: Figure, handles: list[Any], chart: Chart) -> None:
     if columns := _legend_shape(chart)[1]:
-        names = [series.name for series in chart.series]
-        figure.legend(handles, names, loc="upper center", ncols=columns, borderaxespad=0, columnspacing=1.2)
+        names, drawn = _names(chart), list(zip(chart.series, handles, strict=True))
+        shared = [tuple(handle for series, handle in drawn if series.name == name) for name in names]
+        shown = [textwrap.shorten(name, 76, placeholder="…") for name in names]
+        figure.legend(shared, shown, loc="upper center", ncols=columns, borderaxespad=0, columnspacing=1.2)
 
 
 def _sideways(labels: list[str], height: float, legend_rows: int = 0) -> tuple[Figure, Axes]:
@@ -105,7 +114,7 @@ def _sideways(labels: list[str], height: float, legend_rows: int = 0) -> tuple[F
     return figure, axes
 
 
-def _waterfall(chart: Waterfall) -> Figure:
+def _waterfall(chart: Waterfall, currency: str) -> Figure:
     figure, axes = _sideways([label for label, _, _ in chart.steps], 0.3)
     level, ends = 0.0, [0.0]
     for row, (_, value, total) in enumerate(chart.steps):
@@ -114,10 +123,14 @@ def _waterfall(chart: Waterfall) -> Figure:
         colour = "#44546A" if total else COLOURS[0] if value >= 0 else COLOURS[4]
         axes.barh(row, value, 0.66, left=start, color=colour)
         text = compact(value, "amount") if chart.unit == "amount" else show(value, chart.unit)
-        text = text if total or value <= 0 else f"+{text}"
+        if not total and chart.unit == "ratio":
+            text = change(value, "ratio")
+        elif not total and value > 0:
+            text = f"+{text}"
         axes.annotate(text, (max(start, level), row), (4, 0), textcoords="offset points", va="center")
         ends.append(level)
-    axes.set_xlim(min(ends), max(ends) + 0.16 * (max(ends) - min(ends) or 1))
+    axes.set_xlim(min(ends), max(ends) + 0.22 * (max(ends) - min(ends) or 1))
+    axes.set_xlabel(currency if chart.unit == "amount" else "")
     _ticks(axes.xaxis, chart.unit)
     return figure
 
@@ -144,7 +157,7 @@ def _plot(chart: Chart) -> Figure:
         axes.set_xscale("log")
     if chart.log_y:
         axes.set_yscale("log")
-    handles = [_series(axes, series, at) for at, series in enumerate(chart.series)]
+    handles = [_series(axes, series, _names(chart).index(series.name)) for series in chart.series]
     first = np.asarray(chart.series[0].x)
     if first.dtype.kind in "iuf":
         _ticks(axes.xaxis, "count" if first.dtype.kind != "f" else chart.x_unit, log=chart.log_x)
@@ -158,6 +171,8 @@ def _plot(chart: Chart) -> Figure:
     _mark_vertical(axes, chart.x_marks)
     for label, value in chart.y_marks.items():
         axes.axhline(value, color="#333333", linewidth=0.8, linestyle=":")
+        axes.update_datalim([(0, value)], updatex=False)
+        axes.autoscale_view()
         axes.text(0.995, value, label, transform=axes.get_yaxis_transform(), ha="right", va="bottom")
     _legend(figure, handles, chart)
     return figure

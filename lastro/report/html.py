@@ -16,17 +16,27 @@ from lastro.report.blocks import Chart, HeatTable, Section, Table, Text, Waterfa
 from lastro.results import show
 
 _MOST_ROWS = 400
+_WORDS = {word: word.upper() for word in ("scr", "mcr", "dv01", "dic", "ess", "lgd")}
+_WORDS |= {"se": "standard error", "sd": "standard deviation", "rhat": "R-hat", "var": "VaR"}
+_WORDS |= {f"q{level:03}": f"{level / 10:g}%" for level in (5, 25, 50, 250, 500, 750, 950, 975, 995)}
 
 
 def render_page(
-    title: str, sections: Iterable[Section | None], *, subtitle: str = "", warnings: Sequence[str] = ()
+    title: str,
+    sections: Iterable[Section | None],
+    *,
+    subtitle: str = "",
+    notices: Sequence[str] = (),
+    warnings: Sequence[str] = (),
 ) -> str:
-    """The page's HTML. A section that is None, or has no blocks, is left out."""
+    """The page's HTML. `notices` go at the top and `warnings` at the end. An empty section is left out."""
     shown = [section for section in sections if section and section.blocks]
     if warnings:
         shown.append(Section("Warnings", [Text(text, "warning") for text in warnings]))
     page = _environment().get_template("page.html")
-    return page.render(title=title, subtitle=subtitle, sections=shown, version=lastro.__version__)
+    anchors = {section.title: f"section-{at}" for at, section in enumerate(shown, 1)}
+    context = {"subtitle": subtitle, "notices": notices, "sections": shown, "anchors": anchors}
+    return page.render(title=title, version=lastro.__version__, **context)
 
 
 def write_page(
@@ -35,10 +45,11 @@ def write_page(
     sections: Iterable[Section | None],
     *,
     subtitle: str = "",
+    notices: Sequence[str] = (),
     warnings: Sequence[str] = (),
 ) -> None:
     """Write the page whole, or leave the file as it was."""
-    html = render_page(title, sections, subtitle=subtitle, warnings=warnings)
+    html = render_page(title, sections, subtitle=subtitle, notices=notices, warnings=warnings)
     with replacing(path) as temporary:
         temporary.write_text(html, encoding="utf-8")
 
@@ -58,14 +69,14 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _svg(chart: Chart | Waterfall) -> Markup:
+def _svg(chart: Chart | Waterfall, currency: str) -> Markup:
     from lastro.report.charts import draw
 
-    return Markup(draw(chart))
+    return Markup(draw(chart, currency))
 
 
 def _heading(name: str) -> str:
-    text = name.replace("_", " ")
+    text = " ".join(_WORDS.get(word, word) for word in name.split("_"))
     return text[:1].upper() + text[1:]
 
 

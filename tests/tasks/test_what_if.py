@@ -100,13 +100,12 @@ def test_the_usual_cases_and_their_report(tmp_path):
     write_page(
         tmp_path / "report.html",
         "Close",
-        [solvency_section.section(results), what_if_section.section(results)],
+        [solvency_section.requirement_section(results), what_if_section.section(results)],
     )
     page = (tmp_path / "report.html").read_text()
     assert "Corporate spreads +200 bp, equity -40%" in page
     assert f"{results['scr.total']:,.0f}" in page
     assert "<b>Crash" not in page
-    assert "Supplied in place of a calculation" in page
 
 
 def test_input_that_only_the_review_needs_does_not_stop_the_close():

@@ -3,7 +3,30 @@
 import polars as pl
 
 from lastro.report.blocks import Block, Section, Table, Text, Waterfall
+from lastro.report.record import Earlier
 from lastro.results import Results, Unit
+
+TITLE = "Since the last close"
+_CAUSES = {
+    "Market": "Interest and exchange rates",
+    "Assets": "Investments, cash and other items",
+    "Claims": "Claims provisions",
+    "Volumes": "Premiums and reinsurance",
+    "Residual": "Change of software",
+}
+
+
+def cause(step: str) -> str:
+    """A step of the bridge in a board's words."""
+    return " + ".join(_CAUSES.get(part, part) for part in step.split(" + "))
+
+
+def since_section(earlier: Earlier) -> Section:
+    if earlier.bridge is None:
+        text = f"The bridge from {earlier.name} could not be calculated. {earlier.obstacle}"
+        return Section(TITLE, [Text(text, "warning")])
+    section = bridge_section(earlier.bridge, TITLE)
+    return Section(TITLE, [Text(f"The opening position is that of {earlier.name}."), *section.blocks])
 
 
 def bridge_section(results: Results, title: str) -> Section:

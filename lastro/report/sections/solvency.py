@@ -6,8 +6,9 @@ import polars as pl
 
 from lastro.report.blocks import Block, Details, Facts, Section, Table, Text, Waterfall
 from lastro.results import Results, Unit
-from lastro.standard_formula.nodes import LABELS, SEGMENTS
+from lastro.standard_formula.nodes import SEGMENTS
 
+TITLE, REQUIREMENT_TITLE = "Balance sheet and own funds", "Capital requirements"
 _STEPS = {
     "scr.market": "Market",
     "scr.default": "Default",
@@ -18,8 +19,8 @@ _STEPS = {
     "scr.intangible": "Intangibles",
     "scr.bscr": "Basic SCR",
     "scr.operational": "Operational",
-    "scr.lac_tp": "Technical provisions",
-    "scr.lac_dt": "Deferred taxes",
+    "scr.lac_tp": "Absorbed by provisions",
+    "scr.lac_dt": "Absorbed by deferred taxes",
     "scr.add_on": "Add-on",
     "scr.total": "SCR",
 }
@@ -45,19 +46,18 @@ _DETAILS: dict[str, tuple[str, Mapping[str, Unit]]] = {
 }
 
 
-def section(results: Results) -> Section | None:
-    """A close's position: what it owns and owes, what it must hold, and how far that is covered."""
-    if "balance_sheet" not in results.tables:
-        return None
-    blocks = [*_balance_sheet(results), *_own_funds(results), *_provisions(results), *_capital(results)]
-    return Section(
-        "Balance sheet and standard formula",
-        [*blocks, *_supplied(results), *_without_va(results), *_details(results)],
-    )
+def section(results: Results) -> Section:
+    """What a close owns and owes."""
+    return Section(TITLE, [*_balance_sheet(results), *_own_funds(results), *_provisions(results)])
+
+
+def requirement_section(results: Results) -> Section:
+    """What a close must hold."""
+    return Section(REQUIREMENT_TITLE, [*_capital(results), *_without_va(results), *_details(results)])
 
 
 def capital_section(results: Results) -> Section:
-    """The same for a calculation that has no balance sheet."""
+    """The requirements and own funds of a calculation that has no balance sheet."""
     return Section(
         "Standard formula",
         [
@@ -129,7 +129,9 @@ def _provisions(results: Results) -> list[Block]:
     lines = results.tables["provisions.lines"].select(
         "line",
         pl.col("segment").replace(_SEGMENT_LABELS),
-        *("claims", "premium", "best_estimate", "risk_margin", "total", "recoverables"),
+        *(pl.col(name).alias(f"{name} provision") for name in ("claims", "premium")),
+        *("best_estimate", "risk_margin", "total"),
+        pl.col("recoverables").alias("recoverable from reinsurers"),
     )
     blocks: list[Block] = [Table("Technical provisions by line", _with_total(lines), total_row=True)]
     if (margin := results.tables.get("provisions.risk_margin")) is not None:
@@ -149,9 +151,14 @@ def _capital(results: Results) -> list[Block]:
             {1: "", 2: "\u2003", 3: "\u2003\u2003"}, return_dtype=pl.String
         )
         frame = shown.select(
-            (indent + pl.col("label")).alias("risk"), pl.col("charge").alias("alone"), "contribution", "share"
+            (indent + pl.col("label")).alias("risk"),
+            pl.col("charge").alias("alone"),
+            pl.col("contribution").alias("after diversification"),
+            "share",
         )
-        total = pl.DataFrame({"risk": ["SCR"], "contribution": [results["scr.total"]], "share": [1.0]})
+        total = pl.DataFrame(
+            {"risk": ["SCR"], "after diversification": [results["scr.total"]], "share": [1.0]}
+        )
         blocks.append(
             Table(
                 "The SCR by risk",
@@ -184,16 +191,6 @@ def _waterfall(results: Results) -> list[tuple[str, float, bool]]:
     return [
         (_STEPS[name], results[name], name in totals) for name in names if results.get(name) or name in totals
     ]
-
-
-def _supplied(results: Results) -> list[Block]:
-    given = [
-        (f.label, name, f.value, f.supplied)
-        for name, f in results.figures.items()
-        if f.supplied and name in LABELS
-    ]
-    frame = pl.DataFrame(given, schema=["item", "figure", "amount", "reason"], orient="row")
-    return [Table("Supplied in place of a calculation", frame)] if given else []
 
 
 def _without_va(results: Results) -> list[Block]:

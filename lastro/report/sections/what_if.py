@@ -1,10 +1,13 @@
 """The solvency ratio under sensitivities, stresses and the 2027 rules."""
 
+from dataclasses import replace
+
 import polars as pl
 
 from lastro.report.blocks import Block, Chart, Facts, Section, Series, Table, Text
 from lastro.results import Results, Unit
 
+TITLE, RULES_TITLE = "Sensitivities and stresses", "The 2027 rules"
 CASE_UNITS: dict[str, Unit] = dict.fromkeys(("SCR ratio", "change", "MCR ratio"), "ratio")
 
 
@@ -42,31 +45,34 @@ def section(results: Results) -> Section | None:
             "requirements. Management takes no action, and catastrophe and lapse exposures stay as they are. "
             "The symmetric adjustment moves with equity prices, so a fall can raise the ratio."
         ),
-        Table("Sensitivities and stresses", cases(results), CASE_UNITS),
+        Table("The position in each case", cases(results), CASE_UNITS),
     ]
     if moved.height:
-        blocks.append(Chart("What moves the ratio", "", "Change in the SCR ratio", [bars], y_unit="ratio"))
+        blocks.append(
+            Chart("What moves the ratio", "", "Change in the SCR ratio, in points", [bars], y_unit="ratio")
+        )
     if (own := table.filter(kind="stress")).height:
         blocks.append(Table("What each stress assumes", own.select("case", "changes")))
-    if (review := results.tables.get("what_if.rules_2027")) is not None:
-        frame = review.filter(
-            ~pl.col("figure").str.starts_with("ratio."), (pl.col("current") != 0) | (pl.col("review") != 0)
-        )
-        frame = frame.drop("figure").rename(
-            {"label": "figure", "current": "this close", "review": "2027 rules"}
-        )
-        ratios = [
-            results.figures[name] for name in ("ratio.scr", "what_if.rules_2027.ratio.scr") if name in results
-        ]
-        blocks += [
-            Facts(ratios),
-            Table("The rules of 30 January 2027 beside this close", frame),
-            Text(
-                "Provisional: several values of the review are known only at second hand. To bridge the "
-                "ratio "
-                "change by change, close again with --rules 2027-01-30 and compare the runs with lastro "
-                "diff.",
-                "note",
-            ),
-        ]
-    return Section("What if", blocks)
+    return Section(TITLE, blocks)
+
+
+def rules_section(results: Results) -> Section | None:
+    if (review := results.tables.get("what_if.rules_2027")) is None:
+        return None
+    frame = review.filter(
+        ~pl.col("figure").str.starts_with("ratio."), (pl.col("current") != 0) | (pl.col("review") != 0)
+    )
+    frame = frame.drop("figure").rename({"label": "figure", "current": "this close", "review": "2027 rules"})
+    labels = {
+        "ratio.scr": "Ratio of this close",
+        "what_if.rules_2027.ratio.scr": "Ratio under the 2027 rules",
+    }
+    ratios = [
+        replace(results.figures[name], label=label) for name, label in labels.items() if name in results
+    ]
+    note = (
+        "Provisional: several values of the review are known only at second hand. For the effect of each "
+        "change, close again with --rules 2027-01-30: that run's report has the bridge."
+    )
+    table = Table("The rules of 30 January 2027 beside this close", frame)
+    return Section(RULES_TITLE, [Facts(ratios), table, Text(note, "note")])

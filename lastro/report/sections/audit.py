@@ -1,0 +1,26 @@
+"""What identifies a run, and how to check that it is unchanged."""
+
+import polars as pl
+
+from lastro.report.blocks import Details, Section, Table, Text
+from lastro.report.record import Record
+
+HEAD = "Head of the audit log"
+
+
+def section(record: Record) -> Section:
+    identity = pl.DataFrame(list(record.audit.items()), ["item", "value"], orient="row")
+    software = ", ".join(f"{name} {version}" for name, version in record.packages.items())
+    return Section(
+        "Audit",
+        [
+            Table("This run", identity),
+            Text(
+                "Keep this report apart from the warehouse: the head proves that nothing logged up to this run "
+                f"has been changed since. To check: lastro verify --head {record.audit[HEAD]}",
+                "note",
+            ),
+            Text(f"To calculate it again from the archived files: lastro reproduce {record.name}", "note"),
+            Details("Input files and software", [Table("Files", record.files), Text(software, "note")]),
+        ],
+    )

@@ -1,0 +1,65 @@
+"""How far the data can be trusted, and where judgement took the place of a calculation."""
+
+import polars as pl
+
+from lastro.report.blocks import Block, Details, Point, Points, Section, Table, Text
+from lastro.report.record import Record
+from lastro.report.wording import counted
+from lastro.results import Figure, Results, show
+from lastro.standard_formula.nodes import LABELS
+
+TITLE = "Data quality and judgement"
+
+
+def supplied(results: Results) -> list[Figure]:
+    """The nodes of the standard formula that the user gave."""
+    return [figure for name, figure in results.figures.items() if figure.supplied and name in LABELS]
+
+
+def remarks(record: Record) -> list[str]:
+    """The warnings that the tables of supplied amounts and of failed checks do not already show."""
+    shown = (
+        *(f"{figure.name} is supplied as " for figure in supplied(record.results)),
+        *record.outcomes.filter(passed=False)["detail"],
+    )
+    return [text for text in record.results.warnings if not text.startswith(shown)]
+
+
+def section(record: Record) -> Section:
+    outcomes = record.outcomes.with_columns(pl.col("check", "kind").str.replace_all("_", " "))
+    passed, failed = outcomes.filter(passed=True), outcomes.filter(passed=False)
+    given = [(f.label, show(f.value, f.unit), f.supplied) for f in supplied(record.results)]
+    tables = {
+        "Failed checks that were waived": failed.filter(waived=True).select("check", "detail"),
+        "Checks that raised a doubt": failed.filter(waived=False).select("check", "detail"),
+        "Supplied in place of a calculation": pl.DataFrame(given, ["item", "amount", "reason"], orient="row"),
+        "Overrides": record.overrides,
+        "Dated assumptions in force": record.assumptions,
+    }
+    blocks: list[Block] = [Text(_tally(outcomes) + _template_tally(record.results))]
+    blocks += [Table(title, frame) for title, frame in tables.items() if frame.height]
+    if texts := remarks(record):
+        blocks.append(Points("Warnings", [Point(text) for text in texts]))
+    if passed.height:
+        frame = passed.select(pl.col("detail").alias("what was checked"), "check", inputs="kind")
+        blocks.append(Details("The data checks that passed", [Table("Data checks", frame)]))
+    if (checks := record.results.tables.get("templates.checks")) is not None:
+        ratios = pl.col("check").str.contains(" ratio ")
+        frame = checks.select("check", "cell", pl.when(~ratios).then("value").alias("amount"), "passed")
+        blocks.append(Details("The checks of the supervisory templates", [Table("Template checks", frame)]))
+    return Section(TITLE, blocks)
+
+
+def _tally(outcomes: pl.DataFrame) -> str:
+    if outcomes.is_empty():
+        return "No data checks are recorded for this run."
+    total, passed = outcomes["check"].n_unique(), int(outcomes["passed"].sum())
+    return f"{passed} of {counted(total, 'data check')} passed."
+
+
+def _template_tally(results: Results) -> str:
+    if (checks := results.tables.get("templates.checks")) is None:
+        return ""
+    return (
+        f" {checks['passed'].sum()} of {counted(checks.height, 'check')} of the supervisory templates passed."
+    )
