@@ -1,7 +1,7 @@
 """The close's curves by currency: basic, with the volatility adjustment, and shocked."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 import polars as pl
@@ -38,18 +38,35 @@ class Curves:
 
 
 def fit_curves(inputs: Inputs) -> Curves:
-    shocks, results = shocks_in_force(inputs.rules), Results()
-    markets, up, down, basic_up, basic_down = {}, {}, {}, {}, {}
-    for currency, loaded in load_curves(inputs).items():
-        own = Results()
-        market = markets[currency] = _build(inputs, loaded, isinstance(shocks, ShiftedShocks), own)
-        basic_up[currency], basic_down[currency] = (market.shocked(shocks, way) for way in DIRECTIONS)
-        up[currency], down[currency] = map(market.adjusted, (basic_up[currency], basic_down[currency]))
-        _describe(loaded, market, (up[currency], down[currency]), shocks, own)
-        results.include(own.prefixed(f"curve.{currency}", subject=f"{currency} curve"))
-    basic = {currency: market.basic for currency, market in markets.items()}
-    discount = {currency: market.discount for currency, market in markets.items()}
-    return Curves(basic, discount, up, down, basic_up, basic_down, results, markets)
+    return join_curves([fit_currency(inputs, loaded) for loaded in load_curves(inputs).values()])
+
+
+def fit_currency(inputs: Inputs, loaded: LoadedCurve) -> Curves:
+    """The curves of one currency."""
+    shocks, results, currency = shocks_in_force(inputs.rules), Results(), loaded.currency
+    market = _build(inputs, loaded, isinstance(shocks, ShiftedShocks), results)
+    basic_up, basic_down = (market.shocked(shocks, way) for way in DIRECTIONS)
+    up, down = map(market.adjusted, (basic_up, basic_down))
+    _describe(loaded, market, (up, down), shocks, results)
+    return Curves(
+        basic={currency: market.basic},
+        discount={currency: market.discount},
+        up={currency: up},
+        down={currency: down},
+        basic_up={currency: basic_up},
+        basic_down={currency: basic_down},
+        results=results.prefixed(f"curve.{currency}", subject=f"{currency} curve"),
+        markets={currency: market},
+    )
+
+
+def join_curves(parts: Sequence[Curves]) -> Curves:
+    by_currency = {
+        field.name: {key: value for part in parts for key, value in getattr(part, field.name).items()}
+        for field in fields(Curves)
+        if field.name != "results"
+    }
+    return Curves(**by_currency, results=Results().include(*(part.results for part in parts)))
 
 
 def curve_history(inputs: Inputs, currency: str, name: str | None = None) -> pl.DataFrame:

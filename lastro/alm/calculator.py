@@ -27,7 +27,7 @@ from lastro.results import Results
 
 @dataclass(frozen=True, slots=True)
 class Request:
-    """`reading` applies to every file but for its sheet and columns, which are the liabilities'."""
+    """`reading` applies to every file, but its sheet is the liabilities' and each column goes to one file."""
 
     liabilities: Path
     curve: Path
@@ -49,13 +49,16 @@ class Request:
 
 def calculate(request: Request) -> Results:
     warnings: list[str] = []
+    reading = _reading_by_file(request.reading)
     plain = replace(request.reading, sheet=None, columns={})
-    payments = read_liabilities(request.liabilities, request.day, request.reading, warnings)
-    table = read_curve(request.curve, plain, **request.units)
+    payments = read_liabilities(request.liabilities, request.day, reading["liabilities"], warnings)
+    table = read_curve(request.curve, reading["curve"], **request.units)
     spots = Spots.of(table.frame["maturity"], table.frame["rate"])
     curve = _fitted(spots, request)
     flows = CashFlows(payments["time"].to_numpy(), payments["amount"].to_numpy())
-    balance = read_balance(request.bonds, flows, request.day, curve, plain, request.calendar, warnings)
+    balance = read_balance(
+        request.bonds, flows, request.day, curve, reading["bonds"], request.calendar, warnings
+    )
     longest = max(flows.times.max(), balance.book.times.max(initial=0.0))
     if longest > spots.maturities[-1] + 0.1 and "ufr" not in curve.parameters:
         warnings.append(
@@ -90,6 +93,23 @@ def calculate(request: Request) -> Results:
         results.include(backtest_results(balance, study, history, portfolios, seed=request.seed))
     results.warn(*warnings)
     return results
+
+
+def _reading_by_file(options: ReadOptions) -> dict[str, ReadOptions]:
+    """A column goes to the file that has it. `maturity` is the curve's and `bonds.maturity` the bonds'."""
+    owners = {"date": "liabilities", "amount": "liabilities", "maturity": "curve", "rate": "curve"}
+    return {
+        file: replace(
+            options,
+            sheet=options.sheet if file == "liabilities" else None,
+            columns={
+                ours.removeprefix("bonds."): theirs
+                for ours, theirs in options.columns.items()
+                if owners.get(ours, "bonds") == file
+            },
+        )
+        for file in ("liabilities", "curve", "bonds")
+    }
 
 
 def _fitted(spots: Spots, request: Request) -> Curve:

@@ -1,7 +1,6 @@
 """Reading the files of the interest-rate calculator. Its time is actual days over 365."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -88,7 +87,7 @@ def read_balance(
     if path is None:
         book = project_bonds(pl.DataFrame(schema={"id": pl.String}), day, curve)
         return Balance(curve, liabilities, book, [], np.empty(0), np.empty(0), np.empty(0, bool))
-    table = read_table(path, _BONDS, replace(options, sheet=None, columns={}))
+    table = read_table(path, _BONDS, options)
     frame = table.frame.with_columns(pl.col("id").fill_null(pl.format("row {}", "source_row")))
     if frame.is_empty():
         raise InputError(Fault("There are no bonds below the header.", file=str(path)))
@@ -103,7 +102,7 @@ def read_balance(
         terms = terms.with_columns(pl.col("value").fill_null(pl.col("price") + accrued))
     book = project_bonds(terms, day, curve, **basis)
     warnings += [*table.warnings, *book.warnings]
-    if 0 < (unpriced := terms["value"].null_count()) < terms.height:
+    if unpriced := terms["value"].null_count():
         warnings.append(f"{unpriced:,} of the bonds have no price or value and are priced on the curve.")
     count = len(book)
     return Balance(
@@ -113,7 +112,7 @@ def read_balance(
 
 def read_scenarios(path: Path, options: ReadOptions, warnings: list[str]) -> dict[str, Spots]:
     """Whole curves by name, from `scenario,maturity,rate`: years and annual spot rates as decimals."""
-    table, found = read_table(path, _SCENARIOS, replace(options, sheet=None, columns={})), {}
+    table, found = read_table(path, _SCENARIOS, options), {}
     warnings += table.warnings
     for (name,), part in table.frame.group_by("scenario", maintain_order=True):
         try:

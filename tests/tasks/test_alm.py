@@ -1,15 +1,18 @@
 import pickle
 from dataclasses import replace
 from datetime import date
+from typing import get_args
 
 import polars as pl
 import pytest
 
+from lastro.alm.immunisation import METHODS
 from lastro.errors import InputError
 from lastro.report.html import write_page
 from lastro.report.sections import alm as alm_section
 from lastro.report.sections import curves as curves_section
 from lastro.results import Results
+from schemas.settings.alm import StrategySettings
 from tasks import alm
 from tasks.position import calculate
 from tests.builders import example_inputs
@@ -74,6 +77,10 @@ def test_the_trades_pay_for_themselves_and_give_the_stated_position(position, re
     matched = study(after)
     assert matched["alm.surplus.dv01"] == pytest.approx(0, abs=1e-3)
     assert matched["alm.charge.in_force"] == pytest.approx(results["alm.strategy.matched.charge"])
+
+
+def test_the_settings_offer_every_strategy():
+    assert get_args(StrategySettings.model_fields["method"].annotation) == METHODS
 
 
 def test_an_impossible_strategy_is_a_warning_that_names_its_limit(results):

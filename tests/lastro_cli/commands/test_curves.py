@@ -162,6 +162,14 @@ def test_held_bonds_clean_prices_and_extra_scenarios(alm, file, tmp_path):
     assert "<b>A" not in (tmp_path / "page.html").read_text()
 
 
+def test_a_renamed_column_reaches_its_own_file(alm, file):
+    bonds = file("coupon,Ends,nominal\n0,2027-12-31,100\n")
+    names = ("--column", "amount=Due", "--column", "bonds.maturity=Ends")
+    output = alm("--bonds", bonds, *names, "--json", owed="date,Due\n2027-12-31,100\n").json
+    assert output["figures"]["surplus.value"] == pytest.approx(0)
+    assert any("priced on the curve" in text for text in output["warnings"])
+
+
 def test_faults_name_their_file_and_row(alm, file):
     late = alm(owed="date,amount\n2027-12-31,1\n2020-06-30,1\n")
     assert late.code == 2 and 'owed.csv, row 3, column "date": 2020-06-30 is before' in late.err
