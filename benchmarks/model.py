@@ -99,6 +99,7 @@ def whole_close() -> Row:
         write_example(project, studies=False)
         path = project / "inputs" / "assets.csv"
         assets = pl.read_csv(path, try_parse_dates=True, infer_schema_length=None)
+        assets = assets.cast({"nominal": pl.Float64})
         portfolio = large_portfolio(assets)
         # Scaled to the same total, so that the positions still reconcile with the accounts.
         pl.concat(

@@ -80,13 +80,13 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
     health = set(health_lines(inputs))
     charged = dict(_CHARGED)
     if not in_table - health:
-        charged["scr.nonlife.catastrophe"] = "Non-life catastrophes, for want of an event table"
+        charged["scr.nonlife.catastrophe"] = "Non-life catastrophes, for want of events"
     else:
         # Event tables come from models of natural perils, so the other catastrophes keep their charges.
         charged["scr.nonlife.catastrophe.man_made"] = "Man-made catastrophes"
         charged["scr.nonlife.catastrophe.other"] = "Other non-life catastrophes"
     if not in_table & health:
-        charged["scr.health.catastrophe"] = "Health catastrophes, for want of an event table"
+        charged["scr.health.catastrophe"] = "Health catastrophes, for want of events"
     charges = {name: formula[name] for name in charged if formula.get(name) > 0}
     notes = [*_NEVER, *(["Catastrophes that the event table does not list"] if in_table else [])]
     if (
@@ -115,10 +115,10 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
         formula="The standard formula's charges for what the model leaves out, simply added.",
         parents=list(charges) or ["scr.total"],
     )
-    if missing := math.fsum(charge for name, charge in charges.items() if name.endswith("catastrophe")):
+    if missing := math.fsum(charge for name, charge in charges.items() if "catastrophe" in name):
         results.warn(
             f"The VaR leaves out catastrophes charged at {show(missing)} by the standard formula; the "
-            'capital test adds that. To simulate them, load a source of kind "catastrophe_events".'
+            'capital test adds that. To simulate them, load their events as "catastrophe_events".'
         )
     results.tables["model.exposures"] = _exposure_map(position, model)
 

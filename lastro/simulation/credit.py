@@ -114,6 +114,8 @@ class _Recoveries:
         )
 
     def of(self, obligors: IntArray, scenarios: IntArray) -> FloatArray:
+        if not len(obligors):
+            return np.empty(0)
         new = self._rates[obligors, scenarios] == 0
         drawn = self._generator.beta(*self._parameters[obligors[new]].T)
         self._rates[obligors[new], scenarios[new]] = np.maximum(drawn, 1e-30)

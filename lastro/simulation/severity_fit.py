@@ -189,7 +189,7 @@ def fits_table(fits: Sequence[SeverityFit], chosen: SeverityFit, reason: str) ->
         {
             "law": fit.name,
             "parameters": ", ".join(f"{name} {value:.5g}" for name, value in fit.parameters.items()),
-            "claim_999": float(fit.law.exceeded(np.array([0.001]))[0]),
+            "claim_999": float(fit.law.exceeded(np.array([0.001]))[0]) if fit.law.tail_index > 0.5 else None,
             "log_likelihood": fit.log_likelihood,
             "bic": fit.bic,
             "chi_square": fit.chi_square.statistic,
