@@ -1,0 +1,193 @@
+"""The ruin estimator. One set of paths serves every capital and loading, and no path is kept."""
+
+import math
+import os
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+from typing import TypeVar
+
+import numpy as np
+
+from lastro.arrays import FloatArray, IntArray
+from lastro.errors import InputError
+from lastro.ruin.ledger import Clock, Ledger
+from lastro.ruin.process import YEAR, Paths, RiskProcess
+from lastro.simulation.measures import Estimate, tail_expectation, value_at_risk
+from lastro.streams import stream
+
+T = TypeVar("T")
+REPLICATE = 1000  # paths that share a random stream and a buffer
+MAX_HORIZON = 2400
+MAX_PATHS = 10_000_000
+_MAX_CELLS = 2000
+_BLOCK_STEPS = 600_000  # at least, in one job
+_BLOCK_REPLICATES = 10  # likewise
+COMPILED_FROM = 50_000_000  # path-steps
+
+
+class PathOverflowError(InputError):
+    """The paths outgrew floating point."""
+
+
+@dataclass(frozen=True, slots=True)
+class Grid:
+    """What is estimated. Capitals and loadings rise; `target` is the largest probability to be given a capital."""
+
+    capitals: tuple[float, ...]
+    loadings: tuple[float, ...] = (0.0,)
+    horizon: int = 12
+    paths: int = 100_000
+    target: float = 0.005
+
+    def __post_init__(self) -> None:
+        for name, values, least in (("Capitals", self.capitals, 0), ("Loadings", self.loadings, -1)):
+            if not len(values) or not np.isfinite(values).all() or min(values) < least:
+                raise InputError(f"{name} must be finite numbers, none below {least}.")
+            if (np.diff(values) <= 0).any():
+                raise InputError(f"{name} must be given in rising order, each once.")
+        if len(self.capitals) * len(self.loadings) > _MAX_CELLS:
+            raise InputError(f"Capitals times loadings may be at most {_MAX_CELLS:,}. Use a coarser grid.")
+        if not 1 <= self.horizon <= MAX_HORIZON or not 2 <= self.paths <= MAX_PATHS:
+            raise InputError(f"Use 1 to {MAX_HORIZON:,} months, and 2 to {MAX_PATHS:,} paths.")
+        if not 0 < self.target <= 0.5:
+            raise InputError(f"The target is a ruin probability up to 0.5, such as 0.005, not {self.target}.")
+
+    @property
+    def kept(self) -> int:
+        """The worst paths that the target's quantile and its error depend on."""
+        tail = self.target * self.paths
+        return min(math.ceil(tail + 2 * math.sqrt(tail)) + 3, self.paths)
+
+    def blocks(self) -> list[range]:
+        """The replicates of each job."""
+        count = math.ceil(self.paths / REPLICATE)
+        step = max(_BLOCK_REPLICATES, _BLOCK_STEPS // (REPLICATE * self.horizon))
+        return [range(first, min(first + step, count)) for first in range(0, count, step)]
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class Tally:
+    """What is remembered of some paths. A deficit is claims less loaded premiums to date."""
+
+    grid: Grid
+    paths: int
+    ruined: IntArray  # (replicates, loadings, capitals)
+    times: IntArray  # (loadings, horizon, capitals): paths first ruined in each month
+    worst: FloatArray  # (loadings, kept): the largest of the paths' deepest deficits
+    final: FloatArray  # (loadings, kept): the largest deficits at the horizon
+    negative: int  # paths on which a series fell below zero
+
+    @property
+    def ruins(self) -> IntArray:
+        return self.times.sum(axis=1)
+
+    @property
+    def probability(self) -> FloatArray:
+        """(loadings, capitals)."""
+        return self.ruins / self.paths
+
+    @property
+    def capital_grid(self) -> FloatArray:
+        return np.array(self.grid.capitals, float)
+
+    @property
+    def spread(self) -> FloatArray:
+        """The standard deviation of the replicates' estimates; binomial if there are too few to tell."""
+        if self.paths < 10 * REPLICATE:
+            return np.sqrt(self.probability * (1 - self.probability) / REPLICATE)
+        return self.ruined[: self.paths // REPLICATE].std(axis=0, ddof=1) / REPLICATE
+
+    def mean_time(self) -> FloatArray:
+        """(loadings, capitals): the mean month of ruin among ruined paths; NaN if there is none."""
+        months = np.arange(1, self.grid.horizon + 1)[:, None]
+        return (self.times * months).sum(axis=1) / np.where(self.ruins > 0, self.ruins, np.nan)
+
+    def time_quantile(self, level: float) -> FloatArray:
+        reached = self.times.cumsum(axis=1) >= level * self.ruins[:, None]
+        return np.where(self.ruins > 0, reached.argmax(axis=1) + 1, np.nan)
+
+    def capital(self, row: int = 0, target: float | None = None) -> Estimate:
+        """The quantile of the deepest deficit at the loading in `row`; negative if no capital is needed."""
+        if target is not None and target > self.grid.target:
+            raise InputError(f"The paths were tallied for targets up to {self.grid.target}.")
+        return value_at_risk(self._sample(self.worst[row]), 1 - (target or self.grid.target))
+
+    def final_measures(self, row: int = 0) -> tuple[Estimate, Estimate]:
+        """The value at risk and tail expectation of the deficit at the horizon alone."""
+        sample, level = self._sample(self.final[row]), 1 - self.grid.target
+        return value_at_risk(sample, level), tail_expectation(sample, level)
+
+    def _sample(self, tail: FloatArray) -> FloatArray:
+        """A whole sample with this tail: what lies below it affects no measure."""
+        return np.pad(np.sort(tail), (self.paths - len(tail), 0), mode="edge")
+
+
+def _largest(parts: Sequence[FloatArray], count: int) -> FloatArray:
+    values = np.concatenate(parts, axis=-1)
+    if values.shape[-1] <= count:
+        return values
+    values.partition(-count, axis=-1)
+    return values[..., -count:].copy()
+
+
+def merge(tallies: Iterable[Tally], grid: Grid) -> Tally:
+    """The tally of all the paths, taking one part at a time."""
+    paths, negative, ruined, tails = 0, 0, [], []
+    times = np.zeros((len(grid.loadings), grid.horizon, len(grid.capitals)), np.int64)
+    for part in tallies:
+        paths, negative = paths + part.paths, negative + part.negative
+        times += part.times
+        ruined.append(part.ruined)
+        tails.append(np.stack([part.worst, part.final]))
+        if sum(tail.shape[-1] for tail in tails) > 2 * grid.kept:
+            tails = [_largest(tails, grid.kept)]
+    worst, final = _largest(tails, grid.kept)
+    return Tally(grid, paths, np.concatenate(ruined), times, worst, final, negative)
+
+
+def simulate_block(process: RiskProcess, grid: Grid, replicates: range, seed: int, *key: str | int) -> Tally:
+    """Some replicates. Each has its own stream, so it makes no difference how they are shared out."""
+    compiled = grid.paths * grid.horizon >= COMPILED_FROM and find_spec("numba") is not None
+    clock = Clock(grid.capitals, len(grid.loadings), grid.horizon)
+    paths = Paths(process, REPLICATE, compiled=compiled)
+    ruined, tails, total, negative = [], [], 0, 0
+    for number in replicates:
+        if (count := min(REPLICATE, grid.paths - number * REPLICATE)) != paths.count:
+            paths = Paths(process, count, compiled=compiled)
+        ledger = Ledger(paths, grid.loadings, clock)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for at, year in enumerate(paths.years(stream(seed, "ruin", *key, number), grid.horizon)):
+                ledger.enter(year, at * YEAR)
+            worst, final = np.sort(ledger.worst), ledger.deficits()
+        if not np.abs(final).max() < 1e140:  # squares must stay finite too
+            raise PathOverflowError(
+                f"The model explodes within {grid.horizon} months. Shorten the horizon, or fit a stable model."
+            )
+        ruined.append([count - row.searchsorted(clock.capitals) for row in worst])
+        tails.append(np.stack([worst, final]))
+        total, negative = total + count, negative + int(ledger.negative.sum())
+    worst, final = _largest(tails, grid.kept)
+    return Tally(grid, total, np.array(ruined, np.int16), clock.times(), worst, final, negative)
+
+
+def run_jobs(jobs: Iterable[Callable[[], T]], workers: int | None = None) -> Iterator[T]:
+    """Results in order, with only a few jobs running or waiting to be read at any time."""
+    workers = workers or os.cpu_count() or 1
+    pending: deque[Future[T]] = deque()
+    with ThreadPoolExecutor(workers) as pool:
+        for job in jobs:
+            pending.append(pool.submit(job))
+            if len(pending) > workers:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+
+
+def estimate_ruin(process: RiskProcess, grid: Grid, *, seed: int = 1, workers: int | None = None) -> Tally:
+    """Ruin is a surplus of nil or less at a month's end within the horizon; the start is not tested."""
+    jobs = (partial(simulate_block, process, grid, block, seed) for block in grid.blocks())
+    return merge(run_jobs(jobs, workers), grid)
