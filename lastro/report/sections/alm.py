@@ -91,11 +91,11 @@ def study_section(results: Results) -> Section:
                     "forward_rates": "DV01 by span of the forward curve",
                     "direction_bounds": "Bounds over all moves of the key rates as large as a parallel one",
                     "worst_direction": "The worst direction, and the curve moved one point along it",
-                    "duration_vector": "Duration vector: the moments of time",
                     "barbell.bonds": "A barbell against a bullet, at no cost and no duration",
                     "barbell.scenarios": "What the barbell gains, as a share of the bullet's value",
                 },
-            ),
+            )
+            + _tables(results, {"duration_vector": "Duration vector: the moments of time"}, "number"),
         ),
         Details("Bonds and payments", _tables(results, {"bonds": "Bonds", "liabilities": "Liabilities"})),
     ]
@@ -147,8 +147,8 @@ def _approximations(results: Results) -> list[Block]:
             ),
         ]
     titles = {
-        "horizon_return": "The bonds' total return up to the liabilities' duration",
-        "yield_jumps": "The bonds' annual return if their yield jumps",
+        "horizon_return": "Return on the bonds' expected payments up to the liabilities' duration",
+        "yield_jumps": "Annual return on those payments if their yield jumps",
     }
     return blocks + _tables(results, titles, "rate")
 
