@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from lastro.example import business, exposures, investments, market
+from lastro.example import brazil, business, exposures, investments, market
 
 
 def example_tables() -> dict[str, pl.DataFrame]:
@@ -35,6 +35,9 @@ def example_tables() -> dict[str, pl.DataFrame]:
         "catastrophe_events": exposures.catastrophe_events(),
         "annuities": exposures.annuities(),
         "life_tables": exposures.life_tables(),
+        "brazil_volumes": brazil.volumes(),
+        "brazil_factors": brazil.factors(),
+        "brazil_correlations": brazil.correlations(),
     }
 
 

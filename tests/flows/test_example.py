@@ -18,7 +18,7 @@ def test_the_example_insurer_is_believably_solvent(day):
 
 def test_the_demo_runs_every_study_and_one_worker_gives_the_same_results(prefect_server, cli, tmp_path):
     demo = cli("demo", tmp_path, "--json").json
-    assert {"model", "what_if", "usp", "alm", "bayes", "ruin"} <= {
+    assert {"model", "what_if", "usp", "alm", "bayes", "ruin", "brazil"} <= {
         name.split(".")[0] for name in demo["figures"]
     }
     warehouse = Warehouse(load_project(tmp_path).warehouse_path)
