@@ -59,6 +59,7 @@ class HeatTable:
     frame: pl.DataFrame
     unit: Unit = "amount"
     diverging: bool = False  # shade by sign and size about zero
+    by_column: bool = False  # shade by the distance from the column's median
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,7 +92,7 @@ class Chart:
 
 @dataclass(frozen=True, slots=True)
 class Waterfall:
-    """Steps as (label, value, is_total). A total is drawn from zero; any other step moves the level."""
+    """Steps as (label, value, is_total). A total sets the level; any other step moves it."""
 
     title: str
     steps: Sequence[tuple[str, float, bool]]

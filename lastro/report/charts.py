@@ -82,7 +82,7 @@ def _axes(height: float, left: float = 0.85, legend_rows: int = 0) -> tuple[Figu
 
 
 def _ticks(axis: Any, unit: Unit, *, log: bool = False) -> None:
-    axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value, unit)))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: compact(value, unit, 5)))
     axis.set_minor_formatter(NullFormatter())
     if not log:
         axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10], integer=unit == "count"))
@@ -91,7 +91,7 @@ def _ticks(axis: Any, unit: Unit, *, log: bool = False) -> None:
 def _legend_shape(chart: Chart) -> tuple[int, int]:
     if len(names := _names(chart)) < 2:
         return 0, 0
-    columns = max(1, min(5, 84 // (max(map(len, names)) + 8)))
+    columns = max(1, min(5, 80 // (max(map(len, names)) + 8)))
     return -(-len(names) // columns), columns
 
 
@@ -116,20 +116,27 @@ def _sideways(labels: list[str], height: float, legend_rows: int = 0) -> tuple[F
 
 def _waterfall(chart: Waterfall, currency: str) -> Figure:
     figure, axes = _sideways([label for label, _, _ in chart.steps], 0.3)
-    level, ends = 0.0, [0.0]
+    zoomed = chart.unit == "ratio"  # steps of a few points would vanish beside bars drawn from zero
+    level, ends = 0.0, [] if zoomed else [0.0]
     for row, (_, value, total) in enumerate(chart.steps):
         start = 0.0 if total else level
         level = start + value
         colour = "#44546A" if total else COLOURS[0] if value >= 0 else COLOURS[4]
-        axes.barh(row, value, 0.66, left=start, color=colour)
+        if total and zoomed:
+            axes.plot(value, row, "D", color=colour, markersize=6)
+        else:
+            axes.barh(row, value, 0.66, left=start, color=colour)
         text = compact(value, "amount") if chart.unit == "amount" else show(value, chart.unit)
-        if not total and chart.unit == "ratio":
+        if not total and zoomed:
             text = change(value, "ratio")
         elif not total and value > 0:
             text = f"+{text}"
-        axes.annotate(text, (max(start, level), row), (4, 0), textcoords="offset points", va="center")
+        axes.annotate(text, (max(start, level), row), (6, 0), textcoords="offset points", va="center")
         ends.append(level)
-    axes.set_xlim(min(ends), max(ends) + 0.22 * (max(ends) - min(ends) or 1))
+    span = max(ends) - min(ends) or 1
+    if zoomed:
+        span = max(span, 0.02)
+    axes.set_xlim(min(ends) - 0.1 * span * zoomed, max(ends) + (0.34 if zoomed else 0.16) * span)
     axes.set_xlabel(currency if chart.unit == "amount" else "")
     _ticks(axes.xaxis, chart.unit)
     return figure
@@ -201,7 +208,7 @@ def _mark_vertical(axes: Axes, marks: Any) -> None:
         axes.text(
             value,
             0.98 - 0.08 * at,
-            f" {label} ",
+            f"\xa0{label}\xa0",
             transform=axes.get_xaxis_transform(),
             ha="right" if right else "left",
             va="top",

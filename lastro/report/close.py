@@ -26,17 +26,17 @@ _SUBJECTS = {
 def write_close_report(path: Path, record: Record) -> None:
     status = f"approved by {record.approved_by}" if record.approved_by else "not approved"
     day = f"{record.day.day} {record.day:%B %Y}"
-    subtitle = f"Solvency report at {day} · run {record.name}, {status} · amounts in {record.currency}"
+    subtitle = f"Solvency report at {day} · run {record.name}, {status}"
     write_page(path, record.entity, close_sections(record), subtitle=subtitle, notices=_notices(record))
 
 
 def close_sections(record: Record) -> list[Section]:
     results = record.results
-    requirement = solvency.requirement_section(results)
     position = [
         summary.section(record),
         solvency.section(results),
-        replace(requirement, blocks=[*requirement.blocks, *tree.blocks(results, record.locate)]),
+        solvency.requirement_section(results),
+        tree.section(results, record.locate),
         bridge.since_section(record.earlier) if record.earlier else None,
         history.section(record.history),
         what_if.rules_section(results),

@@ -1,6 +1,7 @@
 """Sections as one HTML file that needs no network."""
 
 import math
+import statistics
 from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
@@ -16,7 +17,7 @@ from lastro.report.blocks import Chart, HeatTable, Section, Table, Text, Waterfa
 from lastro.results import show
 
 _MOST_ROWS = 400
-_WORDS = {word: word.upper() for word in ("scr", "mcr", "dv01", "dic", "ess", "lgd")}
+_WORDS = {word: word.upper() for word in ("scr", "mcr", "dv01", "dic", "crps", "ess", "lgd")}
 _WORDS |= {"se": "standard error", "sd": "standard deviation", "rhat": "R-hat", "var": "VaR"}
 _WORDS |= {f"q{level:03}": f"{level / 10:g}%" for level in (5, 25, 50, 250, 500, 750, 950, 975, 995)}
 
@@ -114,18 +115,26 @@ def _grid(table: Table) -> dict[str, Any]:
 
 
 def _heat(table: HeatTable) -> dict[str, Any]:
-    numbers = [value for row in table.frame.iter_rows() for value in row[1:] if not _blank(value)]
+    rows = table.frame.rows()
+    columns = [[value for value in column if not _blank(value)] for column in table.frame[:, 1:]]
+    numbers = [value for column in columns for value in column]
     text = _formatter(pl.Series(numbers, dtype=pl.Float64, strict=False), table.unit)
-    low, high = min(numbers, default=0), max(numbers, default=0)
-    low, span = (0, max(-low, high)) if table.diverging else (low, high - low)
 
-    def cell(value: Any) -> tuple[str, str]:
+    def scale(values: list[float], centre: float) -> tuple[float, float]:
+        return centre, max((abs(value - centre) for value in values), default=0)
+
+    if table.by_column:
+        scales = [scale(column, statistics.median(column or [0])) for column in columns]
+    else:
+        scales = [scale(numbers, 0 if table.diverging else min(numbers, default=0))] * len(columns)
+
+    def cell(value: Any, centre: float, span: float) -> tuple[str, str]:
         if _blank(value):
             return "", ""
-        depth = (value - low) / (span or 1)
+        depth = (value - centre) / span if span > 1e-9 else 0
         return text(value), f"{'n' if depth < 0 else 'p'}{round(abs(depth) * 6)}"
 
     return {
         "headings": [_heading(name) for name in table.frame.columns],
-        "rows": [(row[0], [cell(value) for value in row[1:]]) for row in table.frame.iter_rows()],
+        "rows": [(label, [cell(x, *s) for x, s in zip(row, scales, strict=True)]) for label, *row in rows],
     }

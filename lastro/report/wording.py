@@ -6,25 +6,25 @@ from collections.abc import Sequence
 from lastro.results import Unit
 
 
-def compact(value: float, unit: Unit = "amount") -> str:
+def compact(value: float, unit: Unit = "amount", digits: int = 3) -> str:
+    """A value to a few significant digits.
+
+    >>> compact(19_784_616), compact(999_960), compact(1.5, "ratio")
+    ('19.8m', '1m', '150%')
     """
-    >>> compact(19_784_616), compact(1.5, "ratio")
-    ('19.78m', '150%')
-    """
+    value = float(f"{round(value, 12):z.{digits}g}")
     if unit in ("ratio", "rate"):
-        return f"{round(value * 100, 6) + 0.0:.4g}%"
+        return f"{value * 100:g}%"
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3 if unit == "amount" else 1e4, "k")):
         if abs(value) >= size:
-            return f"{value / (1e3 if suffix == 'k' else size):.4g}{suffix}"
-    return f"{round(value, 12) + 0.0:.4g}"
+            return f"{value / (1e3 if suffix == 'k' else size):g}{suffix}"
+    return f"{value:g}"
 
 
 def change(value: float, unit: Unit = "amount") -> str:
     """A difference with its sign. That of two ratios is in percentage points."""
-    if unit == "ratio":
-        return f"{value * 100:+z.1f} points"
-    whole = round(value)
-    return f"{'+' * (whole > 0)}{compact(whole)}"
+    shown = round(value * 100, 1) if unit == "ratio" else round(value)
+    return "+" * (shown > 0) + (f"{shown:z.1f} points" if unit == "ratio" else compact(shown))
 
 
 def counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """What a board should know of a close, gravest first and in a few lines."""
 
+import textwrap
 from collections.abc import Iterator
 
 import polars as pl
@@ -25,7 +26,10 @@ def attention(record: Record) -> list[Point]:
     if len(others) > _MOST:
         rest = Point(f"{counted(len(others) - _MOST + 1, 'lesser point')} more.", quality.TITLE)
         others = [*others[: _MOST - 1], rest]
-    return [*breaches, *others] or [Point("Nothing: every check passed, and no amount is supplied.")]
+    points = [*breaches, *others]
+    if all(point.tone == "plain" for point in points):
+        points.insert(0, Point("Nothing pressing: no data check failed, and no amount is supplied."))
+    return points
 
 
 def _breaches(record: Record) -> Iterator[Point]:
@@ -99,13 +103,19 @@ def _check_names(outcomes: pl.DataFrame) -> list[str]:
 
 
 def _remarks(record: Record) -> Iterator[Point]:
+    on_close, on_studies = quality.remarks(record)
+    if on_close:
+        first = textwrap.shorten(on_close[0], 110, placeholder="…")
+        lead = (
+            f"{len(on_close)} warnings on the close. The first" if on_close[1:] else "A warning on the close"
+        )
+        yield Point(f"{lead}: {first}", quality.TITLE, "warning")
     if record.earlier:
         new = record.assumptions.filter(pl.col("from") > record.earlier.day)
         if reasons := [reason.rstrip(".") for reason in dict.fromkeys(new["reason"])]:
             yield Point(f"Assumptions changed since the last close: {first_few(reasons, 2)}.", quality.TITLE)
     if settings := record.overrides["setting"].to_list():
         yield Point(f"{counted(len(settings), 'override')} in force: {first_few(settings)}.", quality.TITLE)
-    if remarks := quality.remarks(record):
-        yield Point(
-            f"{counted(len(remarks), 'warning')} on methods and data, for the actuary.", quality.TITLE
-        )
+    if on_studies:
+        text = f"{counted(len(on_studies), 'warning')} on the studies, which do not enter the ratios."
+        yield Point(text, quality.TITLE)

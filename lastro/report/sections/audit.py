@@ -16,8 +16,8 @@ def section(record: Record) -> Section:
         [
             Table("This run", identity),
             Text(
-                "Keep this report apart from the warehouse: the head proves that nothing logged up to this run "
-                f"has been changed since. To check: lastro verify --head {record.audit[HEAD]}",
+                "Keep this report apart from the warehouse: the head proves that nothing logged up to this "
+                f"run has been changed since. To check: lastro verify --head {record.audit[HEAD]}",
                 "note",
             ),
             Text(f"To calculate it again from the archived files: lastro reproduce {record.name}", "note"),

@@ -8,11 +8,11 @@ from lastro.results import Results, Unit
 
 TITLE = "Since the last close"
 _CAUSES = {
-    "Market": "Interest and exchange rates",
-    "Assets": "Investments, cash and other items",
+    "Market": "Market rates",
+    "Assets": "Investments and cash",
     "Claims": "Claims provisions",
-    "Volumes": "Premiums and reinsurance",
-    "Residual": "Change of software",
+    "Volumes": "Business volumes",
+    "Residual": "Residual (software)",
 }
 
 
@@ -31,7 +31,8 @@ def since_section(earlier: Earlier) -> Section:
 
 def bridge_section(results: Results, title: str) -> Section:
     table = results.tables["bridge"]
-    steps = table.filter((pl.col("step") != "Residual") | (pl.col("ratio").abs() > 5e-5))
+    table = table.with_columns(step=pl.Series([cause(step) for step in table["step"]]))
+    steps = table.filter((pl.col("step") != cause("Residual")) | (pl.col("ratio").abs() > 5e-5))
     bars = [
         (step, ratio, step in ("Opening", "Closing")) for step, ratio in steps["step", "ratio"].iter_rows()
     ]
@@ -40,9 +41,10 @@ def bridge_section(results: Results, title: str) -> Section:
         Waterfall("SCR ratio, step by step", bars, "ratio"),
         Table("Each step is a full revaluation", shown, {"SCR ratio": "ratio"}, total_row=True),
         Text(
-            "Market is the effect of curves, exchange rates and the symmetric adjustment. Assets holds "
-            "trades, cash and changes in the positions' own market values. The size of a step depends on "
-            "the order of the steps.",
+            "Market rates are curves, exchange rates and the symmetric adjustment. Investments and cash hold "
+            "trades, receipts and payments, the positions' own prices and the other balance sheet items. "
+            "Business volumes are premiums, exposures and reinsurance. A step of the ratio is in points, and "
+            "its size depends on the order of the steps.",
             "note",
         ),
         *(Text(text, "note") for text in results.warnings),

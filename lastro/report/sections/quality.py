@@ -6,9 +6,15 @@ from lastro.report.blocks import Block, Details, Point, Points, Section, Table, 
 from lastro.report.record import Record
 from lastro.report.wording import counted
 from lastro.results import Figure, Results, show
+from lastro.standard_formula.calculator import PROVISIONAL
 from lastro.standard_formula.nodes import LABELS
 
 TITLE = "Data quality and judgement"
+# How a study's warnings begin. Any other warning is taken to bear on the ratios.
+_STUDIES = (
+    *("Internal model:", "Bayesian provisions", "Dynamic curve", "Interest-rate study:", "Ruin:", "Brazil"),
+    *("Rules of 30 January 2027 (provisional):", "Supplied amounts stay as they are"),
+)
 
 
 def supplied(results: Results) -> list[Figure]:
@@ -16,13 +22,24 @@ def supplied(results: Results) -> list[Figure]:
     return [figure for name, figure in results.figures.items() if figure.supplied and name in LABELS]
 
 
-def remarks(record: Record) -> list[str]:
-    """The warnings that the tables of supplied amounts and of failed checks do not already show."""
+def remarks(record: Record) -> tuple[list[str], list[str]]:
+    """The warnings that the report does not give elsewhere: those on the close itself, and those on studies."""
+    results = record.results
     shown = (
+        *("The SCR is not covered", "The MCR is not covered", "Tier 1 is below", PROVISIONAL),
         *(f"{figure.name} is supplied as " for figure in supplied(record.results)),
         *record.outcomes.filter(passed=False)["detail"],
     )
-    return [text for text in record.results.warnings if not text.startswith(shown)]
+    studies = list(_STUDIES)
+    if (cases := results.tables.get("what_if.cases")) is not None:
+        studies += [f"{case}: " for case in cases["case"]]
+    if (specific := results.tables.get("usp.parameters")) is not None and "approved" not in specific[
+        "status"
+    ]:
+        studies.append("Specific parameter")
+    texts = [text for text in results.warnings if not text.startswith(shown)]
+    aside = [text for text in texts if text.startswith(tuple(studies))]
+    return [text for text in texts if text not in aside], aside
 
 
 def section(record: Record) -> Section:
@@ -34,12 +51,16 @@ def section(record: Record) -> Section:
         "Checks that raised a doubt": failed.filter(waived=False).select("check", "detail"),
         "Supplied in place of a calculation": pl.DataFrame(given, ["item", "amount", "reason"], orient="row"),
         "Overrides": record.overrides,
-        "Dated assumptions in force": record.assumptions,
+        "Dated assumptions in force": record.assumptions.with_columns(
+            pl.col("to").cast(pl.String).fill_null("open")
+        ),
     }
     blocks: list[Block] = [Text(_tally(outcomes) + _template_tally(record.results))]
     blocks += [Table(title, frame) for title, frame in tables.items() if frame.height]
-    if texts := remarks(record):
-        blocks.append(Points("Warnings", [Point(text) for text in texts]))
+    titles = ("Warnings on the close", "Warnings on the studies, which do not enter the ratios")
+    for title, texts in zip(titles, remarks(record), strict=True):
+        if texts:
+            blocks.append(Points(title, [Point(text) for text in texts]))
     if passed.height:
         frame = passed.select(pl.col("detail").alias("what was checked"), "check", inputs="kind")
         blocks.append(Details("The data checks that passed", [Table("Data checks", frame)]))

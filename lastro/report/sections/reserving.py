@@ -46,7 +46,10 @@ def section(results: Results) -> Section | None:
         blocks.append(
             Chart("How the reserves run off", "Years from now", "Still unpaid", unpaid, y_unit="ratio")
         )
-    blocks += [Details(line, [_origins(part), *_detail(part)]) for line, part in lines.items()]
+    blocks += [
+        Details(f"{line}: origins, tests and triangles", [_origins(part), *_detail(part)])
+        for line, part in lines.items()
+    ]
     return Section("Claims reserves", blocks)
 
 
@@ -196,23 +199,31 @@ def _detail(results: Results) -> list[Block]:
             blocks.append(Table(title, tables[name]))
     tests = tables["assumptions"].with_columns(pl.col("test").str.replace_all("_", " "))
     return [
+        *_triangles(results),
         *blocks,
         Table("Expected payments", tables["cash_flows"]),
         Table("Tests of the chain ladder's assumptions", tests, {**_UNITS, "mean": "number"}),
         Text(
             "A test is passed with a p-value of 5% or more; for factor correlation Mack asks for 50%.", "note"
         ),
-        Details(
-            "Factors", [Table("By age in months", tables["factors"], {**_UNITS, "standard_error": "number"})]
-        ),
-        Details(
-            "Triangles",
-            [
-                HeatTable("Paid, by age in months", tables["triangle"]),
-                HeatTable("Link ratios, by the age from which they start", tables["link_ratios"], "number"),
-            ],
-        ),
+        Details("Factors", _factors(tables["factors"])),
     ]
+
+
+def _triangles(results: Results) -> list[Block]:
+    links = "Link ratios, by the age from which they start: blue is above the age's median, orange below"
+    return [
+        HeatTable("Cumulative payments, by age in months", results.tables["triangle"]),
+        HeatTable(links, results.tables["link_ratios"], "number", by_column=True),
+    ]
+
+
+def _factors(factors: pl.DataFrame) -> list[Block]:
+    """The ages from which nothing develops any more are cut to the first."""
+    moving = ((factors["factor"] - 1).abs() > 1e-12).arg_true()
+    shown = factors.head(moving[-1] + 2 if len(moving) else 1)
+    table = Table("By age in months", shown, {**_UNITS, "standard_error": "number"})
+    return [table, Text("Every later factor is 1.", "note")] if len(shown) < len(factors) else [table]
 
 
 def _places(results: Results, residuals: pl.DataFrame) -> pl.Series:

@@ -6,16 +6,16 @@ import polars as pl
 
 from lastro.report.blocks import Block, Facts, Point, Points, Section, Text
 from lastro.report.record import Earlier, Record
-from lastro.report.sections import bridge, what_if
+from lastro.report.sections import bridge, views, what_if
 from lastro.report.sections.attention import attention
 from lastro.report.wording import change, compact
 from lastro.results import Results, show
 
 _HEADLINES = {
-    "ratio.scr": "Solvency ratio",
+    "ratio.scr": "Solvency (SCR) ratio",
     "own_funds.eligible_scr": "Eligible own funds",
     "scr.total": "Capital required (SCR)",
-    "ratio.mcr": "Cover of the minimum (MCR)",
+    "ratio.mcr": "Minimum (MCR) ratio",
     "provisions.total": "Technical provisions",
 }
 _MOST_STEPS = 4
@@ -40,7 +40,7 @@ def section(record: Record) -> Section:
         Points("What needs attention", attention(record)),
     ]
     if ahead := _outlook(results):
-        blocks.append(Points("What could move it", ahead))
+        blocks.append(Points("Under stress, and on other views", ahead))
     blocks.append(
         Text(
             "The SCR is the loss of a 1-in-200 year by the standard formula, and the MCR the least capital "
@@ -98,4 +98,7 @@ def _outlook(results: Results) -> list[Point]:
     if (name := "what_if.rules_2027.ratio.scr") in results:
         text = f"Under the rules of 30 January 2027 it would be {show(results[name], 'ratio')} (provisional)."
         points.append(Point(text, what_if.RULES_TITLE))
+    if "model.ratio" in results:
+        text = f"On the insurer's own model it would be {show(results['model.ratio'], 'ratio')}."
+        points.append(Point(text, views.TITLE))
     return points

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from lastro.explain import Explanation, FileRows, explain
-from lastro.report.blocks import Block, Text, Tree
+from lastro.report.blocks import Section, Text, Tree
 from lastro.results import Results, Rows
 
 # Each starts a tree, unless it is already in one.
@@ -13,7 +13,7 @@ _OPEN = ("ratio.scr", "scr.total")
 _MOST_NOTES = 14  # a figure may rest on hundreds of files
 
 
-def blocks(results: Results, locate: Callable[[Rows], Sequence[FileRows]]) -> list[Block]:
+def section(results: Results, locate: Callable[[Rows], Sequence[FileRows]]) -> Section:
     shown: set[str] = set()
 
     def grow(node: Explanation) -> Tree:
@@ -26,11 +26,11 @@ def blocks(results: Results, locate: Callable[[Rows], Sequence[FileRows]]) -> li
 
     trees = [grow(explain(results, name, locate)) for name in _ROOTS if name in results and name not in shown]
     guide = (
-        "Where each number comes from: open a line to see its formula, parameters and source rows. An arrow "
+        "Open a line to see its formula, parameters and source rows. An arrow "
         "leads to a figure that is explained elsewhere. Articles are those of Delegated Regulation (EU) "
         "2015/35, or of Directive 2009/138/EC where so marked."
     )
-    return [Text(guide, "note"), *trees]
+    return Section("Where the numbers come from", [Text(guide, "note"), *trees])
 
 
 def _notes(node: Explanation) -> list[str]:

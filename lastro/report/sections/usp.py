@@ -5,6 +5,7 @@ import polars as pl
 
 from lastro.report.blocks import Block, Chart, Details, Facts, Section, Series, Table, Text
 from lastro.results import Results, Unit
+from lastro.standard_formula.nodes import SEGMENTS
 
 _RATES = (
     *("estimate", "value", "change", "standard", "lower", "upper", "ratio", "sigma", "unadjusted"),
@@ -73,7 +74,7 @@ def section(results: Results) -> Section | None:
     if parameters.is_empty():
         return Section(title, [Text("No parameter could be estimated: the warnings say why.", "warning")])
     named = [
-        (f"{s}: {p}", results.under(prefix))
+        (f"{SEGMENTS.get(s, s)}: {p}", results.under(prefix))
         for prefix, s, p in parameters.select("figures", "segment", "parameter").rows()
     ]
     blocks: list[Block] = [
@@ -82,15 +83,19 @@ def section(results: Results) -> Section | None:
         ),
         _table("Parameters, with 95% intervals", parameters.drop("figures")),
         *_capital(own.tables["capital"]),
+    ]
+    detail: list[Block] = [
         *_optional(own, "effects", "Each parameter alone"),
         *_optional(own, "sigmas", "Standard deviations in each case"),
         *_optional(own, "production", "Production scenarios: the parameters estimated again"),
-        *_stability_chart(named),
         *_optional(own, "projections", "The premium parameter along projected years"),
         *_optional(own, "adjustments", "Adjustments to the data"),
+        *_stability_chart(named),
     ]
     if fits := [(name, part.tables["series"]) for name, part in named if "series" in part.tables]:
-        blocks.append(_quantile_chart(fits))
+        detail.append(_quantile_chart(fits))
+    if detail:
+        blocks.append(Details("Effects, scenarios and stability", detail))
     blocks += [Details(f"Evidence for {name}", [_facts(part), *_evidence(part)]) for name, part in named]
     return Section(title, blocks)
 
@@ -98,6 +103,8 @@ def section(results: Results) -> Section | None:
 def _table(title: str, frame: pl.DataFrame) -> Table:
     years = pl.col(name for name in ("year", "first_year") if name in frame.columns)
     shown = frame.select(name for name in frame.columns if frame[name].null_count() < frame.height)
+    if "segment" in shown.columns:
+        shown = shown.with_columns(pl.col("segment").replace(SEGMENTS))
     units = dict(_UNITS)
     if "coefficient" in frame.columns:
         units["lower"] = units["upper"] = "number"

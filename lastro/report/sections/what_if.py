@@ -4,11 +4,15 @@ from dataclasses import replace
 
 import polars as pl
 
-from lastro.report.blocks import Block, Chart, Facts, Section, Series, Table, Text
+from lastro.report.blocks import Block, Chart, Details, Facts, Section, Series, Table, Text
 from lastro.results import Results, Unit
 
 TITLE, RULES_TITLE = "Sensitivities and stresses", "The 2027 rules"
 CASE_UNITS: dict[str, Unit] = dict.fromkeys(("SCR ratio", "change", "MCR ratio"), "ratio")
+_MAIN = (
+    *("provisions.best_estimate", "provisions.risk_margin", "own_funds.eligible_scr"),
+    *("scr.market", "scr.nonlife", "scr.health", "scr.total", "mcr.total"),
+)
 
 
 def cases(results: Results) -> pl.DataFrame:
@@ -45,7 +49,7 @@ def section(results: Results) -> Section | None:
             "requirements. Management takes no action, and catastrophe and lapse exposures stay as they are. "
             "The symmetric adjustment moves with equity prices, so a fall can raise the ratio."
         ),
-        Table("The position in each case", cases(results), CASE_UNITS),
+        Table("The position in each case, with the ratio's change in points", cases(results), CASE_UNITS),
     ]
     if moved.height:
         blocks.append(
@@ -59,10 +63,10 @@ def section(results: Results) -> Section | None:
 def rules_section(results: Results) -> Section | None:
     if (review := results.tables.get("what_if.rules_2027")) is None:
         return None
-    frame = review.filter(
+    amounts = review.filter(
         ~pl.col("figure").str.starts_with("ratio."), (pl.col("current") != 0) | (pl.col("review") != 0)
-    )
-    frame = frame.drop("figure").rename({"label": "figure", "current": "this close", "review": "2027 rules"})
+    ).rename({"label": "item", "current": "this close", "review": "2027 rules"})
+    main = amounts.filter(pl.col("figure").is_in(_MAIN)).drop("figure")
     labels = {
         "ratio.scr": "Ratio of this close",
         "what_if.rules_2027.ratio.scr": "Ratio under the 2027 rules",
@@ -74,5 +78,6 @@ def rules_section(results: Results) -> Section | None:
         "Provisional: several values of the review are known only at second hand. For the effect of each "
         "change, close again with --rules 2027-01-30: that run's report has the bridge."
     )
-    table = Table("The rules of 30 January 2027 beside this close", frame)
-    return Section(RULES_TITLE, [Facts(ratios), table, Text(note, "note")])
+    table = Table("The rules of 30 January 2027 beside this close", main)
+    detail = Details("Risk by risk", [Table("Every figure compared", amounts.drop("figure"))])
+    return Section(RULES_TITLE, [Facts(ratios), table, Text(note, "note"), detail])
