@@ -1,4 +1,4 @@
-"""The study of ruin: how likely underwriting alone is to exhaust the capital, and what capital prevents it."""
+"""The study of ruin: the chance that underwriting alone exhausts the capital, and the capital needed."""
 
 from dataclasses import fields, replace
 

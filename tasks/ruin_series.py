@@ -9,9 +9,10 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.dates import month_number
 from lastro.errors import InputError, suggest
 from lastro.reserving.development import develop
-from lastro.reserving.triangle import Triangle, month_number, month_numbers, period_label
+from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.ruin import History
 from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
@@ -24,7 +25,7 @@ _FEWEST_MONTHS = 24
 
 @dataclass(frozen=True, slots=True, eq=False)
 class LineMonths:
-    """Arrays run to the valuation month. Claims are those known so far; `*_known` is their share of the whole."""
+    """Arrays run to the valuation month. `*_known` is the share of the ultimate that claims have reached."""
 
     premium: FloatArray
     exposure: FloatArray
@@ -79,7 +80,7 @@ def monthly_book(valuation: Valuation, settings: RuinSettings) -> Book:
     used = int(young.argmax()) if young.any() else months
     if used < _FEWEST_MONTHS:
         raise InputError(
-            f"The history is too short: {used} of its {months} months are {settings.developed:.0%} developed, "
+            f"The history is too short: {used} of {months} months are {settings.developed:.0%} developed, "
             f"and {_FEWEST_MONTHS} are needed. Load more months or case reserves, or lower `developed`."
         )
     cost, count = _ultimate(cost, cost_known, premium), _ultimate(count, count_known, exposure)
@@ -88,7 +89,7 @@ def monthly_book(valuation: Valuation, settings: RuinSettings) -> Book:
     for name, values in (("exposure", exposure), ("claims", count)):
         if (empty := np.flatnonzero(values <= 0)).size:
             raise InputError(
-                f"The lines have no {name} in {period_label(first + empty[-1], 1)}, so that month has no mean. "
+                f"The lines have no {name} in {period_label(first + empty[-1], 1)}, which leaves no mean. "
                 "Load it, add lines, or set fewer `years`."
             )
     if months - used > 6:
@@ -192,7 +193,7 @@ def _premiums(
 
 
 def _developed(slots: IntArray, amounts: FloatArray, months: int) -> tuple[FloatArray, FloatArray]:
-    """Each accident month's total so far, and the share of its ultimate that a monthly chain ladder gives it."""
+    """Each accident month's total so far, and its share of the ultimate by a monthly chain ladder."""
     to_date = np.bincount(slots, amounts, months * months).reshape(months, months).cumsum(axis=1)
     steps = np.arange(months)
     values = np.where(steps[:, None] + steps < months, to_date, np.nan)

@@ -1,4 +1,4 @@
-"""Ruin probability and capital: the classical results, and a risk process of four dependent monthly series."""
+"""Ruin probability and capital: the classical results, and a process of four dependent series."""
 
 from lastro.ruin.classical import adjustment_coefficient, claim_by_claim, ultimate_ruin
 from lastro.ruin.estimator import Grid, Tally, estimate_ruin

@@ -48,7 +48,7 @@ def classical_results(
     periods: int,
     seed: int,
 ) -> Results:
-    """Poisson claims, `claims` of them a period. `paths` are simulated over the claims expected in `periods`."""
+    """Poisson claims, `claims` of them a period. `paths` run for the claims expected in `periods`."""
     if (law == "exponential") != (deviation is None):
         raise InputError("Every law but the exponential needs --deviation; the exponential's is its mean.")
     deviation = mean if deviation is None else deviation

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
 
-_LANES = 200  # paths that are taken through a year together, within the first-level cache
+_LANES = 256  # paths that are taken through a year together, within the first-level cache
 
 
 def _compile(function: Callable[..., None]) -> Any:

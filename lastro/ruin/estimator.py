@@ -35,7 +35,7 @@ class PathOverflowError(InputError):
 
 @dataclass(frozen=True, slots=True)
 class Grid:
-    """What is estimated. Capitals and loadings rise; `target` is the largest probability to be given a capital."""
+    """What is estimated. Capitals and loadings rise; capital can be read for `target` or less."""
 
     capitals: tuple[float, ...]
     loadings: tuple[float, ...] = (0.0,)
@@ -165,7 +165,7 @@ def simulate_block(process: RiskProcess, grid: Grid, replicates: range, seed: in
             worst, final = np.sort(ledger.worst), ledger.deficits()
         if not np.abs(final).max() < 1e140:  # squares must stay finite too
             raise PathOverflowError(
-                f"The model explodes within {grid.horizon} months. Shorten the horizon, or fit a stable model."
+                f"The model explodes within {grid.horizon} months. Shorten the horizon, or change the model."
             )
         ruined.append([count - row.searchsorted(clock.capitals) for row in worst])
         tails.append(np.stack([worst, final]))

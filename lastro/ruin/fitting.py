@@ -1,4 +1,4 @@
-"""Fitting a vector autoregression by least squares, and choosing its order (Lütkepohl 2005, chapters 3 to 5)."""
+"""Fitting a vector autoregression by least squares, and choosing its order and restrictions."""
 
 import math
 from collections.abc import Sequence
@@ -117,8 +117,8 @@ def fit_var(
 ) -> VarFit:
     """Fit each equation to `data` (months, series).
 
-    `keep` (order, series, series) is false where a coefficient is held at zero. `prune` drops the lag with the
-    smallest |t| and refits, until every lag left reaches 2; the deterministic terms always stay.
+    `keep` (order, series, series) is false where a coefficient is held at zero. `prune` drops the lag with
+    the smallest |t| and refits, until every lag left reaches 2; the deterministic terms always stay.
     """
     data = np.asarray(data, float).reshape(len(data), -1)
     size, lags = data.shape[1], order * data.shape[1]
@@ -163,8 +163,8 @@ def _check(data: FloatArray, order: int, terms: Terms, seasonal: bool, names: Se
         raise InputError("The order cannot be negative, and every value must be a finite number.")
     if len(data) < (needed := months_needed(data.shape[1], order, terms, seasonal)):
         raise InputError(
-            f"The history is too short: it has {len(data)} months, and order {order} needs {needed} with these "
-            "terms. Add months, or choose a lower order or fewer terms."
+            f"The history is too short: it has {len(data)} months, and order {order} needs {needed} with "
+            "these terms. Add months, or choose a lower order or fewer terms."
         )
     flat = np.ptp(data, axis=0) <= 1e-12 * np.abs(data).max(axis=0)
     if constant := [name for name, is_flat in zip(names, flat, strict=True) if is_flat]:

@@ -23,7 +23,7 @@ class Clock:
         self.count = 0
 
     def note(self, deficits: FloatArray, slots: IntArray, limits: FloatArray) -> None:
-        """Deficits (months, paths), the row of `moves` of each first month, and the next capital before it."""
+        """Deficits (months, paths), the row of `moves` of each first month, and the limits before it."""
         if self.waiting and len(self.waiting[0][0]) != len(deficits):
             self._flush()
         self.waiting.append((deficits, slots, limits))

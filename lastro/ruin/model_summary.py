@@ -144,7 +144,7 @@ def _add_forecast(results: Results, study: Study) -> None:
 
 
 def _add_bounds(results: Results, study: Study) -> None:
-    """Both are indications: the drift is checked along the forecast, not in every state that can be reached."""
+    """Both are indications: the drift is checked along the forecast, not in every possible state."""
     flows, capitals = results.tables["cash_flow"], study.grid.capitals
     if (flows["class"] == "submartingale").all() and flows["adjustment"].null_count() < len(flows):
         rate = results.add(

@@ -90,7 +90,7 @@ class Paths:
         if residuals is None:
             generator.standard_normal(out=self.shocks)
         else:
-            # Scaling 32 random bits takes half the time of `integers`; a row's chance is off by 2^-32 at most.
+            # Scaling 32 random bits is twice as fast as `integers`; a row's chance is off by under 2^-32.
             words = generator.bit_generator.random_raw(YEAR * self.count // 2).view(np.uint32)
             words = words.reshape(self.shocks.shape[:-1])
             if self.compiled:

@@ -170,7 +170,7 @@ def _add_capitals(
     uncertain: FloatArray | None,
     cell: tuple[int, int],
 ) -> None:
-    """Capital by quantile for each loading, by test for each margin, and the least loading for each capital."""
+    """Capital by quantile and by test, and the least loading for each capital."""
     grid, (row, column) = main.grid, cell
     quantiles = [main.capital(at) for at in range(len(grid.loadings))]
     results.tables["trade_off"] = pl.DataFrame(

@@ -104,7 +104,7 @@ def _capitals(results: Results, beside: list[tuple[str, float, float | None]]) -
         for name in _CAPITALS
         if name in results
     ]
-    schema = {"measure": str, "amount": float, "monte_carlo_error": float}
+    schema = {"measure": str, "amount": float, "simulation_error": float}
     return Table("Measures of capital", pl.DataFrame([*own, *beside], schema, orient="row"))
 
 
