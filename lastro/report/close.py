@@ -54,7 +54,7 @@ def close_sections(record: Record) -> list[Section]:
 
 def _currency(record: Record, module: str) -> str:
     """That of all a section's amounts, or "" if it has none or they differ."""
-    if module in ("reserving", "bayes", "ruin"):
+    if module in ("reserving", "bayes"):
         currencies = set(record.line_currencies.values())
         return currencies.pop() if len(currencies) == 1 else ""
     if module == "alm":

@@ -11,7 +11,7 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.report.close import close_sections
-from lastro.report.sections import summary
+from lastro.report.sections import summary, views
 from lastro.report.sections.attention import attention
 from lastro.results import Results
 from tasks.report import read_record, write_report
@@ -135,6 +135,29 @@ def test_a_warning_on_a_study_is_not_taken_for_one_on_the_close(record):
     assert attention(calm)[0].text == "A warning on the close: There is no tail."
 
 
+def test_the_views_of_capital_stand_side_by_side():
+    results = Results()
+    given = {"scr.total": 18, "ratio.scr": 2, "model.capital": 24, "model.ratio": 1.5, "ruin.capital": 3}
+    for name, value in given.items():
+        results.add(name, value)
+    results.tables["usp.capital"] = pl.DataFrame(
+        {
+            "figure": ["scr.total", "ratio.scr"],
+            "standard": [20, 1.8],
+            "official": [18.0, 2],
+            "specific": [16, 2.25],
+        },
+        strict=False,
+    )
+    assert views.section(results).blocks[0].frame["view", "capital", "cover"].rows() == [
+        ("Standard formula, as closed", 18, 2),
+        ("Standard parameters only", 20, 1.8),
+        ("With specific parameters", 16, 2.25),
+        ("Internal model", 24, 1.5),
+        ("Ruin capital", 3, None),
+    ]
+
+
 def test_a_bridge_that_cannot_be_calculated_does_not_stop_the_report(closed, tmp_path, monkeypatch):
     def refuse(*_):
         raise InputError("The old curve is refused.")
@@ -198,7 +221,7 @@ def test_the_commands_reach_the_templates(closed, record, cli, tmp_path):
     assert (refused.code, ".xlsx" in refused.err) == (2, True)
     query = """SELECT value FROM "detail.templates"
         WHERE valuation_date = '2025-12-31' AND template = 'S.25.01.21' AND row_code = 'R0220'"""
-    (rows,) = cli("sql", query, "--project", root, "--json").json["tables"].values()
+    rows = cli("sql", query, "--project", root, "--json").json["rows"]
     assert rows == [{"value": record.results["scr.total"]}]
 
 

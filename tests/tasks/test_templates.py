@@ -7,7 +7,6 @@ import pytest
 from lastro.errors import LastroError
 from lastro.report.qrt.layout import labels, row_code
 from lastro.results import Results
-from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.assets import ASSET_CLASSES, BALANCE_SHEET_ITEMS, DEBT_CLASSES
 from tasks.graph import build_results
 from tasks.position import calculate
@@ -137,7 +136,11 @@ def test_beneath_a_supplied_scr_cells_are_empty_not_nil():
 @pytest.mark.parametrize(
     "name",
     [
-        *(name for name in LABELS if name.startswith(("own_funds.", "ratio.", "provisions."))),
+        *(
+            f"own_funds.{name}"
+            for name in ("excess_of_assets", "subordinated_tier2", "basic", "eligible_scr")
+        ),
+        *("ratio.scr", "provisions.best_estimate", "provisions.risk_margin"),
         *("scr.market", "scr.add_on", "mcr.life.discretionary", "mcr.best_estimate.motor_liability"),
         *("mcr.linear", "mcr.cap", "mcr.combined", "mcr.total"),
     ],

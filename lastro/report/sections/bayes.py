@@ -38,11 +38,13 @@ def section(results: Results) -> Section | None:
         valued = own.under(line)
         model = valued.tables["comparison"].filter("chosen")["model"][0]
         fit = valued.under(model)
-        blocks += [Text(f"{line}: the model {model} is valued."), *_headline(fit), *_comparison(valued)]
+        blocks += [Text(f'{line}: the claims reserve by the model "{model}".'), *_headline(fit)]
         blocks.append(_listed(f"{line}: estimates and margins", valued, _COMPARED))
+        detail = [*_comparison(valued), _split(valued), *_tables(fit)]
         if line == lines[0]:
-            blocks += [_present_value(valued, f"{line}: present value of the claims"), _fan(fit)]
-        blocks.append(Details(f"{line}: detail", [_split(valued), *_tables(fit)]))
+            blocks.append(_present_value(valued, f"{line}: present value of the claims"))
+            detail.insert(0, _fan(fit))
+        blocks.append(Details(f"{line}: payments, choice of model and fit", detail))
     curves = own.under("curve")
     for currency in (name.removesuffix(".factors") for name in curves.tables if name.endswith(".factors")):
         blocks.append(Text(f"The dynamic Nelson-Siegel model of the {currency} curve."))

@@ -23,7 +23,7 @@ def supplied(results: Results) -> list[Figure]:
 
 
 def remarks(record: Record) -> tuple[list[str], list[str]]:
-    """The warnings that the report does not give elsewhere: those on the close itself, and those on studies."""
+    """The warnings not given elsewhere in the report: those on the close itself, and those on studies."""
     results = record.results
     shown = (
         *("The SCR is not covered", "The MCR is not covered", "Tier 1 is below", PROVISIONAL),

@@ -57,6 +57,8 @@ def _model(results: Results) -> list[_Row]:
 def _ruin(results: Results) -> list[_Row]:
     if "ruin.capital" not in results:
         return []
-    figure = results.figures["ruin.capital"]
-    words = f"{figure.formula.rstrip('.')}. Premium risk alone, so it has no cover ratio."
-    return [("Ruin capital", figure.value, None, words)]
+    words = (
+        f"{results.figures['ruin.capital'].label}, after expected profit. It covers future underwriting "
+        "alone, without reserve, market or default risk, so it has no cover ratio."
+    )
+    return [("Ruin capital", results["ruin.capital"], None, words)]
