@@ -10,7 +10,8 @@ from pathlib import Path
 import polars as pl
 from prefect import flow, runtime
 
-from lastro.errors import LastroError
+from flows.links import show_link
+from lastro.errors import LastroError, MissingInputError
 from schemas.project import Project, load_project
 from tasks.artifacts import show_published
 from tasks.graph import build_results, load_sources
@@ -44,12 +45,25 @@ def close(
     what_if: bool | None = None,
 ) -> Closed:
     """Close one valuation date and publish it as that date's next version."""
+    show_link()
     request = Request(as_of, rules, known_at, scenarios, seed, what_if)
     return run_close(load_project(project), request, workers)
 
 
-def run_close(project: Project, request: Request, workers: int | None, *, restating: bool = False) -> Closed:
-    """The body of a close. A backfill is `restating`: its files are loaded, and it writes no report."""
+def run_close(
+    project: Project,
+    request: Request,
+    workers: int | None,
+    *,
+    restating: bool = False,
+    repeat: bool = True,
+    patient: bool = False,
+) -> Closed:
+    """The body of a close.
+
+    A backfill is `restating`: its files are loaded, and it writes no report. Without `repeat`, a date whose
+    latest run would only be repeated is left alone. To a `patient` close, late input is no failure to record.
+    """
     flow_run_id = str(runtime.flow_run.id)
     validation: Pending[Validation] | None = None
     with PrefectRunner(worker_count(project, workers), project.base.execution.dask_address) as runner:
@@ -57,7 +71,7 @@ def run_close(project: Project, request: Request, workers: int | None, *, restat
             log.info("Loading and checking the inputs for %s", request.day)
             loads = [] if restating or request.known_at else load_sources(runner, project)
             inputs = runner.step("Take the snapshot", request.inputs, project, loads)
-            if restating and (
+            if not repeat and (
                 standing := Warehouse(project.warehouse_path).unchanged(
                     request.day, fingerprint(inputs.result())
                 )
@@ -75,7 +89,8 @@ def run_close(project: Project, request: Request, workers: int | None, *, restat
             published = runner.step("Publish", store, project, inputs, results, validation)
             run = published.result()
         except Exception as error:
-            record_failure(project, request.day, error, _outcomes(validation), flow_run_id=flow_run_id)
+            if not (patient and isinstance(error, MissingInputError)):
+                record_failure(project, request.day, error, _outcomes(validation), flow_run_id=flow_run_id)
             raise
 
         shown = show_published(runner, published, inputs, results, validation)

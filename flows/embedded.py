@@ -1,4 +1,4 @@
-"""Prefect without a standing server: a private one on loopback that lives as long as the command.
+"""The Prefect server of a command: a standing one, or else a private one that lives as long as the command.
 
 Importing this module does not import Prefect, so that the server and the command can load side by side.
 """
@@ -12,16 +12,19 @@ import sys
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock
+from filelock import FileLock, Timeout
 
 from lastro.errors import LastroError
 
 log = logging.getLogger("lastro")
 
+SERVED_ADDRESS, SERVED_LOCK = "serve.address", "serve.lock"  # in the home, while `lastro serve` runs
 _START_SECONDS = 300
+_STOP_SECONDS = 10
+_QUIET_SECONDS = 20  # a Dask worker that died never reports its last tasks
 _RECORD_SECONDS = 120
 _RECORDER = "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_"
 
@@ -36,6 +39,8 @@ def configure(root: Path) -> Path:
         _RECORDER + "BATCH_SIZE": "100",
         _RECORDER + "FLUSH_INTERVAL": "0.5",
     }
+    if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
+        defaults["PREFECT_API_AUTH_STRING"] = password
     for name, value in defaults.items():
         os.environ.setdefault(name, value)
     home = Path(os.environ["PREFECT_HOME"]).expanduser()
@@ -49,22 +54,30 @@ def free_port() -> int:
         return int(probe.getsockname()[1])
 
 
+def reachable(host: str) -> str:
+    """The address at which this machine reaches a server that is bound to `host`."""
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+
+
 @contextmanager
 def orchestrator(root: Path, preload: Sequence[str] = ()) -> Iterator[None]:
-    """Inside the block, flows report to `PREFECT_API_URL` if it is set and to an embedded server if not.
+    """Flows in the block report to `PREFECT_API_URL`, else to `lastro serve`, else to an embedded server.
 
     The modules named in `preload` are imported while the server starts.
     """
     home = configure(root)
     if address := os.environ.get("PREFECT_API_URL"):
-        _require_server(address)
+        if refusal := _refusal(address):
+            raise LastroError(
+                f"The Prefect server at {address} {refusal}, or unset PREFECT_API_URL to run embedded."
+            )
         yield
-        return
-    log.info("Starting embedded Prefect")
-    with embedded_server(home, preload) as address:
-        from prefect.settings import PREFECT_API_URL, temporary_settings
-
-        with temporary_settings({PREFECT_API_URL: address}):
+    elif (address := _served(home)) and not _refusal(address):
+        with _reporting_to(address, has_ui=True):
+            yield
+    else:
+        log.info("Starting embedded Prefect")
+        with embedded_server(home, preload) as address, _reporting_to(address, has_ui=False):
             try:
                 yield
             finally:
@@ -74,9 +87,21 @@ def orchestrator(root: Path, preload: Sequence[str] = ()) -> Iterator[None]:
 @contextmanager
 def embedded_server(home: Path, preload: Sequence[str] = ()) -> Iterator[str]:
     """Run a Prefect API on the database in `home` and yield its address."""
-    port, log_path = free_port(), home / "embedded-server.log"
-    environment = {**os.environ, "PREFECT_HOME": str(home), "PREFECT_UI_ENABLED": "0"}
-    command = [sys.executable, "-P", "-m", "flows.embedded", str(port)]
+    with server_process(home, "127.0.0.1", port := free_port(), preload):
+        yield f"http://127.0.0.1:{port}/api"
+
+
+@contextmanager
+def server_process(
+    home: Path, host: str, port: int, preload: Sequence[str] = (), *, standing: bool = False
+) -> Iterator[subprocess.Popen[bytes]]:
+    """A server that cannot outlive this process. A `standing` one has the UI and the scheduler."""
+    kind = "server" if standing else "embedded-server"
+    log_path = home / f"{kind}.log"
+    environment = {**os.environ, "PREFECT_HOME": str(home), "PREFECT_UI_ENABLED": str(standing)}
+    if standing:
+        environment["PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL"] = "WARNING"
+    command = [sys.executable, "-P", "-m", "flows.embedded", host, str(port), kind]
     # Two servers must not create or migrate one database at once.
     with FileLock(home / "start.lock") as starting, log_path.open("w") as output:
         server = subprocess.Popen(
@@ -90,10 +115,14 @@ def embedded_server(home: Path, preload: Sequence[str] = ()) -> Iterator[str]:
         try:
             for module in preload:
                 importlib.import_module(module)
-            _wait_for_port(server, port, log_path)
+            _wait_for_port(server, reachable(host), port, log_path)
             starting.release()
-            yield f"http://127.0.0.1:{port}/api"
+            yield server
         finally:
+            if standing:
+                server.terminate()
+                with suppress(subprocess.TimeoutExpired):
+                    server.wait(_STOP_SECONDS)
             server.kill()  # whatever it recorded is committed, and an orderly stop takes seconds
             server.communicate()
 
@@ -112,38 +141,67 @@ def wait_until_recorded() -> None:
         "flow_runs": {"id": {"any_": list(ENDED)}},
         "task_runs": {"state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED", "CANCELLED"]}}},
     }
-    deadline = time.monotonic() + _RECORD_SECONDS
+    recorded, progressed = 0, time.monotonic()
     with get_client(sync_client=True) as client:
-        while ENDED and client.request("POST", "/task_runs/count", json=query).json() < ENDED.total():
-            if time.monotonic() > deadline:
+        while ENDED:
+            count = client.request("POST", "/task_runs/count", json=query).json()
+            if count >= ENDED.total():
+                break
+            if count > recorded:
+                recorded, progressed = count, time.monotonic()
+            elif time.monotonic() > progressed + _QUIET_SECONDS:
                 log.warning("Prefect did not record every task run. The published results are not affected.")
                 break
             time.sleep(0.1)
     ENDED.clear()
 
 
-def _require_server(address: str) -> None:
+def _served(home: Path) -> str | None:
+    """The address of `lastro serve`. One that was killed leaves its address behind, but not its lock."""
+    with suppress(FileNotFoundError):
+        address = (home / SERVED_ADDRESS).read_text()
+        try:
+            with FileLock(home / SERVED_LOCK, timeout=0.1):
+                return None
+        except Timeout:
+            return address
+    return None
+
+
+@contextmanager
+def _reporting_to(address: str, *, has_ui: bool) -> Iterator[None]:
+    from prefect.settings import PREFECT_API_URL, PREFECT_UI_ENABLED, PREFECT_UI_URL, temporary_settings
+
+    ui = address.removesuffix("/api")
+    with temporary_settings({PREFECT_API_URL: address, PREFECT_UI_URL: ui, PREFECT_UI_ENABLED: has_ui}):
+        yield
+
+
+def _refusal(address: str) -> str | None:
+    """Why a server cannot be used, and the remedy."""
     from prefect.client.orchestration import get_client
+    from prefect.exceptions import PrefectHTTPStatusError
 
-    with get_client(sync_client=True) as client:
+    with _reporting_to(address, has_ui=True), get_client(sync_client=True) as client:
         if error := client.api_healthcheck():
-            raise LastroError(
-                f"The Prefect server at {address} does not answer ({error}). "
-                "Start it, or unset PREFECT_API_URL to run embedded."
-            )
+            return f"does not answer ({error}). Start it"
+        try:
+            client.hello()
+        except PrefectHTTPStatusError as refused:
+            return f"answers {refused.response.status_code}. Set PREFECT_API_AUTH_STRING to its password"
+    return None
 
 
-def _wait_for_port(server: subprocess.Popen[bytes], port: int, log_path: Path) -> None:
+def _wait_for_port(server: subprocess.Popen[bytes], host: str, port: int, log_path: Path) -> None:
     deadline = time.monotonic() + _START_SECONDS
     while server.poll() is None and time.monotonic() < deadline:
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", port)) == 0:
-                return
+        with suppress(OSError), socket.create_connection((host, port)):
+            return
         time.sleep(0.05)
-    raise LastroError(f"Embedded Prefect did not start. Its log is {log_path}.")
+    raise LastroError(f"Prefect did not start. Its log is {log_path}.")
 
 
-def _serve(port: int) -> None:
+def _serve(host: str, port: str, kind: str) -> None:
     def follow_parent() -> None:
         os.read(sys.stdin.fileno(), 1)  # returns when the command ends, even if it was killed
         os._exit(0)
@@ -152,8 +210,9 @@ def _serve(port: int) -> None:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    uvicorn.run(create_app(ephemeral=True, final=True), host="127.0.0.1", port=port, log_level="error")
+    app = create_app(ephemeral=kind != "server", final=True)
+    uvicorn.run(app, host=host, port=int(port), log_level="error", timeout_graceful_shutdown=1)
 
 
 if __name__ == "__main__":
-    _serve(int(sys.argv[1]))
+    _serve(*sys.argv[1:])

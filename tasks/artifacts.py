@@ -42,8 +42,13 @@ def markdown_table(headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> st
 
 
 def _line(cells: Sequence[Any]) -> str:
-    texts = (re.sub(r"[\r\n]+", " ", "" if cell is None else str(cell)) for cell in cells)
-    return "| " + " | ".join(re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text) for text in texts) + " |"
+    return "| " + " | ".join(_literal("" if cell is None else str(cell)) for cell in cells) + " |"
+
+
+def _literal(text: str) -> str:
+    """Escape punctuation. Addresses become links even so, unless an invisible word joiner breaks them."""
+    text = re.sub(r"(?i)(?<=www)(?=\.)|(?=://)|(?=@)", "\u2060", re.sub(r"[\r\n]+", " ", text))
+    return re.sub(r"([!-/:-@\[-`{-~])", r"\\\1", text)
 
 
 def _create(key: str, run: Run, title: str, headings: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
