@@ -3,19 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
+from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
 from tasks.annuities import Annuities, value_annuities
 from tasks.catastrophe import Catastrophe, catastrophe_risk
-from tasks.curves import Curves, fit_curves
+from tasks.curve_inputs import load_curves
+from tasks.curves import Curves, fit_currency, fit_curves, join_curves
 from tasks.default_risk import DefaultRisk, default_risk
 from tasks.inputs import Inputs
 from tasks.lapse import Lapse, lapse_risk
 from tasks.market_risk import market_risk
 from tasks.portfolio import Portfolio, value_portfolio
 from tasks.provisions import value_provisions
-from tasks.reserving import LineReserve, reserve_line
+from tasks.reserving import LineReserve, line_triangles, reserve_line
 from tasks.risk_margin import basic_curves
 from tasks.runner import DirectRunner, Pending, Runner
 from tasks.solvency import solvency
@@ -38,8 +40,13 @@ class Position:
 
 
 def build_valuation(runner: Runner, inputs: Pending[Inputs], settings: Settings) -> Pending[Valuation]:
-    curves = runner.step("Fit curves", fit_curves, inputs)
-    reserves = [runner.step(f"Reserve {line}", reserve_line, inputs, line) for line in settings.lines]
+    curves = _build_curves(runner, inputs)
+    triangles = {
+        line: runner.step(f"Triangle {line}", line_triangles, inputs, line) for line in settings.lines
+    }
+    reserves = [
+        runner.step(f"Reserve {line}", reserve_line, inputs, line, triangles[line]) for line in triangles
+    ]
     portfolio = runner.step("Value the portfolio", value_portfolio, inputs, curves)
     annuities = runner.step("Value annuities", value_annuities, inputs, curves)
     return runner.step("Value the provisions", _valuation, inputs, curves, reserves, portfolio, annuities)
@@ -104,6 +111,18 @@ def revalued(valuation: Valuation, inputs: Inputs, curves: Curves) -> Valuation:
     return _valuation(
         inputs, curves, reserves, value_portfolio(inputs, curves), value_annuities(inputs, curves)
     )
+
+
+def _build_curves(runner: Runner, inputs: Pending[Inputs]) -> Pending[Curves]:
+    """A step for each currency that the data need."""
+    try:
+        loaded = load_curves(inputs.result())
+    except InputError:  # raised again inside a step, it leaves the other branches to find their own faults
+        return runner.step("Fit curves", fit_curves, inputs)
+    parts = [
+        runner.step(f"Curve {currency}", fit_currency, inputs, rows) for currency, rows in loaded.items()
+    ]
+    return parts[0] if len(parts) == 1 else runner.step("Gather the curves", join_curves, parts)
 
 
 def _valuation(

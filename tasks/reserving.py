@@ -1,5 +1,7 @@
 """The reserving stage: one line's undiscounted claims reserve, gross and in the line's currency."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any, cast
 
@@ -38,13 +40,15 @@ class LineReserve:
     counts: Triangle | None  # of payments
 
 
-def reserve_line(inputs: Inputs, line: str) -> LineReserve:
+def line_triangles(inputs: Inputs, line: str) -> LineData:
+    with _naming(line):
+        return line_data(inputs, line)
+
+
+def reserve_line(inputs: Inputs, line: str, data: LineData | None = None) -> LineReserve:
     """Project one line under its settings, and compare the last quarter with what was expected of it."""
-    try:
-        reserve = _reserve(inputs, line)
-    except InputError as error:
-        named = [replace(fault, cause=f'Line "{line}": {fault.cause}') for fault in error.faults]
-        raise type(error)(named) from None
+    with _naming(line):
+        reserve = _reserve(inputs, line, data or line_data(inputs, line))
     settings = inputs.settings.lines[line].reserving
     if settings.method == "bayes" and settings.model is not None:
         from tasks.bayes import as_reserving_method
@@ -53,8 +57,17 @@ def reserve_line(inputs: Inputs, line: str) -> LineReserve:
     return reserve
 
 
-def _reserve(inputs: Inputs, line: str) -> LineReserve:
-    settings, data = inputs.settings.lines[line], line_data(inputs, line)
+@contextmanager
+def _naming(line: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        named = [replace(fault, cause=f'Line "{line}": {fault.cause}') for fault in error.faults]
+        raise type(error)(named) from None
+
+
+def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
+    settings = inputs.settings.lines[line]
     selections = selections_table(inputs.settings, line)
     projection, loss_ratio, notes = _project(data, settings)
     premiums = rows("premiums", line=line)
