@@ -44,6 +44,7 @@ def section(results: Results) -> Section | None:
         return None
     model = results.under("model")
     figures, tables = model.figures, model.tables
+    shares = [(label, share, False) for label, share in tables["risks"].select("label", "allocation").rows()]
     blocks: list[Block] = [
         Text(
             "This is the insurer's own assessment. It is not an approved internal model, and not the SCR.",
@@ -51,31 +52,43 @@ def section(results: Results) -> Section | None:
         ),
         Facts([figures[name] for name in ("var_995", "tce_99", "capital", "ratio") if name in figures]),
         Text(_headline(model)),
+        Text(
+            "The value at risk (VaR) is the loss reached in one year in 200. The tail conditional "
+            "expectation (TCE) is the mean loss over the worst 1% of years.",
+            "note",
+        ),
         _distribution(model),
         Text(_story(model)),
-        _table("The mean of the years around the 99.5% point", tables["scenario"]),
-        _comparison(tables["comparison"]),
-        _table(
-            "Each risk's 99.5% VaR, less its mean, beside the standard formula",
-            tables["comparison"],
-            total=True,
-        ),
         Waterfall(
-            "The 99% TCE by risk, after diversification",
+            "The 99% TCE by risk, after diversification", [*shares, ("99% TCE", model["tce_99"], True)]
+        ),
+        Details("The 1-in-200 year, lines and stresses", _bad_years(model)),
+        Details(
+            "Beside the standard formula, and what the model leaves out",
             [
-                *(
-                    (label, share, False)
-                    for label, share in tables["risks"].select("label", "allocation").rows()
-                ),
-                ("99% TCE", model["tce_99"], True),
+                _comparison(tables["comparison"]),
+                _table("Each risk's 99.5% VaR, less its mean", tables["comparison"], total=True),
+                _table("Outside the model", tables["unmodelled"]),
             ],
         ),
-        _table("The 99% TCE by line", tables["lines"]),
+        Details("Risk measures", _measures(model)),
+        Details("Calibration", _calibration(model)),
+        Details("Tests of fit", _tests(tables)),
     ]
-    if "stresses" in tables:
-        blocks.append(_table("Named stresses, and how often the model loses as much", tables["stresses"]))
-    if "crisis.var_995" in figures:
-        window = figures["crisis.var_995"].parameters
+    return Section("Internal model", blocks)
+
+
+def _bad_years(model: Results) -> list[Block]:
+    titles = {
+        "scenario": "The mean of the years around the 99.5% point",
+        "lines": "The 99% TCE by line",
+        "stresses": "Named stresses, and how often the model loses as much",
+    }
+    blocks: list[Block] = [
+        _table(title, model.tables[name]) for name, title in titles.items() if name in model.tables
+    ]
+    if "crisis.var_995" in model:
+        window = model.figures["crisis.var_995"].parameters
         blocks.append(
             Text(
                 f"With markets as they were from {window['start']} to {window['end']}, "
@@ -83,13 +96,7 @@ def section(results: Results) -> Section | None:
                 f"and the 99% TCE {_with_error(model, 'crisis.tce_99')}."
             )
         )
-    blocks += [
-        _table("Outside the model", tables["unmodelled"]),
-        Details("Risk measures", _measures(model)),
-        Details("Calibration", _calibration(model)),
-        Details("Tests of fit", _tests(tables)),
-    ]
-    return Section("Internal model", blocks)
+    return blocks
 
 
 def _table(title: str, frame: pl.DataFrame, *, total: bool = False) -> Table:
