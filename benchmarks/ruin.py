@@ -2,7 +2,7 @@
 
 Both give the ruin probability and the mean time to ruin for 38 capitals and 11 loadings over 1,200 months,
 from one set of paths. The baseline is the code below: one thread, all paths at once, a month at a time. It is
-also timed without the time to ruin, which Lastro cannot leave out. Runs alternate and the best of each counts.
+also timed without the time to ruin, which Lastro cannot leave out. Runs alternate and the best counts.
 A study of this size uses the compiled loops, so numba must be installed; a smaller one shows the numpy loops.
 
 `--full` instead runs the source's whole study, 10,000,000 paths, in a process of its own.

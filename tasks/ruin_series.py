@@ -14,13 +14,12 @@ from lastro.errors import InputError, suggest
 from lastro.reserving.development import develop
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.ruin import History
+from lastro.ruin.study import FEWEST_MONTHS
 from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
 from tasks.exposures import cover, exposures
 from tasks.inputs import Inputs
 from tasks.valuation import Valuation
-
-_FEWEST_MONTHS = 24
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,10 +77,10 @@ def monthly_book(valuation: Valuation, settings: RuinSettings) -> Book:
     ]
     young = np.minimum(*shares) < settings.developed - 1e-12
     used = int(young.argmax()) if young.any() else months
-    if used < _FEWEST_MONTHS:
+    if used < FEWEST_MONTHS:
         raise InputError(
             f"The history is too short: {used} of {months} months are {settings.developed:.0%} developed, "
-            f"and {_FEWEST_MONTHS} are needed. Load more months or case reserves, or lower `developed`."
+            f"and {FEWEST_MONTHS} are needed. Load more months or case reserves, or lower `developed`."
         )
     cost, count = _ultimate(cost, cost_known, premium), _ultimate(count, count_known, exposure)
     premium, exposure, cost, count = (part.sum(axis=0)[:used] for part in (premium, exposure, cost, count))
@@ -181,9 +180,9 @@ def _premiums(
             f"There is a gap in its monthly premiums with exposure: {period_label(end - most + gaps[-1], 1)} "
             f"is the latest of {gaps.size} missing. Load them, or set fewer `years`."
         )
-    if most - first < _FEWEST_MONTHS:
+    if most - first < FEWEST_MONTHS:
         raise InputError(
-            f"Its history is too short: {most - first} months, where {_FEWEST_MONTHS} are needed."
+            f"Its history is too short: {most - first} months, where {FEWEST_MONTHS} are needed."
         )
     earned, exposure = (
         np.bincount(position, frame[name].fill_null(0.0).to_numpy(), most)[first:].astype(float)

@@ -1,4 +1,4 @@
-"""Studies after Carvalho (2017), on synthetic data. From the repository: python -m examples.ruin.run --help"""
+"""Studies after Carvalho (2017), on synthetic data: python -m examples.ruin.run --help"""
 
 import argparse
 from dataclasses import replace

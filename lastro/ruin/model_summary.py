@@ -14,7 +14,7 @@ from lastro.ruin.theory import drift_table, expected_flows, lower_bound
 
 _MONTHS_SHOWN = 120
 _NEAR_UNIT_ROOT = 0.98
-_ROWS_PER_COEFFICIENT = 3
+_ROWS_PER_COEFFICIENT = 5
 
 
 def add_model(results: Results, study: Study, sources: Sequence[Rows]) -> None:

@@ -65,8 +65,6 @@ def read_history(path: Path, options: ReadOptions | None = None) -> History:
     numbered = spelled.frame["month"].str.contains(r"^\d{1,4}([.,]0+)?$").all()
     month = Column("month", "integer" if numbered else "date", aliases=("date", "period"))
     table = read_table(path, (month, *_VALUES), options)
-    if table.frame.is_empty():
-        raise InputError(Fault("There are no months.", "Give a row for each.", path.name))
     frame = table.frame.sort("month", "source_row")
     months = frame["month"].to_numpy() if numbered else frame["month"].to_numpy().astype("datetime64[M]")
     faults = []

@@ -22,6 +22,7 @@ _HIGHEST_ORDER = 4  # that is tried unasked
 _BASELINE_PATHS = 100_000  # at most
 _REFITS_PER_JOB = 25
 FEWEST_REFITS = 20
+FEWEST_MONTHS = 24
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
@@ -118,6 +119,10 @@ def prepare(history: History, design: Design, *, lead: int = 0) -> Study:
     if design.minimum is not None and not 0 <= design.minimum < math.inf:
         raise InputError("The minimum capital must be a finite amount, not below 0.")
     data = history.values
+    if len(data) < FEWEST_MONTHS:
+        raise InputError(
+            f"The history is too short: it has {len(data)} months, and at least {FEWEST_MONTHS} are needed."
+        )
     if design.logs:
         if len(bad := np.argwhere(data <= 0)):
             month, series = history.labels(int(bad[0, 0]), 1)[0], SERIES[bad[0, 1]]
@@ -139,10 +144,12 @@ def prepare(history: History, design: Design, *, lead: int = 0) -> Study:
 
 
 def _round_steps(reach: float) -> tuple[float, ...]:
-    """From nil to `reach` or a little more, in at most fifty round steps."""
+    """From nil to `reach` or a little more, in at most fifty round steps; then a few long ones."""
     power = 10.0 ** math.floor(math.log10(reach / 50))
     step = next(power * digit for digit in (1, 2, 2.5, 5, 10, 20) if power * digit * 50 >= reach)
-    return tuple(step * at for at in range(math.ceil(reach / step) + 1))
+    count = math.ceil(reach / step)
+    further = [math.ceil(count * times) for times in (1.25, 1.5, 2, 3, 5, 10)]
+    return tuple(step * at for at in (*range(count + 1), *further))
 
 
 def _choose(data: FloatArray, design: Design) -> tuple[VarFit, pl.DataFrame | None]:

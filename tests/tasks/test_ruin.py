@@ -21,7 +21,7 @@ MONTHS = [month_end(DAY, back) for back in range(-35, 1)]
 
 
 def book(months=MONTHS, reinsurance=(), line=None, **settings):
-    """Each month has claims of 300 reported at once and 600 a month later, which grows to 700 a month after."""
+    """Each month has a claim of 300, and one reported a month later at 600 and then settled at 700."""
     steps = (("a", 0, 300.0, 0.0), ("b", 1, 0.0, 600.0), ("b", 2, 700.0, -600.0))
     claims = [
         {
