@@ -37,7 +37,7 @@ def configure(root: Path) -> Path:
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         _RECORDER + "READ_BATCH_SIZE": "100",
         _RECORDER + "BATCH_SIZE": "100",
-        _RECORDER + "FLUSH_INTERVAL": "0.5",
+        _RECORDER + "FLUSH_INTERVAL": "1",  # Prefect drops any fraction, and at 0 it spins on a whole core
     }
     if password := os.environ.get("PREFECT_SERVER_API_AUTH_STRING"):
         defaults["PREFECT_API_AUTH_STRING"] = password
