@@ -16,6 +16,7 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from lastro.errors import InputError, LastroError
+from tasks import cluster
 from tasks.runner import Job, Pending, Plan, merge_errors
 
 T = TypeVar("T")
@@ -60,10 +61,10 @@ class PrefectRunner:
         self._workers, self._dask_address = workers, dask_address
         self._futures: list[PrefectFuture[Any]] = []
         self._stack = ExitStack()
+        self._cluster: TaskRunner[Any] | None = None
 
     def __enter__(self) -> Self:
         self._threads: TaskRunner[Any] = self._stack.enter_context(ThreadPoolTaskRunner(self._workers))
-        self._cluster = self._stack.enter_context(_dask(self._dask_address)) if self._dask_address else None
         return self
 
     def __exit__(
@@ -96,7 +97,10 @@ class PrefectRunner:
         return [self._track(future) for future in futures]
 
     def _submit_job(self, name: str, job: Job, edge: Any) -> PrefectFuture[Any]:
-        parameters = {"label": job.name, "work": _Sealed(job.run), "inputs": []}
+        if self._dask_address and not self._cluster:
+            self._cluster = self._stack.enter_context(cluster.connect(self._dask_address))
+        work = cluster.for_worker(job.run) if self._cluster else job.run
+        parameters = {"label": job.name, "work": _Sealed(work), "inputs": []}
         return (self._cluster or self._threads).submit(_task(name), parameters, dependencies=edge)
 
     def _track(self, future: PrefectFuture[Any]) -> Pending[Any]:
@@ -125,13 +129,3 @@ class PrefectRunner:
         if not errors:
             return LastroError("A task was cancelled or lost before it ended.")
         return merge_errors(errors)
-
-
-def _dask(address: str) -> TaskRunner[Any]:
-    try:
-        from prefect_dask import DaskTaskRunner
-    except ImportError:
-        raise InputError(
-            "A Dask cluster needs Lastro's dask extra. Install it, or remove the setting."
-        ) from None
-    return DaskTaskRunner(address=address)
