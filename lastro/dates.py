@@ -6,9 +6,19 @@ from datetime import date
 DAYS_PER_YEAR = 365.25
 
 
+def month_number(day: date) -> int:
+    """Months since the start of year 0."""
+    return day.year * 12 + day.month - 1
+
+
+def first_day(month: int) -> date:
+    """The first day of the month with that number."""
+    return date(month // 12, month % 12 + 1, 1)
+
+
 def month_end(day: date, months: int = 0) -> date:
     """The last day of the month that lies `months` after that of `day`."""
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    year, month = divmod(month_number(day) + months, 12)
     return date(year, month + 1, calendar.monthrange(year, month + 1)[1])
 
 

@@ -9,8 +9,9 @@ import numpy as np
 import polars as pl
 
 from lastro.brazil import capital, case_reserve, complementary_provision, unearned_premium
+from lastro.dates import month_number
 from lastro.errors import Fault, InputError, MissingInputError
-from lastro.reserving.triangle import month_number, month_numbers, period_label
+from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Results, rows
 from schemas.settings.brazil import BrazilSettings
 from tasks.inputs import Inputs

@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.dates import first_day, month_number
 from lastro.errors import InputError, MissingInputError
-from lastro.io.timeline import first_day, month_number
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.results import Rows, rows
 from schemas.settings.reserving import ReservingSettings

@@ -9,10 +9,10 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray, IntArray
-from lastro.dates import month_end
+from lastro.dates import first_day, month_end, month_number
 from lastro.errors import InputError
 from lastro.reserving import Triangle
-from lastro.reserving.triangle import first_day, month_number, month_numbers, period_label
+from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Rows, rows
 from lastro.standard_formula.catastrophe.reinsurance import Cover
 from lastro.usp.history import History, past_reserves

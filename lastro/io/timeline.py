@@ -3,33 +3,25 @@
 import math
 import re
 from collections.abc import Callable, Mapping, Sequence
-from datetime import date
 from itertools import pairwise
 
-from lastro.dates import month_end
+from lastro.dates import first_day, month_end, month_number
 from lastro.io.periods import Period
 from lastro.io.words import fold
 
 NUMBERED_FROM = 2000  # origins that are only numbered are dated from this year
 _LAG = re.compile(
-    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmqtxy])"
+    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmnqtxy])"
     r"[ _.+-]*){0,2}"
-    r"\+?([0-9]{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?)?"
+    r"\+?([0-9]{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?|st|nd|rd|th)?"
 )
-_FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4})")
-
-
-def month_number(day: date) -> int:
-    return day.year * 12 + day.month - 1
-
-
-def first_day(month: int) -> date:
-    return date(month // 12, month % 12 + 1, 1)
+_FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4}|[0-9]{2})")
+_NUMBERED_QUARTER = re.compile(r"((?:19|20)[0-9]{2})[-./ ]?0?([1-4])")
 
 
 def parse_lag(text: str) -> int | None:
-    """The number in a label such as "3", "Dev 3" or "36m". A year is not a lag."""
-    match = _LAG.fullmatch(text.lower())
+    """The number in a label such as "3", "Dev 3", "N+3" or "36m". A year is not a lag."""
+    match = _LAG.fullmatch("0" if text in ("N", "n") else text.lower())
     return int(match[1]) if match and int(match[1]) < 1900 else None
 
 
@@ -45,7 +37,30 @@ def fiscal_years(labels: Sequence[str], year_end: int) -> dict[str, Period] | No
     ):
         return None
     matches = [match for label in labels if (match := _FISCAL.fullmatch(label))]
-    return {m[0]: year_ending(int(m[3]) if m[3] else int(m[1]) + 1, year_end) for m in matches}
+    return {m[0]: year_ending(_full_year(int(m[3])) if m[3] else int(m[1]) + 1, year_end) for m in matches}
+
+
+def _full_year(year: int) -> int:
+    return year if year >= 100 else year + (1900 if year >= 70 else 2000)
+
+
+def short_years(labels: Sequence[str], year_end: int) -> dict[str, Period] | None:
+    """Labels such as 98, 99, 00, 01, which as mere numbers would be out of order."""
+    if not all(re.fullmatch("[0-9]{2}", label) for label in labels) or not {"99", "00"} <= set(labels):
+        return None
+    return {label: year_ending(_full_year(int(label)), year_end) for label in labels}
+
+
+def numbered_quarters(labels: Sequence[str]) -> dict[str, Period] | None:
+    """Labels such as 202304, 202401 or 2023.4, 2024.1: unbroken quarters, where months would leap."""
+    matches = [match for label in labels if (match := _NUMBERED_QUARTER.fullmatch(label))]
+    starts = {m[0]: int(m[1]) * 12 + 3 * int(m[2]) - 3 for m in matches}
+    months = sorted(set(starts.values()))
+    if len(matches) < max(len(labels), 3) or months[0] // 12 == months[-1] // 12:
+        return None
+    if months != list(range(months[0], months[-1] + 1, 3)):
+        return None
+    return {label: Period(first_day(n), month_end(first_day(n), 2), 3) for label, n in starts.items()}
 
 
 def year_ending(year: int, month: int) -> Period:

@@ -13,7 +13,7 @@ from lastro.io.formats import locate
 from lastro.io.grid import EXACT, Grid, as_text
 from lastro.io.headers import Header, adopt, find_header, match_row
 from lastro.io.periods import AmbiguousOrderError, parse_period
-from lastro.io.reading import ROW, Reading, listed
+from lastro.io.reading import ROW, Reading, listed, quoted
 from lastro.io.rows import raw_blocks, typed_rows, warn_of_notes
 from lastro.io.totals import FILLED, LEAD
 from lastro.io.wide import WideHeader, spread_over, stack
@@ -67,18 +67,31 @@ VALUE = Column(
     ),
 )
 _SUMMARY = r"(?i)^(?:average|mean|m[eé]dia|factors?|ldf|cdf|link|age.to.age)\b"
+_APART = r"(?i)total|sum|soma|latest|premium|pr[eéê]mio|exposure"
+_AMOUNTS = "paid|payment|loss|amount"
 
 
 def labelled_cells(
-    reading: Reading, groups: Sequence[Column], value: Column, extras: Sequence[Column], scale: float
+    reading: Reading,
+    groups: Sequence[Column],
+    value: Column,
+    extras: Sequence[Column],
+    scale: float,
+    cumulative: bool | None,
 ) -> pl.DataFrame:
     """A row for each cell that has a value, with `origin` and `development` still as text."""
+    other_form = "incremental" if cumulative else "cumulative"
+    value = replace(value, aliases=tuple(sorted(value.aliases, key=lambda alias: alias == other_form)))
     columns = [*groups, ORIGIN, DEVELOPMENT, value, *extras]
     grid, header = locate(reading, lambda grid: _find(grid, columns, value, reading))
     wide = isinstance(header, WideHeader)
     flat = header.with_values() if isinstance(header, WideHeader) else header
     adopt(flat, grid, columns, reading, scale)
     reading.inferred["form"] = "wide" if wide else "long"
+    if isinstance(header, WideHeader):
+        _warn_of_neighbours(header, grid, reading)
+    elif value.name in header.places:
+        _warn_of_rivals(header, value.name, reading)
 
     def raw() -> Iterator[pl.DataFrame]:
         for block in raw_blocks(grid, flat, reading):
@@ -105,6 +118,40 @@ def labelled_cells(
         reading.inferred["form"] = "wide, with origins across"
         return frame.rename({"origin": "development", "development": "origin"})
     return frame
+
+
+def _warn_of_neighbours(header: WideHeader, grid: Grid, reading: Reading) -> None:
+    """Amounts at the edge of a wide triangle, as under "10 and later", may be part of it."""
+    cells, taken = (
+        header.keys.cells,
+        {*header.keys.places.values(), *(at for at, _ in header.keys.parts.values())},
+    )
+    for at in (min(header.spread) - 1, max(header.spread) + 1):
+        if not header.keys.places["origin"] < at < len(cells) or at in taken or re.search(_APART, cells[at]):
+            continue
+        below = (row[at] for number, row in grid.head if number > header.keys.row and at < len(row))
+        if any(re.search(r"\d", cell) for cell in below):
+            reading.warn(
+                "This column is not read, as its header is not an age or a date. If its amounts are part of "
+                "the triangle, head it like the others.",
+                column=cells[at] or f"column {at + 1}",
+            )
+
+
+def _warn_of_rivals(header: Header, name: str, reading: Reading) -> None:
+    """Say so where the amounts were found by a vague header, or are not payments."""
+    found = header.cells[header.places[name]]
+    rivals = [header.cells[at] for at in header.unused if re.search(_AMOUNTS, words.fold(header.cells[at]))]
+    if rivals and name not in reading.options.columns and words.fold(found) in ("claims", "loss", "amount"):
+        advice = reading.options.column_advice(name, rivals[0])
+        reading.warn(
+            f"The amounts are read from this column, not from {quoted(rivals[0])}. {advice}", column=found
+        )
+    if re.search("incur|reported", words.fold(found)):
+        reading.warn(
+            "These amounts are taken as paid. If they are incurred, the reserve leaves out the case reserves.",
+            column=found,
+        )
 
 
 def _without_summaries(block: pl.DataFrame, by: Sequence[str], reading: Reading) -> pl.DataFrame:

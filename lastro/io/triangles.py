@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from pathlib import Path
 
 import polars as pl
 
-from lastro.dates import month_end
+from lastro.dates import first_day, month_end
 from lastro.errors import InputError
 from lastro.io import limits, timeline
 from lastro.io.cells import Converter
@@ -43,19 +43,28 @@ def read_triangle_cells(
     year_end: int = 12,
     origin_months: int | None = None,
     development_months: int | None = None,
+    cumulative: bool | None = None,
 ) -> TriangleCells:
     """Read one triangle, or one for each value of the columns `by`.
 
     `year_end` is the month in which years such as "2024" end. The lengths of the periods are inferred
-    unless they are given.
+    unless they are given. `cumulative` says what the amounts are, which helps to find them and their end.
     """
     reading = Reading(Path(path), options or ReadOptions())
     extras = [Column(name, "number", required=False) if isinstance(name, str) else name for name in extra]
     groups = [Column(name, "text") for name in by]
-    if taken := {"origin", "development", "date", "value"} & set(by):
-        raise reading.refusal(f'"{taken.pop()}" is part of the triangle and cannot also group it.')
-    frame = labelled_cells(reading, groups, VALUE, extras, scale)
-    return dated_cells(frame, reading, by, "value", year_end, origin_months, development_months)
+    own = {"origin", "origin_label", "development", "date", "value", ROW, *(column.name for column in extras)}
+    if taken := sorted(own.intersection(by)):
+        raise reading.refusal(f'"{taken[0]}" is part of the triangle and cannot also group it.')
+    if len(set(by)) < len(by):
+        raise reading.refusal("A column is named twice to separate the triangles. Name it once.")
+    frame = labelled_cells(reading, groups, VALUE, extras, scale, cumulative)
+    keys = {f"source_key_{at}": name for at, name in enumerate(by)}  # out of the way of working columns
+    frame = frame.rename({name: key for key, name in keys.items()})
+    cells = dated_cells(
+        frame, reading, list(keys), "value", year_end, origin_months, development_months, cumulative
+    )
+    return replace(cells, frame=cells.frame.rename(keys))
 
 
 def dated_cells(
@@ -66,6 +75,7 @@ def dated_cells(
     year_end: int,
     origin_months: int | None,
     development_months: int | None,
+    cumulative: bool | None,
 ) -> TriangleCells:
     """Give dates to cells that have labels."""
     extras = [name for name in frame.columns if name not in (*by, "origin", "development", value, ROW)]
@@ -105,7 +115,7 @@ def dated_cells(
         return pl.date(month // 12, month % 12 + 1, 1)
 
     cells = (
-        _without_future(frame, by, value, reading)
+        _without_future(frame, by, value, reading, bool(cumulative))
         .sort(*by, "start", "end")
         .select(
             *by,
@@ -144,6 +154,10 @@ def _place(
     periods: dict[str, Period] | None = timeline.fiscal_years(list(rows), year_end)
     if periods is not None and year_end == 12 and column is ORIGIN:
         reading.warn("Fiscal years are dated as ending in December: no other month was given as year_end.")
+    if periods is None and (periods := timeline.short_years(list(rows), year_end)):
+        reading.warn("Years of two digits are read as 1970 to 2069.", column=column.name)
+    if periods is None and months in (None, 3) and (periods := timeline.numbered_quarters(list(rows))):
+        reading.inferred[f"{column.name} labels"] = "years and quarters"
     if periods is None:
         converter, periods = Converter(reading, [column], lambda: iter([firsts])), {}
         for label, row in rows.items():
@@ -165,7 +179,7 @@ def _origins(
 ) -> tuple[dict[str, int], int]:
     labels = frame["origin_label"].unique(maintain_order=True).to_list()
     numbers = {label: n for label in labels if (n := timeline.parse_lag(label)) is not None}
-    if len(numbers) < len(labels):
+    if len(numbers) < len(labels) or timeline.short_years(labels, year_end):
         return _place(frame, "origin_label", ORIGIN, reading, year_end, months)
     if reading.options.source is not None:
         raise reading.refusal("The origins are only numbered.", "A close needs their years or dates.")
@@ -181,7 +195,7 @@ def _developments(
     labels = frame["development"].unique(maintain_order=True).to_list()
     lags = {label: lag for label in labels if (lag := timeline.parse_lag(label)) is not None}
     label = pl.col("development")
-    if 2 * len(lags) <= len(labels):
+    if 2 * len(lags) <= len(labels) or timeline.short_years(labels, year_end):
         starts, length = _place(frame, "development", DEVELOPMENT, reading, year_end, months)
         reading.inferred["development"] = f"valuation dates, {length} months apart"
         return frame.with_columns(
@@ -218,7 +232,9 @@ def _regular_fall(frame: pl.DataFrame, origin_months: int, at_least: int = 1) ->
     return int(falls[0]) if len(falls) > 1 or (falls[0] in (1, 4, 12) and last[-1][1] <= falls[0]) else None
 
 
-def _without_future(frame: pl.DataFrame, by: Sequence[str], value: str, reading: Reading) -> pl.DataFrame:
+def _without_future(
+    frame: pl.DataFrame, by: Sequence[str], value: str, reading: Reading, cumulative: bool
+) -> pl.DataFrame:
     """Drop the zeros with which a spreadsheet fills a triangle out to a rectangle."""
     frame = frame.with_columns(source_group=pl.struct(*by).rank("dense") if by else 0)
     end, group = pl.col("end"), "source_group"
@@ -226,15 +242,24 @@ def _without_future(frame: pl.DataFrame, by: Sequence[str], value: str, reading:
     frame = frame.with_columns(
         full=longest.over(group, "start") == longest.over(group), opening=end.min().over(group, "start")
     )
-    latest = pl.max_horizontal(end.filter(pl.col(value) != 0).max(), pl.col("opening").max()).over(group)
+    frame = frame.with_columns(moved=end.filter(pl.col(value) != 0).max().over(group))
+    latest = pl.max_horizontal("moved", pl.col("opening").max().over(group))
+    if cumulative:  # amounts to date do not all vanish at once, so a row of zeros is an origin yet to come
+        last = (end == pl.col("moved")) & (pl.col(value) != 0)
+        frame = frame.with_columns(vanishes=last & (end < end.max().over(group, "start")))
+        latest = pl.when(pl.col("vanishes").any().over(group)).then("moved").otherwise(latest)
     filled_out = (pl.col("full").all() & (pl.col("start").n_unique() > 1)).over(group)
     frame = frame.with_columns(future=filled_out & (end > latest))
     future = frame.filter("future")
     if future.height:
         first = future.sort("end", "start").row(0, named=True)
-        first_day = month_end(timeline.first_day(first["end"]))
+        since = month_end(first_day(first["end"]))
+        names = (
+            [" / ".join(key) for key in future.select(by).unique(maintain_order=True).rows()] if by else []
+        )
+        whose = f" of {listed(names)}" if names else ""
         reading.warn(
-            f"{future.height:,} zeros below the latest diagonal, from {first_day} on, are taken as the "
+            f"{future.height:,} zeros below the latest diagonal{whose}, from {since} on, are taken as the "
             f"future and left out (rows {listed(future[ROW].unique().sort().to_list())})."
         )
     return frame.filter(~pl.col("future"))

@@ -8,9 +8,8 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
-from lastro.dates import month_end
+from lastro.dates import month_end, month_number
 from lastro.errors import InputError, LastroError
-from lastro.io.timeline import month_number
 from lastro.reserving.bootstrap import bootstrap
 from lastro.reserving.one_year import QUANTILES, Sample, Shape, one_year
 from lastro.reserving.projection import Projection, chain_ladder

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.dates import month_number
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_triangle_cells
-from lastro.io.timeline import month_number
 from lastro.reserving.triangle import Triangle, month_numbers
 
 _EXTRAS = {
@@ -36,7 +36,7 @@ class Cells:
 
     @property
     def name(self) -> str:
-        return " ".join(self.key.values())
+        return " / ".join(self.key.values())
 
     def triangle(self, column: str = "value", *, as_at: date | None = None) -> Triangle:
         values = self.columns[column]
@@ -90,6 +90,7 @@ def read_groups(
         year_end=year_end,
         origin_months=origin_months,
         development_months=development_months,
+        cumulative=cumulative,
     )
     frame = read.frame
     starts, ends = month_numbers(frame["origin"]), month_numbers(frame["date"]) + 1

@@ -9,9 +9,8 @@ import polars as pl
 from numpy.typing import ArrayLike
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
-from lastro.dates import month_end
+from lastro.dates import first_day, month_end, month_number
 from lastro.errors import InputError
-from lastro.io.timeline import first_day, month_number
 
 _MOST_CELLS = 4_000_000
 

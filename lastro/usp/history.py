@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.dates import first_day
 from lastro.reserving import Selection, Triangle, chain_ladder
-from lastro.reserving.triangle import first_day
 from lastro.usp.lognormal import LossSeries
 from lastro.usp.run_off import PaidTriangle
 

@@ -8,6 +8,7 @@ from typing import Self
 import numpy as np
 import polars as pl
 
+from lastro.dates import first_day
 from lastro.errors import InputError
 from lastro.reserving import (
     PredictionError,
@@ -17,7 +18,6 @@ from lastro.reserving import (
     check_assumptions,
     merz_wuthrich,
 )
-from lastro.reserving.triangle import first_day
 from lastro.results import Results
 from lastro.usp.credibility import FEWEST_YEARS
 from lastro.usp.data import Check, Examination, Requirement, require_consecutive, scale_interval

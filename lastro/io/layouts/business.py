@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from lastro.dates import month_number
 from lastro.io import timeline
 from lastro.io.columns import Column
 from lastro.io.layouts.request import Request
@@ -52,14 +53,21 @@ def triangles(request: Request) -> pl.DataFrame:
     extras = [request.column(name) for name in _AMOUNTS[1:]]
     extras += [replace(request.column(name), required=False, default=n) for name, n in lengths.items()]
     paid = Column("paid", "amount", aliases=("value", *VALUE.aliases))
-    frame = labelled_cells(reading, [request.column("line")], paid, extras, request.scale)
+    frame = labelled_cells(reading, [request.column("line")], paid, extras, request.scale, request.cumulative)
     odd = pl.any_horizontal(~pl.col(name).is_in([1, 3, 6, 12]) for name in lengths)
     reading.reject(frame.filter(odd), None, "origin_months and development_months are 1, 3, 6 or 12.")
     reading.raise_faults()
     parts = []
     for (origin_months, development_months), part in frame.group_by(*lengths, maintain_order=True):
         cells = dated_cells(
-            part, reading, ["line"], "paid", request.year_end, origin_months, development_months
+            part,
+            reading,
+            ["line"],
+            "paid",
+            request.year_end,
+            origin_months,
+            development_months,
+            request.cumulative,
         )
         part = cells.frame if request.cumulative else _cumulated(cells, reading)
         parts.append(
@@ -109,7 +117,7 @@ def with_period_length(request: Request) -> pl.DataFrame:
     frame = table_rows(reading, columns, scale=request.scale, rate_unit=request.rate_unit)
     if "months" in reading.headers or "months" in reading.options.constants:
         return frame
-    months = timeline.spacing([timeline.month_number(day) for day in frame["date"].drop_nulls().unique()], 0)
+    months = timeline.spacing([month_number(day) for day in frame["date"].drop_nulls().unique()], 0)
     if not months and frame.height and not reading.faults:
         raise reading.refusal(
             "With a single date, the length of the period is not known.",
