@@ -17,7 +17,16 @@ from lastro.standard_formula.catastrophe.reinsurance import Programme
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario, Valued, value
 from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
-from tasks.exposures import Demands, exposures, health_lines, programme, refuse, reported, take_supplied
+from tasks.exposures import (
+    Demands,
+    exposures,
+    health_lines,
+    programme,
+    refuse,
+    reported,
+    require_retentions,
+    take_supplied,
+)
 from tasks.inputs import Inputs
 from tasks.natural_catastrophe import NATURAL, NaturalPerils, annex_regions
 
@@ -285,6 +294,7 @@ class _Stage:
     def record(self, group: Group) -> Charge:
         """Value a sub-module gross, net and without each reinsurer, and record its figures."""
         gross, net = value(group, Programme()), value(group, self._programme)
+        self._check_treaties(sorted(_lines(gross)))
         for before, after in zip(gross.walk(), net.walk(), strict=True):
             if isinstance(node := after.node, Group) and node.figure:
                 self._record_node(node, after)
@@ -301,18 +311,26 @@ class _Stage:
                 s for name in leaves for s in self.results.figures[name].sources if s.kind != "reinsurance"
             ],
         )
-        exposed = {line for line, amount in gross.by_line.items() if amount}
         reinsurers = sorted(
             {cover.reinsurer for cover in self._programme.covers if cover.line in _lines(gross)}
         )
         without = {name: value(group, self._programme.without(name)).amount for name in reinsurers}
-        ignored = self.inputs.table("reinsurance").filter(
-            pl.col("type") == "stop_loss", pl.col("line").is_in(list(exposed))
-        )
-        for treaty in ignored["treaty"]:
-            self.results.warn(f'The stop loss "{treaty}" is not recognised in catastrophe scenarios.')
         changed = {name: amount for name, amount in without.items() if amount != net.amount}
         return Charge(net.amount, gross.amount, {k: v for k, v in net.by_line.items() if v}, changed)
+
+    def _check_treaties(self, lines: list[str]) -> None:
+        """Refuse terms that would overstate the recoveries of exposed lines, and name what is not counted."""
+        require_retentions(self.inputs, lines, ("excess_of_loss", "catastrophe"))
+        treaties = self.inputs.table("reinsurance").filter(pl.col("line").is_in(lines))
+        refuse(
+            self.inputs,
+            treaties.filter(pl.col("limit").is_not_null(), type="quota_share"),
+            "limit",
+            "Catastrophe scenarios cannot apply a limit to a quota share.",
+            "Leave it blank if no scenario reaches it; otherwise supply the net charge.",
+        )
+        for treaty in treaties.filter(type="stop_loss")["treaty"].sort():
+            self.results.warn(f'The stop loss "{treaty}" is not recognised in catastrophe scenarios.')
 
     def _record_node(self, node: Group, valued: Valued) -> None:
         if node.supplied is not None:

@@ -86,12 +86,19 @@ def cover(row: Mapping[str, Any]) -> Cover:
     )
 
 
+def require_retentions(inputs: Inputs, lines: Iterable[str], forms: Iterable[str]) -> None:
+    """Stop at layers that would otherwise be taken to pay from the first unit of every loss."""
+    layers = inputs.table("reinsurance").filter(
+        pl.col("line").is_in(list(lines)), pl.col("type").is_in(list(forms)), pl.col("retention").is_null()
+    )
+    refuse(inputs, layers, "retention", "The layer has no retention.", "Give it, even if it is 0.")
+
+
 def programme(inputs: Inputs) -> Programme:
     """The treaties that respond to an event. What a stop loss pays depends on the whole year's claims."""
     treaties = exposures(inputs, "reinsurance").filter(pl.col("type") != "stop_loss")
-    unpriced = (
-        (pl.col("reinstatements") > 0) & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
-    )
+    reinstated = (pl.col("reinstatements").fill_null(1) > 0) & pl.col("limit").is_not_null()
+    unpriced = reinstated & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
     refuse(
         inputs,
         treaties.filter(unpriced),

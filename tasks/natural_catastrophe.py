@@ -173,9 +173,16 @@ class NaturalPerils:
         found = natural.region_loss(insured, peril, region, zones, inputs.rules)
         basis += "; the order of zones is assumed" if zones.order_assumed else ""
         self._regions.append(
-            (peril, region, float(insured["sum_insured"].to_numpy().sum()), factor, found.total, basis)
+            (
+                peril,
+                region,
+                float(insured["sum_insured"].to_numpy().sum()),
+                factor,
+                sum(found.values()),
+                basis,
+            )
         )
-        return found.by_line
+        return found
 
     def _zones(self, peril: str, region: str, frame: pl.DataFrame) -> tuple[tables.Zones, str]:
         day, stand_in = (

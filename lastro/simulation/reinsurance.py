@@ -27,7 +27,7 @@ class Layer:
 
     def settle(self, claimed: FloatArray) -> tuple[FloatArray, FloatArray]:
         """What the whole layer pays on a year's claims to it, and the reinstatement premiums."""
-        if not 0 < self.limit * (1 + self.reinstatements) < math.inf:
+        if not 0 < self.limit < math.inf:
             return claimed, np.zeros(claimed.shape)
         reinstated = np.minimum(claimed / self.limit, self.reinstatements)
         return np.minimum(

@@ -63,23 +63,54 @@ BALANCE_SHEET_ITEMS = (
     "booked_claims_provision",
 )
 
+
+def _solvency_ratio(description: str) -> Column:
+    # The maximum keeps 90, meant as a percentage, from earning the best credit quality.
+    return Column("solvency_ratio", "rate", description, required=False, maximum=25)
+
+
 POSITION = (
     POSITION_DATE,
-    Column("id", "text", "The position's identifier.", aliases=("isin",)),
-    Column("name", "text", "Its description.", required=False, aliases=("description",)),
+    Column(
+        "id", "text", "The position's identifier.", aliases=("isin", "isin_code", "asset_id", "security_id")
+    ),
+    Column(
+        "name",
+        "text",
+        "Its description.",
+        required=False,
+        aliases=("description", "security_name", "asset_name"),
+    ),
     Column("asset_class", "text", "Its class.", allowed=ASSET_CLASSES),
-    Column("issuer", "text", "The issuer's group, the bank, or the building."),
+    Column(
+        "issuer",
+        "text",
+        "The issuer's group, the bank, or the building.",
+        aliases=("issuer_group", "issuer_name"),
+    ),
     Column(
         "value",
         "amount",
         "Market value with accrued interest, in the position's currency.",
-        aliases=("market_value",),
+        aliases=("dirty_value", "dirty_market_value", "solvency_ii_value", "market_value"),
     ),
     CURRENCY,
-    Column("rating", "rating", "Blank means unrated.", required=False),
+    Column(
+        "rating",
+        "rating",
+        "Blank means unrated.",
+        required=False,
+        aliases=("credit_rating", "external_rating"),
+    ),
     Column("second_rating", "rating", "Of two ratings the worse counts.", required=False),
     Column("third_rating", "rating", "Of three ratings the second best counts.", required=False),
-    Column("nominal", "amount", "Bonds, loans and deposits: the face value.", required=False),
+    Column(
+        "nominal",
+        "amount",
+        "Bonds, loans and deposits: the face value.",
+        required=False,
+        aliases=("face_value", "par_value", "par_amount", "nominal_value", "nominal_amount"),
+    ),
     Column(
         "coupon",
         "rate",
@@ -87,8 +118,23 @@ POSITION = (
         required=False,
         aliases=("coupon_rate",),
     ),
-    Column("frequency", "integer", "Coupons a year.", required=False, default=1, minimum=1, maximum=12),
-    Column("maturity", "date", "The redemption date.", required=False, aliases=("maturity_date",)),
+    Column(
+        "frequency",
+        "integer",
+        "Coupons a year.",
+        required=False,
+        default=1,
+        minimum=1,
+        maximum=12,
+        aliases=("coupon_frequency",),
+    ),
+    Column(
+        "maturity",
+        "date",
+        "The redemption date.",
+        required=False,
+        aliases=("maturity_date", "redemption_date"),
+    ),
     Column(
         "day_count",
         "text",
@@ -105,9 +151,7 @@ POSITION = (
     Column("series", "text", "The market series that holds this asset's price.", required=False),
     Column("beta", "number", "An equity's beta, where no series gives it.", required=False),
     Column("treatment", "text", "A special case of the rules.", required=False, allowed=TREATMENTS),
-    Column(
-        "solvency_ratio", "rate", "The SCR ratio of an issuer that is an unrated insurer.", required=False
-    ),
+    _solvency_ratio("The SCR ratio of an issuer that is an unrated insurer."),
     Column(
         "recovery",
         "amount",
@@ -188,7 +232,7 @@ REINSURANCE = Kind(
         ),
         Column("reinsurer", "text", "The reinsurer's group."),
         Column("rating", "rating", "Blank means unrated.", required=False),
-        Column("solvency_ratio", "rate", "An unrated reinsurer's SCR ratio.", required=False),
+        _solvency_ratio("An unrated reinsurer's SCR ratio."),
         Column(
             "share",
             "rate",
@@ -198,18 +242,26 @@ REINSURANCE = Kind(
         ),
         Column("retention", "amount", "Where the layer starts.", required=False, minimum=0),
         Column("limit", "amount", "The layer's width; blank means unlimited.", required=False, minimum=0),
-        Column("reinstatements", "integer", "Blank means unlimited and free.", required=False, minimum=0),
+        Column("reinstatements", "integer", "Blank means unlimited.", required=False, minimum=0),
         Column(
             "reinstatement_rate",
             "rate",
-            "A reinstatement's cost as a part of the premium.",
+            "A reinstatement's cost as a part of the premium; blank means free.",
             required=False,
             minimum=0,
+            maximum=5,
         ),
         Column(
             "premium", "amount", "This reinsurer's annual premium for a layer.", required=False, minimum=0
         ),
-        Column("commission", "rate", "Quota-share commission on ceded premium.", required=False, minimum=0),
+        Column(
+            "commission",
+            "rate",
+            "Quota-share commission on ceded premium.",
+            required=False,
+            minimum=0,
+            maximum=1,
+        ),
         Column(
             "recoverable",
             "amount",
@@ -299,7 +351,7 @@ COUNTERPARTIES = Kind(
         Column("loss_given_default", "amount", "As Article 192 defines it.", minimum=0),
         CURRENCY,
         Column("rating", "rating", "Blank means unrated.", required=False),
-        Column("solvency_ratio", "rate", "An unrated insurer's SCR ratio.", required=False),
+        _solvency_ratio("An unrated insurer's SCR ratio."),
     ),
     key=("date", "id"),
 )

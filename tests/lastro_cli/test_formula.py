@@ -88,3 +88,18 @@ def test_a_file_of_assets_names_each_bad_row_and_the_allowed_values(tmp_path):
     assert [(fault.row, fault.column) for fault in (first, second)] == [(2, "asset_class"), (3, "rating")]
     assert "corporate_bond" in str(first)
     assert "a step from 0 to 6" in str(second)
+
+
+def test_percentages_without_their_sign_are_refused_in_reinsurance(tmp_path):
+    file = tmp_path / "reinsurance.csv"
+    file.write_text(
+        "date,treaty,line,type,reinsurer,share,solvency_ratio,commission,reinstatement_rate\n"
+        "2025-12-31,T,motor,quota_share,Re,0.3,90,28,100\n"
+    )
+    settings = Settings.model_validate(
+        {"entity": {"name": "T"}, "sources": {"reinsurance": {"path": file.name}}}
+    )
+    with pytest.raises(InputError) as caught:
+        read_source(file, file.name, "reinsurance", settings)
+    columns = {fault.column for fault in caught.value.faults}
+    assert columns == {"solvency_ratio", "commission", "reinstatement_rate"}

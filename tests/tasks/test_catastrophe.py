@@ -85,7 +85,7 @@ def test_regions_are_correlated_and_the_rest_of_the_world_is_independent():
     rows += [{"peril": "windstorm", "region": r, "premium": p} for r, p in (("oceania", 30), ("6", 10))]
     outside = 1.75 * (0.5 * (0.75**2 + 0.25**2) + 0.5) * 40
     assert rho > 0
-    assert natural(rows).nonlife.net == approx(1.2 * sqrt(100**2 + 2 * rho * 5000 + 50**2 + outside**2))
+    assert natural(rows).nonlife.net == approx(hypot(1.2 * sqrt(100**2 + 2 * rho * 5000 + 50**2), outside))
 
 
 @pytest.mark.parametrize(
@@ -441,3 +441,36 @@ def test_lapse_needs_rows_or_an_amount():
     with pytest.raises(InputError, match=r'"lapse_exposures".*a = ."lapse"'):
         lapse_risk(build())
     assert lapse_risk(build(settings=supplied(**{"scr.nonlife.lapse": 7}))).nonlife.net == 7
+
+
+@pytest.mark.parametrize(("peril", "multiple"), [("windstorm", 1.75), ("flood", 1.1), ("hail", 0.3)])
+def test_outside_europe_a_peril_is_one_loss(peril, multiple):
+    rows = [{"peril": peril, "region": "oceania", "premium": 100}]
+    charge = natural(rows, reinsurance=[treaty("catastrophe", retention=5)]).nonlife
+    assert (charge.gross, charge.net) == approx((100 * multiple, 5))
+
+
+def test_unlimited_reinstatements_are_paid_for():
+    layer = treaty("catastrophe", retention=20, limit=160, reinstatement_rate=1.0, premium=8)
+    rows = [{"peril": "earthquake", "region": "PT", "loss": 100}]
+    assert natural(rows, reinsurance=[layer]).nonlife.net == approx(20 + 8 * 80 / 160)
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"),
+    [
+        (treaty("catastrophe"), "no retention"),
+        (treaty("quota_share", 0.5, limit=10), "limit to a quota share"),
+    ],
+)
+def test_terms_that_would_overstate_recoveries_are_refused_on_an_exposed_line(terms, message):
+    with pytest.raises(InputError, match=f"row 2.*{message}"):
+        natural([{"peril": "earthquake", "region": "PT", "loss": 100}], reinsurance=[terms])
+    assert catastrophe_risk(build(reinsurance=[terms])).nonlife.net == 0
+
+
+def test_a_stop_loss_gives_no_relief_and_says_so():
+    rows = [{"peril": "earthquake", "region": "PT", "loss": 100}]
+    found = natural(rows, reinsurance=[treaty("stop_loss", retention=10)])
+    assert found.nonlife.net == approx(100)
+    assert "is not recognised" in found.results.warnings[0]

@@ -1,12 +1,10 @@
 """Windstorm, earthquake, flood, hail and subsidence (Articles 121 to 126), and inward property covers."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray
 from lastro.standard_formula.catastrophe import tables
 from lastro.standard_formula.catastrophe.reinsurance import Claims, Event
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
@@ -14,18 +12,6 @@ from lastro.standard_formula.rules import Rules
 
 ARTICLES = {"windstorm": "121", "earthquake": "122", "flood": "123", "hail": "124", "subsidence": "125"}
 OUTSIDE_EUROPE = "outside Europe"
-
-
-@dataclass(frozen=True, slots=True)
-class RegionLoss:
-    """A region's specified loss with its split by line."""
-
-    by_line: Mapping[str, float]
-    zone_losses: FloatArray  # (zones,) after any cap
-
-    @property
-    def total(self) -> float:
-        return sum(self.by_line.values())
 
 
 def cover_weights(rules: Rules, peril: str) -> dict[str, float]:
@@ -36,8 +22,8 @@ def cover_weights(rules: Rules, peril: str) -> dict[str, float]:
 
 def region_loss(
     exposures: pl.DataFrame, peril: str, region: str, zones: tables.Zones, rules: Rules
-) -> RegionLoss:
-    """Aggregate the zones of one region.
+) -> dict[str, float]:
+    """A region's specified loss, aggregated over its zones and split by line.
 
     `exposures` has line, zone (from 1; null takes the highest weight), cover, sum_insured and maximum_loss.
     """
@@ -57,7 +43,7 @@ def region_loss(
         losses = losses * np.divide(capped, uncapped, out=np.zeros(size), where=uncapped > 0)
     pull = (zones.correlation + zones.correlation.T) @ capped / 2
     shares = losses @ pull / (np.sqrt(capped @ pull) or 1.0)
-    return RegionLoss(dict(zip(lines.tolist(), shares.tolist(), strict=True)), capped)
+    return dict(zip(lines.tolist(), shares.tolist(), strict=True))
 
 
 def premium_loss(premiums: pl.DataFrame, multiplier: float) -> dict[str, float]:
@@ -99,7 +85,7 @@ def accumulation(by_line: Mapping[str, float], share: float = 1.0) -> Event:
 
 
 def _region_scenario(peril: str, region: str, by_line: Mapping[str, float], rules: Rules) -> Scenario:
-    if peril in ("earthquake", "subsidence"):
+    if peril in ("earthquake", "subsidence") or region == OUTSIDE_EUROPE:
         return Scenario(region, [Option("one event", (accumulation(by_line),))])
     shares = tables.factors(rules, f"{peril}_event")
     pairs = [(shares[f"{pair}1"], shares[f"{pair}2"]) for pair in "AB"]

@@ -66,10 +66,6 @@ class Programme:
             for terms, group in layers.items()
         ]
 
-    @property
-    def reinsurers(self) -> list[str]:
-        return sorted({cover.reinsurer for cover in self.covers})
-
     def without(self, reinsurer: str) -> "Programme":
         return Programme(cover for cover in self.covers if cover.reinsurer != reinsurer)
 
@@ -119,7 +115,7 @@ def _whole(layer: _Layer, losses: dict[str, float]) -> dict[str, float]:
 
 def _settle(terms: Cover, claimed: float, used: float) -> tuple[float, float, float]:
     """The reinsurer's payment, the reinstatement premium, and the layer's use afterwards."""
-    if math.isinf(terms.limit) or math.isinf(terms.reinstatements) or terms.limit == 0:
+    if math.isinf(terms.limit) or terms.limit == 0:
         return terms.share * claimed, 0.0, used
     reinstatable = terms.reinstatements * terms.limit
     after = min(used + claimed, reinstatable + terms.limit)

@@ -58,3 +58,9 @@ def test_an_event_tables_moments():
     table = EventTable(("a",), np.array([0.5, 0.1]), np.array([[10.0, 50]]), np.array([[5.0, 0]]))
     gross = table.draw(np.random.default_rng(1), 200_000, treaties([]))[0].gross
     assert (gross.mean(), gross.var()) == pytest.approx((10, 0.5 * 125 + 0.1 * 2500), rel=0.02)
+
+
+def test_unlimited_reinstatements_are_paid_for():
+    programme = treaties([Cover("X", "a", "excess_of_loss", "A", 1, 10, 20, reinstatement_cost=3.0)])
+    (net,) = apply_treaties(programme, [YearClaims("a", np.array([400.0]), {0: np.array([70.0])})])
+    assert (net.net[0], net.reinstatement_premiums[0]) == pytest.approx((330, 3 * 70 / 20))
