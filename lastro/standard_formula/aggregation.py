@@ -90,7 +90,14 @@ class Aggregation:
     def ratios(self) -> None:
         """Both solvency ratios, with a warning for each requirement or tier limit that is not met."""
         results = self.tree.results
+        if "own_funds.basic" in self.tree.supplied:
+            results.warn("own_funds.basic has no effect on the ratios, which follow from the tiers.")
         for key in ("scr", "mcr"):
+            if not self.knows(f"own_funds.eligible_{key}"):
+                results.warn(
+                    f"No own funds are given for the {key.upper()}, so ratio.{key} is not calculated."
+                )
+                continue
             required, _ = self.value(f"{key}.total"), self.value(f"own_funds.eligible_{key}")
             if required == 0:
                 results.warn(f"The {key.upper()} is nil, so ratio.{key} is not calculated.")
@@ -144,6 +151,9 @@ def _pair(first: float, second: float, correlation: float) -> float:
 def _market(step: Step) -> float:
     charges, known = _charges(step, _MARKET), step.aggregation.knows
     if charges["interest"] and not any(map(known, _INTEREST)):
+        if given := step.aggregation.tree.supplied.get("scr.market"):  # the parts serve only as a check
+            totals = [step.correlation(matrix).aggregate(charges) for matrix in ("market_up", "market_down")]
+            return min(totals, key=lambda total: abs(total - given[0]))
         raise InputError(
             "The direction of the interest rate shock decides the correlations of market risk. Give the "
             "charge as scr.market.interest_up or scr.market.interest_down in place of scr.market.interest."
@@ -162,6 +172,15 @@ def _nonlife_catastrophe(step: Step) -> float:
 
 def _diversified(step: Step) -> float:
     return step.correlation("bscr").aggregate(_charges(step, _MODULES))
+
+
+def _basic(step: Step) -> float:
+    if "scr.diversification" not in step.aggregation.tree.supplied:
+        return _diversified(step) + step.if_known("scr.intangible")
+    modules = math.fsum(step[part] for part in (*_MODULES, "scr.diversification"))
+    if modules < 0 and "scr.bscr" not in step.aggregation.tree.supplied:
+        raise InputError("scr.diversification is more than the modules come to. Check that each is given.")
+    return modules + step.if_known("scr.intangible")
 
 
 def _total(step: Step) -> float:
@@ -287,8 +306,8 @@ NODES: Mapping[str, Node] = {
     ),
     "scr.bscr": Node(
         (*_MODULES, "scr.intangible"),
-        lambda step: _diversified(step) + step.if_known("scr.intangible"),
-        "The correlated total of the modules, plus intangible asset risk.",
+        _basic,
+        "The total of the modules after diversification, plus intangible asset risk.",
         "87",
     ),
     "scr.total": Node(

@@ -31,6 +31,9 @@ def contributions(results: Results, rules: Rules) -> dict[str, float]:
         shares["scr.bscr"], added = results["scr.bscr"], _ADDED[1:]
     else:
         modules = rules.correlation("bscr").contributions({key: results[f"scr.{key}"] for key in MODULES})
+        if "scr.diversification" in results.figures["scr.bscr"].parents:  # supplied, so not the matrix's
+            diversified = results["scr.bscr"] - results.get("scr.intangible")
+            modules = {key: share * diversified for key, share in proportions(modules).items()}
         for key, share in modules.items():
             _descend(f"scr.{key}", share, results, rules, shares)
         added = _ADDED

@@ -84,6 +84,10 @@ def solvency(figures: Mapping[str, float], rules: Rules) -> Results:
             f"scr.operational is above {cap:.0%} of scr.bscr, which only unit-linked expenses can explain "
             "(Article 204). It is used as given."
         )
+    if results.get("mcr.absolute_floor") > results["scr.total"] > 0:
+        results.warn(
+            "mcr.absolute_floor is above the SCR. Check that it is in the unit of the other figures."
+        )
     if rules.provisional:
         results.warn(PROVISIONAL)
     return results

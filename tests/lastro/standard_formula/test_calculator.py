@@ -187,3 +187,33 @@ def test_a_contribution_is_the_marginal_effect():
     for name, value in figures.items():
         moved = solvency(figures | {name: value * (1 + 1e-7)}, RULES)["scr.total"]
         assert shares[name] == pytest.approx((moved - base["scr.total"]) / 1e-7, rel=1e-5)
+
+
+def test_a_given_diversification_reaches_the_scr_and_its_allocation():
+    figures = {"scr.market": 100, "scr.nonlife": 100, "scr.diversification": -10, "scr.intangible": 4}
+    results = solvency(figures, RULES)
+    assert (results["scr.total"], results["allocation.module.market"]) == pytest.approx((194, 95))
+    with pytest.raises(InputError, match="more than the modules"):
+        solvency(figures | {"scr.diversification": -201}, RULES)
+
+
+def test_interest_needs_no_direction_beside_its_module():
+    results = solvency({"scr.market": 50, "scr.market.interest": 30, "scr.market.spread": 40}, RULES)
+    assert results["scr.total"] == 50
+    assert "agree" in results.warnings[0]
+
+
+def test_funds_for_the_scr_alone_give_no_mcr_ratio():
+    results = solvency({"scr.total": 100, "own_funds.eligible_scr": 150}, RULES)
+    assert results["ratio.scr"] == 1.5
+    assert "ratio.mcr" not in results
+    assert not any("not covered" in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "warning"),
+    [("mcr.absolute_floor", "in the unit of the other"), ("own_funds.basic", "no effect")],
+)
+def test_a_misleading_figure_warns(name, warning):
+    results = solvency({"scr.total": 9000, "own_funds.tier1_unrestricted": 2e4, name: 4e6}, RULES)
+    assert any(warning in text for text in results.warnings)
