@@ -61,6 +61,7 @@ class Annuities:
     health: Charge
     life: Charge
     results: Results
+    revision: Mapping[str, float]  # the shocks that were applied, by module
 
 
 def value_annuities(
@@ -132,7 +133,9 @@ def value_annuities(
         )
         for module in _MODULES
     }
-    return Annuities(lines, charges["health"], charges["life"], results)
+    return Annuities(
+        lines, charges["health"], charges["life"], results, {str(m): x for m, x in shocks.items()}
+    )
 
 
 def _current(inputs: Inputs) -> pl.DataFrame:

@@ -1,7 +1,7 @@
 """The sub-modules of market risk, from the positions and the provisions."""
 
 import math
-from datetime import timedelta
+from datetime import date, timedelta
 from typing import Any
 
 import numpy as np
@@ -23,6 +23,7 @@ ADJUSTMENT = "scr.market.equity.symmetric_adjustment"
 _SERIES = "symmetric_adjustment"
 _LARGEST_ADJUSTMENT = 0.25  # beyond this it is in percent, not merely uncapped
 _LONGEST_TABLE = 1000
+_TRANSITIONAL_END = date(2023, 1, 1)
 _EEA_CURRENCIES = ("EUR", "BGN", "CHF", "CZK", "DKK", "GBP", "HRK", "HUF", "ISK", "NOK", "PLN", "RON", "SEK")
 
 
@@ -158,6 +159,11 @@ def _equity(valuation: Valuation, tree: Tree) -> None:
         weight = shocks[category]["symmetric_adjustment_weight"]
         shock = shocks[category]["base_shock"] + (weight and weight * _adjustment(inputs, results))
         table.append((name, group, value, shock, value * shock))
+        if weight and name in EQUITY_CLASSES and inputs.rules.date_of("market") < _TRANSITIONAL_END:
+            results.warn(
+                "Equity takes the full shock: the transitional measure for holdings bought by 1 January 2016 "
+                "is not applied. To use it, supply scr.market.equity.type1 or .type2."
+            )
     for group in market.EQUITY_GROUPS:
         own = [row for row in table if row[1] == group]
         classes = [row[0] for row in own if row[0] in EQUITY_CLASSES]
@@ -240,6 +246,13 @@ def _concentration(valuation: Valuation, tree: Tree) -> None:
         parameters={"assets": assets, "names_over_threshold": int((charges > 0).sum())},
         sources=valuation.portfolio.sources(*(name for name in CLASS_LABELS if name not in ("cash", "fund"))),
     )
+    charged = names.filter(pl.col("charge") > 0)["issuer"].to_list()
+    related = positions.filter(pl.col("issuer").is_in(charged), asset_class="equity_strategic")
+    if related.height:
+        tree.results.warn(
+            f"Concentration risk counts these participations: {listed(related['id'])}. If Article 184 "
+            "excludes them, as held within the group or deducted, supply scr.market.concentration."
+        )
     tree.results.tables["scr.market.concentration"] = names.head(max(int((charges > 0).sum()), 20))
 
 

@@ -150,6 +150,13 @@ def _look_through(inputs: Inputs, warnings: list[str]) -> pl.DataFrame:
         warnings.append(
             f"Holdings are loaded for funds that are not among the assets: {listed(pl.Series(unused))}."
         )
+    unstated = inputs.snapshot.table("fund_holdings").filter(pl.col("currency").is_null())["fund"].to_list()
+    foreign = inputs.table("assets").filter(is_fund, pl.col("currency") != inputs.currency)["id"].sort()
+    if (doubtful := foreign.filter(foreign.is_in(unstated))).len():
+        warnings.append(
+            f"Holdings without a currency count as {inputs.currency} and carry no currency risk, although "
+            f"their fund is in another currency: {listed(doubtful)}."
+        )
     if (opaque := positions.filter(is_fund)["id"]).len():
         warnings.append(
             f"Funds without holdings are charged as type 2 equity (Article 168): {listed(opaque)}."

@@ -9,9 +9,11 @@ import polars as pl
 
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
+from lastro.dates import month_end
 from lastro.errors import InputError
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import default_probabilities
+from lastro.standard_formula.tree import Tree
 from tasks.annuities import Annuities
 from tasks.curves import Curves
 from tasks.inputs import Inputs
@@ -56,10 +58,6 @@ class LineProvisions:
         return self.volumes.next_gross
 
     @property
-    def next_premium_net(self) -> float:
-        return self.volumes.next_net
-
-    @property
     def gross_cash_flows(self) -> CashFlows:
         return CashFlows.combine([self.claims, self.premium])
 
@@ -83,6 +81,7 @@ class Provisions:
     lines: Mapping[str, LineProvisions]
     annuities: Annuities
     results: Results
+    scale: float | None = None  # what the lines' cash flows were multiplied by to meet a supplied amount
 
     @property
     def currencies(self) -> list[str]:
@@ -108,8 +107,9 @@ def value_provisions(
     reserves: Mapping[str, LineReserve],
     annuities: Annuities,
     volumes: Mapping[str, LineVolumes] | None = None,
+    scale: float | None = None,
 ) -> Provisions:
-    """`volumes` takes the place of those in the inputs."""
+    """`volumes` takes the place of those in the inputs, and `scale` that of a supplied best estimate."""
     volumes, treaties = volumes or line_volumes(inputs), programme(inputs)
     results = Results()
     lines = {
@@ -118,11 +118,18 @@ def value_provisions(
     }
     if lines and not any(treaties.values()):
         results.warn("No reinsurance is loaded, so provisions are the same gross and net.")
-    tree = ledger(inputs)
+    _warn_of_programme(inputs, results)
+    tree = ledger(inputs) if scale is None else Tree()
     annuity_value = annuities.results.get("annuities.best_estimate")
     if tree.take("provisions.best_estimate"):
-        lines = _scaled_to(lines, curves, tree.results["provisions.best_estimate"] - annuity_value)
+        scale = _scale_to(lines, curves, tree.results["provisions.best_estimate"] - annuity_value)
         results.warn("The cash flows of every line are scaled to the supplied best estimate.")
+        if inputs.settings.curve.volatility_adjustment:
+            results.warn(
+                "The supplied best estimate is used both with and without the volatility adjustment."
+            )
+    if scale is not None:
+        lines = _scaled(lines, scale)
     for line in lines.values():
         _record(inputs, curves, line, results)
     for name, label in (
@@ -147,7 +154,18 @@ def value_provisions(
         ],
     )
     results.tables["provisions.cash_flows"] = _by_year(lines)
-    return Provisions(lines, annuities, results.include(tree.results))
+    return Provisions(lines, annuities, results.include(tree.results), scale)
+
+
+def _warn_of_programme(inputs: Inputs, results: Results) -> None:
+    treaties = inputs.table("reinsurance").sort("treaty")
+    if treaties.height and (dated := treaties["date"][0]) < month_end(inputs.valuation_date, -12):
+        results.warn(
+            f"The reinsurance programme dates from {dated}, more than a year before the valuation date. "
+            "It is taken to be still in force."
+        )
+    for name in treaties.filter(pl.col("recoverable").is_null(), type="excess_of_loss")["treaty"]:
+        results.warn(f'The excess of loss "{name}" states no recoverable, so past claims recover nothing.')
 
 
 def _once(amount: float) -> CashFlows:
@@ -233,17 +251,17 @@ def _after_default(
     return CashFlows.combine([flows, recoveries.scaled(-lost / expected if lost else 0.0)]), lost
 
 
-def _scaled_to(
-    lines: Mapping[str, LineProvisions], curves: Curves, target: float
-) -> dict[str, LineProvisions]:
+def _scale_to(lines: Mapping[str, LineProvisions], curves: Curves, target: float) -> float:
     calculated = math.fsum(line.value(line.gross_cash_flows, curves) for line in lines.values())
     if calculated <= 0 or target < 0:
         raise InputError(
             "provisions.best_estimate can be supplied only where it and the calculated amount, less "
-            "annuities, "
-            "are positive: the calculated cash flows are scaled to it."
+            "annuities, are positive: the calculated cash flows are scaled to it."
         )
-    factor = target / calculated
+    return target / calculated
+
+
+def _scaled(lines: Mapping[str, LineProvisions], factor: float) -> dict[str, LineProvisions]:
     return {
         name: replace(
             line,

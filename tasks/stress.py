@@ -77,7 +77,7 @@ def stressed(valuation: Valuation, stress: Stress) -> Valuation:
         annuities = (
             value_annuities(inputs, curves) if stress.interest or stress.currency else provisions.annuities
         )
-        provisions = value_provisions(inputs, curves, reserves, annuities, volumes)
+        provisions = value_provisions(inputs, curves, reserves, annuities, volumes, provisions.scale)
     return Valuation(inputs, curves, reserves, portfolio, provisions)
 
 

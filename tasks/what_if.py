@@ -114,8 +114,13 @@ def collect(position: Position, plan: Plan, parts: Sequence[_Outcome]) -> Result
     fixed = [
         name
         for name, given in position.valuation.inputs.settings.standard_formula.supplied.items()
-        if given.amount
+        if given.amount and name != "provisions.best_estimate"
     ]
+    if position.valuation.provisions.scale is not None and table:
+        results.warn(
+            "The supplied best estimate moves with its scaled cash flows in each sensitivity and stress, "
+            "but stays as it is under the 2027 rules."
+        )
     if fixed and table:
         results.warn(f"Supplied amounts stay as they are in every what-if case: {', '.join(fixed)}.")
     return results

@@ -171,3 +171,22 @@ def test_splitting_a_position_changes_nothing(assets, part):
         close(assets=numbered(rows)).to_dict()["figures"] for rows in (assets, [*assets[1:], *halves])
     )
     assert split == pytest.approx(whole, rel=1e-8, abs=1e-4)
+
+
+@pytest.mark.parametrize(("rules", "said"), [(date(2022, 12, 31), True), (date(2023, 1, 1), False)])
+def test_the_equity_transitional_is_said_to_be_left_out_while_it_ran(rules, said):
+    assert warned(market_risk(value(small_inputs(assets=EQUITY, rules=rules))), "transitional") == said
+
+
+def test_a_participation_that_carries_concentration_risk_is_named():
+    assets = [holding("equity_strategic", 99, id="Large"), holding("equity_strategic", 1, id="Small")]
+    assert warned(market_risk(value(small_inputs(assets=assets))), "these participations: Large.")
+
+
+def test_a_foreign_fund_whose_holdings_name_no_currency_warns():
+    for currency, said in ((None, True), ("USD", False)):
+        inputs = small_inputs(
+            assets=[holding("fund", 100, id="F", currency="USD")],
+            fund_holdings=[holding("equity_type1", 1, fund="F", currency=currency)],
+        )
+        assert warned(value(inputs).results, "carry no currency risk") == said

@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 from datetime import date
 
 import pytest
@@ -7,6 +8,7 @@ from pydantic import ValidationError
 from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.project import merge
+from tasks.annuities import value_annuities
 from tasks.position import calculate, revalue, value
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (
@@ -149,6 +151,7 @@ def test_a_supplied_scr_needs_a_supplied_risk_margin():
     [
         (supplying(scr__markt=1), r'Did you mean "scr\.market"'),
         ({"standard_formula": {"supplied": {"scr.market": {"amount": 1, "reason": " "}}}}, "reason"),
+        ({"usp": {"segments": {"motor_liabilty": {"premium": "net"}}}}, 'Did you mean "motor_liability"'),
         ({"lines": {"motor": {"segment": "cars"}}}, "'medical_expense', 'income_protection'"),
     ],
 )
@@ -228,3 +231,22 @@ def test_the_order_of_rows_changes_no_bit(example):
     assert (
         calculate(type(inputs)(inputs.settings, snapshot, inputs.rules)).results.digest() == example.digest()
     )
+
+
+def test_the_risk_margin_keeps_a_revision_shock_under_the_volatility_adjustment():
+    tables = {
+        "annuities": [{"line": "motor", "id": "1", "birth_date": date(1945, 12, 31), "amount": 1e6}],
+        "life_tables": [{"age": 80, "mortality": 0.1}, {"age": 81, "mortality": 1.0}],
+        "curves": [
+            {"maturity": m, "rate": rate, "variant": name}
+            for name, rate in (("basic", 0.02), ("with_va", 0.025))
+            for m in (1, 150)
+        ],
+    }
+    margins = []
+    for on in (True, False):
+        valuation = value(small_inputs({"curve": {"volatility_adjustment": on}}, **tables))
+        annuities = value_annuities(valuation.inputs, valuation.curves, revision={"life": 0.9})
+        shocked = replace(valuation, provisions=replace(valuation.provisions, annuities=annuities))
+        margins.append(revalue(shocked)["provisions.risk_margin"])
+    assert margins[0] == pytest.approx(margins[1])

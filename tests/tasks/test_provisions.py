@@ -88,3 +88,11 @@ def test_a_supplied_best_estimate_scales_the_cash_flows():
     assert position.valuation.provisions.net_cash_flows("EUR").total == pytest.approx(4.5e6)
     assert position.results["mcr.best_estimate.motor_liability"] == pytest.approx(2 * CLAIMS)
     assert warned(position.results, "provisions.best_estimate is supplied")
+
+
+def test_an_old_programme_and_a_layer_without_a_recoverable_warn():
+    layer = QUOTA_SHARE | {"type": "excess_of_loss", "date": date(2024, 1, 1)}
+    old, current = (value(small_inputs(reinsurance=[treaty])).results for treaty in (layer, QUOTA_SHARE))
+    for text in ("programme dates from 2024-01-01", "states no recoverable"):
+        assert warned(old, text)
+        assert not warned(current, text)

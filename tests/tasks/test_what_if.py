@@ -12,12 +12,14 @@ from tasks import what_if
 from tasks.position import calculate
 from tests.tasks.small_insurer import (
     CASH,
+    CLAIMS,
     DAY,
     QUOTA_SHARE,
     close,
     history,
     holding,
     small_inputs,
+    supplying,
     warned,
     zero_bond,
 )
@@ -124,3 +126,14 @@ def test_a_job_can_be_sent_to_another_process():
 def test_an_unknown_line_is_refused():
     with pytest.raises(InputError, match='Did you mean "motor"'):
         study(only(reserves=0.1, lines=["motr"]))
+
+
+@pytest.mark.parametrize("stress", [{"interest": 0.01}, {"reserves": 0.1}])
+def test_a_supplied_best_estimate_moves_with_a_stress(stress):
+    supplied = study(merge(only(**stress), supplying(provisions__best_estimate=2 * CLAIMS)))
+    doubled = study(
+        only(**stress), triangles=[r | {"paid": 2 * r["paid"]} for r in history(DAY)["triangles"]]
+    )
+    assert supplied["what_if.stress.mine.ratio.scr"] == pytest.approx(
+        doubled["what_if.stress.mine.ratio.scr"]
+    )
