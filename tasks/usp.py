@@ -16,7 +16,7 @@ from lastro.usp.data import Data
 from lastro.usp.parameter import TARGETS, Target
 from lastro.usp.reinsurance import Form
 from schemas.settings.usp import SegmentUspSettings
-from tasks.exposures import health_lines, known_lines
+from tasks.exposures import health_lines, known_lines, require_retentions
 from tasks.inputs import Inputs
 from tasks.reserving import LineReserve
 from tasks.usp_history import SegmentPast
@@ -131,6 +131,11 @@ class SegmentEstimator:
 
     def _estimate(self, name: str, prefix: str) -> Estimate:
         past, settings, notes = self._past, self._settings, []
+        if name != "premium" or settings.premium == "net":
+            lines = [
+                key for key, line in self._inputs.settings.lines.items() if line.segment == self._segment
+            ]
+            require_retentions(self._inputs, lines, get_args(Form))
         if past.last_day != self._inputs.valuation_date:
             notes.append(
                 f"Specific parameters of {self._segment} use years that end on {past.last_day}: "

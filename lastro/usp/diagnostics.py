@@ -75,7 +75,12 @@ def simulated_p_value(observed: float, replicas: FloatArray) -> float:
 
 
 def normality(assumption: str, values: FloatArray, null: FloatArray, *, decides: bool = True) -> list[Check]:
-    """Five tests of normality. `null` holds (samples, observations) drawn as if the assumption were true."""
+    """Five tests of normality. `null` holds (samples, observations) drawn as if the assumption were true.
+
+    Shapiro-Wilk comes again with the p-value that other software prints, which takes the values as a sample.
+    """
+    from scipy.stats import shapiro
+
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         return []
     checks = []
@@ -83,7 +88,8 @@ def normality(assumption: str, values: FloatArray, null: FloatArray, *, decides:
         extremity = -statistics if name == "Shapiro-Wilk" else statistics
         p_value = simulated_p_value(extremity[0], extremity[1:])
         checks.append(Check(assumption, name, float(statistics[0]), p_value, decides))
-    return checks
+    statistic, p_value = map(float, shapiro(values))
+    return [*checks, Check(assumption, "Shapiro-Wilk, Royston's p-value", statistic, p_value, decides=False)]
 
 
 def rank_correlation(samples: FloatArray, against: FloatArray) -> FloatArray:

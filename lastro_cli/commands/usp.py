@@ -97,8 +97,8 @@ def usp(
     results.warn(*warnings)
     if np_cover is None and standard != standard_value(target, segment, rules):
         results.warn("The standard value assumes no non-proportional cover. If there is one, add --np-cover.")
-    if method != Method.RESERVE2 and data.years[-1] > day.year:
-        results.warn(f"The data run to {data.years[-1]}, past the valuation date.")
+    if data.years[-1] > day.year:
+        results.warn(f"The data run to {data.years[-1]}, past the valuation date. Every year is used.")
     if rules.provisional:
         results.warn("The standard value follows the 2027 rules, which are provisional.")
     named = results.prefixed("usp")

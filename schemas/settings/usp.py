@@ -4,6 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
+from lastro.errors import suggest
+from lastro.standard_formula.nodes import SEGMENTS
 from schemas.settings.base import Section
 
 Parameter = Literal["premium", "np_factor", "reserve"]
@@ -94,7 +96,10 @@ class UspSettings(Section):
     """Named paths of future years."""
 
     @model_validator(mode="after")
-    def _positive(self) -> Self:
+    def _usable(self) -> Self:
+        for name in self.segments:
+            if name not in SEGMENTS:
+                raise ValueError(f'"{name}" is not a segment. {suggest(name, SEGMENTS)}'.removesuffix("."))
         if any(change <= -1 for change in self.production):
             raise ValueError("A production scenario must be above -1")
         if any(ratio <= 0 for path in self.projections.values() for ratio in path.loss_ratios):

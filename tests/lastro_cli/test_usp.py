@@ -110,3 +110,10 @@ def test_the_example_agrees_with_the_calculator(usp, capsys):
     sigma = usp("premium", (folder / "motor.csv").read_text(), "--basis", "net").json["figures"]["usp.sigma"]
     runpy.run_path(str(folder / "run.py"))["main"](samples=99)
     assert f"Standard 8.00%, specific {sigma:.2%}" in capsys.readouterr().out
+
+
+def test_a_triangle_that_runs_past_the_date_warns(usp):
+    cells = [(2021 + i, j, 100 + 20 * j + (i * j) % 3) for i in range(5) for j in range(5 - i)]
+    text = "origin,development,value\n" + "".join(f"{i},{j},{paid}\n" for i, j, paid in cells)
+    warnings = usp("reserve2", text, "--basis", "net", day="2024-12-31").json["warnings"]
+    assert any("run to 2025, past the valuation date" in text for text in warnings)

@@ -287,3 +287,9 @@ def test_a_line_of_triangles_joins_a_line_of_transactions():
         net=True
     )
     assert history.premium_series(PREMIUMS).losses == approx(3 * (FIRST + first_reserves()))
+
+
+def test_data_are_not_restated_to_a_layer_without_a_retention():
+    layer = treaty("excess_of_loss", limit=5, premium=1)
+    with pytest.raises(InputError, match="no retention"):
+        specific_parameters(*project(usp={"premium": "net", "approved": ["premium"]}, reinsurance=[layer]))

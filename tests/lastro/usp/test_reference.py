@@ -263,3 +263,11 @@ def test_capital_tables_of_the_thesis(table, published):
     gross = [SpecificParameters(sigma_premium_gross=sigma) for sigma in motor["sigma_prem_gross_pct"]]
     net = [segment_risk("motor_liability", 1, 1, RULES, specific=own).premium_sigma for own in gross]
     check("Motor net sigma from gross, %", net, motor["sigma_prem_pct"], 0.01)
+
+
+def test_roystons_p_values_stand_beside_the_simulated_ones(table):
+    series = LossSeries(tuple(range(10)), *pair(table, "premium_interior"))
+    checks = series.examine(99, np.random.default_rng(1)).checks
+    residuals, logs = (check.p_value for check in checks if "Royston" in check.test)
+    expected = table("method1_diagnostics_computed").filter(quantity="shapiro_p")["value"].to_list()
+    assert [logs, residuals] == approx(expected, rel=1e-4)
