@@ -92,7 +92,7 @@ POSITION = (
         "value",
         "amount",
         "Market value with accrued interest, in the position's currency.",
-        aliases=("dirty_value", "dirty_market_value", "solvency_ii_value", "market_value"),
+        aliases=("dirty_value", "dirty_market_value", "market_value"),
     ),
     CURRENCY,
     Column(
