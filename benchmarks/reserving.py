@@ -2,6 +2,8 @@
 
 Each bootstrap simulates the run-off of the Taylor-Ashe triangle to ultimate with gamma process error, in a
 process of its own, timed from the triangle to the totals after a warm-up; memory is that process's peak.
+Targets are judged on all that `lastro reserve --bootstrap` calculates, which adds one-year re-reserving,
+quantiles and Monte Carlo errors; the run-off alone is the peers' work. Start-up is left out on both sides.
 Lastro uses every core, and the peers run as they come. Mack is timed on the 775 paid triangles of `clrd`,
 already in memory, up to each one's total error. Transactions are synthetic: five lines over twenty years.
 """
@@ -18,14 +20,17 @@ import polars as pl
 
 from benchmarks.harness import Row, Usage, best_of, report, run_process
 from lastro.errors import InputError
-from lastro.reserving import Triangle, bootstrap, mack
+from lastro.reserving import Triangle, bootstrap, chain_ladder, mack
+from lastro.reserving.analysis import Extras, analyse
 from tests.lastro.reserving.triangles import TAYLOR_ASHE
 
 
-def _simulator(library: str) -> Callable[[int], np.ndarray]:
+def _simulator(library: str) -> Callable[[int], object]:
     """A function from a number of draws to simulated total reserves."""
-    if library.startswith("lastro"):
-        return lambda draws: bootstrap(TAYLOR_ASHE, draws, one_year=library != "lastro").total
+    if library == "lastro":
+        return lambda draws: analyse(chain_ladder(TAYLOR_ASHE), Extras(draws))
+    if library == "lastro to ultimate":
+        return lambda draws: bootstrap(TAYLOR_ASHE, draws, one_year=False).total
     if library == "ibnr":
         from ibnr import methods
 
@@ -56,18 +61,23 @@ def _bootstrap_in_process(library: str, draws: int) -> tuple[float, Usage]:
 
 def _bootstraps() -> list[Row]:
     ours, usage = _bootstrap_in_process("lastro", 1_000_000)
-    both, _ = _bootstrap_in_process("lastro with one year", 1_000_000)
+    alone, _ = _bootstrap_in_process("lastro to ultimate", 1_000_000)
     ibnr, theirs = _bootstrap_in_process("ibnr", 1_000_000)
     small, _ = _bootstrap_in_process("lastro", 100_000)
     chainladder, _ = _bootstrap_in_process("chainladder", 100_000)
-    million = f"{ibnr / ours:.1f} times as fast ({ours:.2f} s, {ibnr:.1f} s); "
-    million += f"{ibnr / both:.1f} when Lastro also re-reserves over one year"
+    million, run_off = (f"{ibnr / t:.1f} times as fast ({t:.2f} s, {ibnr:.1f} s)" for t in (ours, alone))
     memory = f"{usage.megabytes:.0f} MB (ibnr {theirs.megabytes:,.0f} MB)"
     hundred = f"{chainladder / small:.0f} times as fast ({small:.3f} s, {chainladder:.1f} s)"
     return [
-        Row("1,000,000 draws against ibnr", million, "5 times", ibnr >= 5 * ours),
+        Row("1,000,000 draws against ibnr, as the command runs them", million, "5 times", ibnr >= 5 * ours),
         Row("Its memory", memory, "under 400 MB", usage.megabytes < 400),
-        Row("100,000 draws against chainladder", hundred, "100 times", chainladder >= 100 * small),
+        Row("The same, run-off alone", run_off, "5 times", ibnr >= 5 * alone),
+        Row(
+            "100,000 draws against chainladder, as the command runs them",
+            hundred,
+            "100 times",
+            chainladder >= 100 * small,
+        ),
     ]
 
 
@@ -77,8 +87,8 @@ def _quarterly() -> Row:
     large = Triangle.from_rows(
         [row[: 40 - i] for i, row in enumerate(cells)], cumulative=False, origin_months=3
     )
-    small = best_of(lambda: bootstrap(TAYLOR_ASHE, 400_000, one_year=False)) / 400_000 / 55
-    ratio = best_of(lambda: bootstrap(large, 50_000, one_year=False)) / 50_000 / 820 / small
+    small = best_of(lambda: bootstrap(TAYLOR_ASHE, 400_000)) / 400_000 / 55
+    ratio = best_of(lambda: bootstrap(large, 50_000)) / 50_000 / 820 / small
     return Row("Cost of a cell, 40 x 40 quarterly over 10 x 10", f"{ratio:.2f}", "at most 1", ratio <= 1)
 
 

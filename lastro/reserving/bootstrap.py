@@ -15,6 +15,7 @@ from lastro.reserving.triangle import Triangle
 from lastro.streams import stream
 
 _CELLS_IN_CACHE = 2**16
+_KEPT_BYTES = 24 * 2**20
 _MOST_DRAWS = 10_000_000
 
 
@@ -60,6 +61,9 @@ def bootstrap(
             stream(seed, "bootstrap", key, first // size), totals[:, first : first + size]
         )
 
+    # Freeing one large array teaches glibc to keep a block's arrays between blocks. Otherwise it returns
+    # them to the system each time, and a fresh process spends a third of its time on page faults.
+    np.empty(_KEPT_BYTES, np.uint8)
     with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
         blocks = list(pool.map(run, range(0, draws, size)))
     if not np.isfinite(totals).all():

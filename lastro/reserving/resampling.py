@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from lastro.arrays import BoolArray, FloatArray
+from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.errors import InputError
 from lastro.reserving.development import Development
 from lastro.reserving.prediction_error import step_years
@@ -78,8 +79,9 @@ def pearson_residuals(development: Development) -> Residuals:
 class Resampler:
     """Everything that is the same in every block.
 
-    Pseudo-triangles are built about the selected pattern, so the draws centre on the selections. An origin's
-    future cells are gammas of one scale, whose sum is a gamma: it is drawn once instead of cell by cell.
+    Pseudo-triangles are built about the selected pattern, so the draws centre on the selections. Future cells
+    are gammas of one scale, whose sum is a gamma: it is drawn once for all those that are not re-reserved on,
+    and each origin's moments take their part of its variance.
     """
 
     def __init__(
@@ -113,7 +115,7 @@ class Resampler:
         pool = residuals.values[~np.isnan(residuals.values)]
         count = residuals.observations + (self.factors[-1] != 1)
         self.pool = (pool - pool.mean()) * np.sqrt(count / (residuals.observations - residuals.parameters))
-        self.dispersion = residuals.dispersion
+        self.dispersion, self.negligible = residuals.dispersion, 1e-20 * np.abs(fitted).max()
         oldest = int(np.argmax(fitted[:, -1] != 0))
         base = np.abs(fitted[oldest, self.guessed])
         self.guess_spread = np.sqrt(np.abs(self.factors[self.guessed] - 1) / np.where(base > 0, base, np.inf))
@@ -146,15 +148,14 @@ class Resampler:
         self.values, self.reserve, self.one_year = values, projection.reserve, one_year
         soon = ahead & (step_years(projection) == 1) & one_year
         self.later = (ahead & ~soon & (self.factors != 1)).astype(float)
-        sizes = np.abs(means) * self.later
+        self.later_squares = values[0] ** 2 * self.later
         # The pooled gamma is valued at the root mean square of its cells' weights, which keeps its variance.
-        self.later_values = [
-            np.sqrt((weights**2 * sizes).sum(axis=1) / np.maximum(sizes.sum(axis=1), 1e-300))
-            for weights in values
-        ]
-        self.open_rows = np.flatnonzero(self.later.any(axis=1))
+        sizes = np.abs(means) * self.later
+        whole = max(sizes.sum(), 1e-300)
+        self.later_values = [np.sqrt((weights**2 * sizes).sum() / whole) for weights in values]
         self.closing_values, self.closing_column = values[0] * ~soon, self.column + soon.sum(axis=1)
-        self.volumes, self.layers = development.volumes, []
+        self.volumes = development.volumes
+        self.layers: list[tuple[Any, IntArray, FloatArray, list[FloatArray]]] = []
         for layer in range(int(soon.sum(axis=1).max())):
             rows = np.flatnonzero(soon.sum(axis=1) > layer)
             steps = self.column[rows] + layer
@@ -163,30 +164,44 @@ class Resampler:
             levers[steps, np.arange(len(rows))] = (
                 np.abs(start) ** development.power / np.where(start, start, np.inf) * (start != 0)
             )
-            self.layers.append((rows, steps, levers))
+            unbroken = rows[-1] - rows[0] + 1 == len(
+                rows
+            )  # a slice is a view, where a list of rows is a copy
+            self.layers.append(
+                (
+                    slice(rows[0], rows[-1] + 1) if unbroken else rows,
+                    steps,
+                    levers,
+                    [weights[rows, steps, None] for weights in values],
+                )
+            )
 
     def simulate(self, generator: np.random.Generator, totals: FloatArray) -> Block:
         """Fill `totals`: to ultimate, then discounted and over one year if they were asked for."""
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            latest, factors, unstable = self._refit(generator, totals.shape[1])
+            level, factors, unstable = self._refit(generator, totals.shape[1])
             reached, growth = _pattern(factors)
-            level = latest / reached[self.column]
-            outcomes = [
-                level * (weights @ growth) + shift[:, None]
-                for weights, shift in zip(self.values, self.shifts, strict=True)
-            ]
-            rows = self.open_rows
-            noise = self._noise(generator, np.abs(level[rows]) * (self.later[rows] @ np.abs(growth)))
-            for outcome, weights in zip(outcomes, self.later_values, strict=True):
-                outcome[rows] += noise * weights[rows, None]
+            level /= reached[self.column]
+            outcomes = [weights @ growth for weights in self.values]
+            for outcome in outcomes:
+                outcome *= level
+            sizes, moves = np.abs(level), np.abs(growth)
+            pooled = self._noise(generator, np.einsum("ij,ij->j", sizes, self.later @ moves))
+            pooled_variances = self.dispersion * (self.later_squares * (sizes @ moves.T)).sum(axis=1)
             horizons = [outcomes[0]]
             if self.one_year:
                 horizons.append(self._next_year(generator, level, growth, outcomes))
-            for total, outcome in zip(totals, outcomes + horizons[1:], strict=True):
-                outcome.sum(axis=0, out=total)
-            gaps = [outcome - self.reserve[:, None] for outcome in horizons]
-            moments = [[gap.sum(axis=1) for gap in gaps], [np.einsum("ij,ij->i", gap, gap) for gap in gaps]]
-        return Block(np.array(moments), unstable)
+                np.add(horizons[1].sum(axis=0), self.shifts[0].sum(), out=totals[-1])
+            for total, outcome, shift, value in zip(
+                totals, outcomes, self.shifts, self.later_values, strict=False
+            ):
+                np.add(outcome.sum(axis=0), shift.sum() + value * pooled, out=total)
+            for gaps in horizons:
+                gaps -= (self.reserve - self.shifts[0])[:, None]
+            sums = [gaps.sum(axis=1) for gaps in horizons]
+            squares = [np.einsum("ij,ij->i", gaps, gaps) for gaps in horizons]
+            squares[0] += pooled_variances
+        return Block(np.array([sums, squares]), unstable)
 
     def _resample(self, generator: np.random.Generator, rows: int, draws: int) -> FloatArray:
         return self.pool.take(generator.integers(len(self.pool), size=(rows, draws)), mode="wrap")
@@ -212,11 +227,14 @@ class Resampler:
         )
         return cumulative, factors, int(flipped.sum())
 
-    def _noise(self, generator: np.random.Generator, sizes: FloatArray) -> FloatArray:
-        """Gamma process error about means of the given sizes."""
-        if self.dispersion < 1e-12:
-            return np.zeros_like(sizes)
-        shapes = np.nan_to_num(sizes / self.dispersion, copy=False, posinf=0.0)
+    def _noise(self, generator: np.random.Generator, means: FloatArray) -> FloatArray:
+        """Gamma process error about the given means, by their size."""
+        if self.dispersion <= self.negligible:
+            return np.zeros_like(means)
+        shapes = np.abs(means)
+        shapes /= self.dispersion
+        if not np.isfinite(shapes.sum()):
+            np.nan_to_num(shapes, copy=False, posinf=0.0)
         noise = generator.standard_gamma(shapes)
         noise -= shapes
         noise *= self.dispersion
@@ -230,22 +248,29 @@ class Resampler:
         outcomes: list[FloatArray],
     ) -> FloatArray:
         """Pay a year's diagonals on to the real triangle, and reserve again. Their noise joins `outcomes`."""
-        cumulative = np.repeat(self.latest[:, None], level.shape[1], axis=1)
-        paid = np.repeat(self.shifts[0][:, None], level.shape[1], axis=1)
-        surprise, volume = np.zeros_like(growth), np.repeat(self.volumes[:, None], level.shape[1], axis=1)
-        for rows, steps, levers in self.layers:
-            cells = level[rows] * growth[steps]
-            noise = self._noise(generator, np.abs(cells))
+        cumulative, paid = np.repeat(self.latest[:, None], level.shape[1], axis=1), np.zeros_like(level)
+        factors, volume = np.zeros_like(growth), self.volumes[:, None]
+        for layer, (rows, steps, levers, values) in enumerate(self.layers):
+            cells = growth[steps]
+            cells *= level[rows]
+            noise = self._noise(generator, cells)
             cells += noise
-            for outcome, weights in zip(outcomes, self.values, strict=True):
-                outcome[rows] += noise * weights[rows, steps, None]
-            start = cumulative[rows]
-            volume += levers @ start
-            surprise += levers @ (cells - (self.factors[steps, None] - 1) * start)
-            paid[rows] += cells * self.values[0][rows, steps, None]
-            cumulative[rows] = start + cells
-        reached, growth = _pattern(self.factors[:, None] + surprise / np.where(volume, volume, np.inf))
-        return paid + cumulative / reached[self.closing_column] * (self.closing_values @ growth)
+            for outcome, value in zip(outcomes, values, strict=True):
+                outcome[rows] += noise * value
+            added = levers @ (cumulative[rows] if layer else self.latest[rows, None])
+            volume = volume + added
+            factors += levers @ cells
+            factors -= (self.factors[:, None] - 1) * added
+            cumulative[rows] += cells
+            cells *= values[0]
+            paid[rows] += cells
+        factors /= np.where(volume, volume, np.inf)
+        factors += self.factors[:, None]
+        reached, growth = _pattern(factors)
+        cumulative /= reached[self.closing_column]
+        cumulative *= self.closing_values @ growth
+        paid += cumulative
+        return paid
 
 
 def _pattern(factors: FloatArray) -> tuple[FloatArray, FloatArray]:

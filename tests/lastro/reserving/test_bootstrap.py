@@ -126,3 +126,10 @@ def test_the_bootstrap_agrees_with_the_analytic_error():
 def test_a_triangle_that_fits_exactly_is_refused():
     with pytest.raises(InputError, match="too few increments"):
         bootstrap(Triangle.from_rows([[100, 150], [110]]))
+
+
+def test_each_origin_has_its_share_of_the_pooled_process_error():
+    analytic = glm(TAYLOR_ASHE).to_frame()["standard_error"].to_numpy()
+    for one_year in (False, True):
+        run = bootstrap(TAYLOR_ASHE, 20_000, one_year=one_year)
+        assert run.standard_deviation == pytest.approx(analytic, rel=0.06)
