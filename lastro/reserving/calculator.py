@@ -61,6 +61,12 @@ def project(cells: Cells, choices: Choices) -> Projection:
     ):
         note = "Every origin has reached the last age. If the file holds the later run-off too, give --date."
         paid = replace(paid, warnings=(*paid.warnings, note))
+    if 1 in paid.values.shape and choices.selection.tail == 1 and not choices.selection.factors:
+        note = (
+            "A single origin or age shows no further development, so none is reserved. Give --factor or "
+            "--tail if claims are still being paid."
+        )
+        paid = replace(paid, warnings=(*paid.warnings, note))
     priors = None
     if choices.methods:
         premium = np.array(_by_origin(choices.premiums, paid, np.nan))

@@ -16,6 +16,7 @@ Average = Literal["volume", "simple", "regression"]
 VarianceRule = Literal["minimum", "log_linear", "regulation"]
 _POWER = {"simple": 0, "volume": 1, "regression": 2}
 _OLDEST_AGE = 1200
+_SMALLEST_TAIL = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -45,6 +46,8 @@ class Selection:
         chosen = [*self.factors.values(), *([] if isinstance(self.tail, str) else [self.tail])]
         if not all(0 < factor < math.inf for factor in chosen):
             raise InputError("A chosen factor or tail must be a positive number, such as 1.05.")
+        if not isinstance(self.tail, str) and self.tail < _SMALLEST_TAIL:
+            raise InputError(f"A tail of {self.tail:g} would undo most claims. It is a factor: 1.05 adds 5%.")
         if self.tail_years < 1 or (self.diagonals is not None and self.diagonals < 1):
             raise InputError("The years of the tail and the number of diagonals must be at least 1.")
         if not all(0 <= (value or 0) < math.inf for value in (self.tail_se, self.tail_sigma)):
@@ -221,6 +224,11 @@ def _settle_unknown(
     )
     unknown = np.isnan(factors).nonzero()[0].tolist()
     if len(unknown) == steps > first_needed:
+        if not used.any() and ((~np.isnan(triangle.values)).sum(axis=1) > 1).any():
+            raise InputError(
+                f"No factor can be estimated: no origin has two valuations {triangle.development_months} months "
+                "apart that are in use. Give evenly spaced valuations, such as the same quarter-end of each year."
+            )
         raise InputError(
             "No factor can be estimated: no origin has developed from an amount. Select factors."
         )

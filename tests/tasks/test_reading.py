@@ -227,8 +227,8 @@ def test_an_eiopa_release_with_other_names_and_no_date_in_its_ids(tmp_path):
 
 def test_a_custodians_headers(source):
     text = (
-        "Date,ISIN code,Security name,Asset class,Issuer name,Market value,Dirty value,Currency,Credit rating,"
-        "Face value,Coupon rate,Coupon frequency,Redemption date\n"
+        "Date,ISIN code,Security name,Asset class,Issuer name,Market value,Dirty value,Currency,"
+        "Credit rating,Face value,Coupon rate,Coupon frequency,Redemption date\n"
         "2025-12-31,XS1,Bond 2030,corporate_bond,Acme,98,99.5,EUR,A,100,3%,2,2030-06-30\n"
     )
     row = (
