@@ -6,6 +6,7 @@ from types import ModuleType
 from lastro.results import Results
 from schemas.project import Project
 from schemas.settings import Settings
+from tasks import reserve_ranges
 from tasks.ingest import SourceLoads, ingest_source
 from tasks.inputs import Inputs
 from tasks.position import Position, Valuation, build_position
@@ -60,6 +61,8 @@ def plan_studies(
         for section, (module, name) in STUDIES.items()
         if getattr(settings, section) is not None
     ]
+    if reserve_ranges.is_asked_for(settings):
+        studies.append(("Reserve ranges", reserve_ranges))
     return [(name, study, runner.step(f"{name}: prepare", study.plan, valuation)) for name, study in studies]
 
 

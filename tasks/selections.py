@@ -71,7 +71,9 @@ def selections_table(settings: Settings, line: str) -> pl.DataFrame:
 def _departures(settings: ReservingSettings) -> Iterator[tuple[str, str, str, bool]]:
     """The setting, its value, the reason written beside it, and whether it was chosen by hand."""
     for name, value in settings:
-        if name not in ("factors", "origins", "reason") and value != getattr(_DEFAULTS, name):
+        if name not in ("factors", "origins", "reason", "bootstrap", "glm") and value != getattr(
+            _DEFAULTS, name
+        ):
             yield name, str(value), settings.reason, name == "tail" and not isinstance(value, str)
     for age, factor in sorted(settings.factors.items()):
         yield f"factors.{age}", str(factor.factor), factor.reason, True

@@ -11,13 +11,15 @@ from lastro.errors import InputError
 from lastro.reserving.bootstrap import Bootstrap, bootstrap
 from lastro.reserving.glm import Family, glm
 from lastro.reserving.one_year import QUANTILES, one_year
+from lastro.reserving.prediction_error import mack
 from lastro.reserving.projection import Projection
 from lastro.reserving.summary import summarise
-from lastro.results import Results
+from lastro.results import Results, show
 from lastro.simulation import measures
 from lastro.simulation.dependence import copula, ranks
 from lastro.streams import stream
 
+_FAR = 2.0
 _ULTIMATE_QUANTILES = {"q750": 0.75, "q950": 0.95, "q995": 0.995}
 
 
@@ -39,8 +41,23 @@ class Analysis:
 
 
 def analyse(projection: Projection, extras: Extras, *, key: str = "", tables: bool = True) -> Analysis:
-    """A model that the triangle cannot support leaves a warning with the reason, and no figures."""
-    results, simulated = summarise(projection, tables=tables), None
+    """The reserve, the models that are asked for, and the one-year distribution."""
+    results = summarise(projection, tables=tables)
+    simulated = add_models(results, projection, extras, key=key, tables=tables)
+    if simulated is not None and not extras.calibrated:
+        add_re_reserving(results, simulated, "one_year")
+    elif "reserve.one_year_se" in results:
+        _add_one_year(results, projection, extras.calibrated, tables)
+    return Analysis(results, projection, simulated)
+
+
+def add_models(
+    results: Results, projection: Projection, extras: Extras, *, key: str = "", tables: bool = True
+) -> Bootstrap | None:
+    """Add the present value, the GLM and the bootstrap, where they are asked for.
+
+    A model that the triangle cannot support leaves a warning with the reason, and no figures.
+    """
     if extras.discount is not None:
         _add_present_value(results, projection, extras.discount)
     if extras.family is not None:
@@ -48,25 +65,27 @@ def analyse(projection: Projection, extras: Extras, *, key: str = "", tables: bo
             _add_glm(results, projection, extras.family, tables)
         except InputError as error:
             results.warn(f"No GLM is given. {error}")
-    if extras.draws:
-        try:
-            simulated = bootstrap(
-                projection,
-                extras.draws,
-                seed=extras.seed,
-                key=key,
-                discount=extras.discount,
-                workers=extras.workers,
-            )
-        except InputError as error:
-            results.warn(f"No bootstrap is given. {error}")
-        else:
-            _add_bootstrap(results, simulated, tables)
-    if simulated is not None and simulated.one_year is not None and not extras.calibrated:
-        _add_quantiles(results, "one_year", simulated.one_year, QUANTILES, "One year, by re-reserving")
-    elif "reserve.one_year_se" in results:
-        _add_one_year(results, projection, extras.calibrated, tables)
-    return Analysis(results, projection, simulated)
+    if not extras.draws:
+        return None
+    try:
+        simulated = bootstrap(
+            projection,
+            extras.draws,
+            seed=extras.seed,
+            key=key,
+            discount=extras.discount,
+            workers=extras.workers,
+        )
+    except InputError as error:
+        results.warn(f"No bootstrap is given. {error}")
+        return None
+    _add_bootstrap(results, simulated, tables)
+    return simulated
+
+
+def add_re_reserving(results: Results, simulated: Bootstrap, prefix: str) -> None:
+    assert simulated.one_year is not None
+    _add_quantiles(results, prefix, simulated.one_year, QUANTILES, "One year, by re-reserving")
 
 
 def combine(analyses: Mapping[str, Analysis], correlation: float, extras: Extras) -> Results:
@@ -122,11 +141,17 @@ def _add_present_value(
 
 
 def _add_glm(results: Results, projection: Projection, family: Family, tables: bool) -> None:
+    fit, counted, scope = glm(projection, family), np.ones((len(projection.reserve), 1)), ""
     if projection.expired_share is not None:
-        raise InputError("It projects whole origins, and the open one is to be cut at the valuation date.")
-    fit = glm(projection, family)
-    reserve, error = fit.predict()
-    results.add("glm.reserve", reserve, label=f"GLM ({family}): reserve", parameters={"family": family})
+        counted[-1], scope = 0.0, " of the closed origins"
+        results.warn(
+            f"The GLM projects whole origins, so its figures leave out the open origin "
+            f"{projection.triangle.origins[-1]}. The reserve of the others is {show(projection.reserve[:-1].sum())}."
+        )
+    reserve, error = fit.predict(counted)
+    results.add(
+        "glm.reserve", reserve, label=f"GLM ({family}): reserve{scope}", parameters={"family": family}
+    )
     results.add(
         "glm.prediction_error", error, label="GLM: standard error to ultimate", parents=["glm.reserve"]
     )
@@ -139,8 +164,8 @@ def _add_glm(results: Results, projection: Projection, family: Family, tables: b
         )
     if tables:
         results.tables |= {
-            "glm.origins": fit.to_frame(),
-            "glm.years": fit.by_year(),
+            "glm.origins": fit.to_frame().head(int(counted.sum())),
+            "glm.years": fit.by_year(counted),
             "glm.parameters": fit.parameters(),
             "glm.tests": fit.tests(),
             "glm.residuals": residuals,
@@ -148,7 +173,7 @@ def _add_glm(results: Results, projection: Projection, family: Family, tables: b
 
 
 def _add_bootstrap(results: Results, simulated: Bootstrap, tables: bool) -> None:
-    results.warn(*simulated.warnings)
+    results.warn(*simulated.warnings, *_far_from_mack(simulated))
     _add_sample(results, "bootstrap", simulated.total, "Bootstrap")
     if simulated.discounted is not None:
         _add_sample(results, "bootstrap.discounted", simulated.discounted, "Bootstrap, discounted")
@@ -167,6 +192,20 @@ def _add_bootstrap(results: Results, simulated: Bootstrap, tables: bool) -> None
             }
         )
         results.tables["bootstrap.distribution"] = measures.distribution_table(simulated.total)
+
+
+def _far_from_mack(simulated: Bootstrap) -> list[str]:
+    try:
+        analytic = mack(simulated.projection).total_standard_error
+    except InputError:
+        return []
+    ratio = simulated.total.std() / analytic if analytic > 1e-9 * np.abs(simulated.total).max() else 1.0
+    if 1 / _FAR <= ratio <= _FAR:
+        return []
+    return [
+        f"The bootstrap's deviation is {ratio:.2g} times Mack's error. The two models disagree on this "
+        "triangle, as they often do on incurred claims or recoveries: check the residuals before using either."
+    ]
 
 
 def _add_sample(results: Results, prefix: str, sample: FloatArray, label: str) -> None:

@@ -63,9 +63,9 @@ class GlmFit:
         ]
         return pl.DataFrame(found, schema=["origin", "reserve", "standard_error"], orient="row")
 
-    def by_year(self) -> pl.DataFrame:
+    def by_year(self, weights: ArrayLike = 1.0) -> pl.DataFrame:
         years = -(-len(self.projection.prices) // self.projection.triangle.periods_per_year)
-        found = [(year, *self.predict(year=year)) for year in range(1, years + 1)]
+        found = [(year, *self.predict(weights, year=year)) for year in range(1, years + 1)]
         frame = pl.DataFrame(found, schema=["year", "payments", "standard_error"], orient="row")
         return frame.filter(pl.col("payments") != 0)
 

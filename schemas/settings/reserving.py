@@ -86,6 +86,10 @@ class ReservingSettings(Section):
     """Mack's sigma for the tail. Default: that of ordinary factors of its size."""
     last_variance: Literal["minimum", "log_linear"] = "minimum"
     """How the variance is extrapolated to ages with a single link ratio."""
+    bootstrap: int | None = Field(default=None, ge=1000, le=10_000_000)
+    """Also simulate the run-off so many times, on these selections. It does not move the provisions."""
+    glm: Literal["normal", "poisson", "gamma"] | None = None
+    """Also fit this GLM. It does not move the provisions."""
     inflation: InflationSettings | None = None
     factors: dict[int, FactorSelection] = {}
     origins: dict[str, OriginSelection] = {}
@@ -96,6 +100,10 @@ class ReservingSettings(Section):
     def _consistent(self) -> Self:
         if self.method == "bayes" and self.model is None:
             raise ValueError('The method "bayes" needs a model, such as model = "static"')
+        if self.method == "bayes" and (self.bootstrap or self.glm):
+            raise ValueError('The method "bayes" has its own distribution: remove bootstrap and glm')
+        if self.basis == "incurred" and self.glm:
+            raise ValueError('The GLM models payments: use basis = "paid", or remove glm')
         if self.basis == "incurred" and self.inflation is not None:
             raise ValueError('Inflation applies to payments, not case reserves: use basis = "paid"')
         if (self.origin_months or 12) < (self.development_months or 1):
