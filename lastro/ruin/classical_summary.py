@@ -103,7 +103,7 @@ def classical_results(
         worst = claim_by_claim(severity, loading, claims=count, paths=paths, seed=seed)
         label = f"Simulated ruin within {count:,} claims"
         measures.add_estimate(
-            results, "simulated", measures.mean(1.0 * (worst >= capital)), "rate", label=label
+            results, "simulated", measures.mean((worst >= capital).astype(float)), "rate", label=label
         )
         curve["simulated"] = np.array([(worst >= each).mean() for each in capitals])
     results.tables["curve"] = pl.DataFrame(curve)

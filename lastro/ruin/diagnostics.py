@@ -131,7 +131,7 @@ def granger(fit: VarFit) -> dict[tuple[int, int], ChiSquared]:
 
 def causality(fit: VarFit) -> pl.DataFrame:
     """Each ordered pair: its Granger test, its relation, and the test of a correlation in the same month."""
-    tests, correlation, together = granger(fit), np.corrcoef(fit.residuals.T), {}
+    tests, correlation, together = granger(fit), np.atleast_2d(np.corrcoef(fit.residuals.T)), {}
     for pair in combinations(range(fit.model.size), 2):
         square = float(correlation[pair]) ** 2
         together[pair] = together[pair[::-1]] = ChiSquared(len(fit.design) * square / (1 + square), 1).p_value

@@ -23,6 +23,7 @@ T = TypeVar("T")
 REPLICATE = 1000  # paths that share a random stream and a buffer
 MAX_HORIZON = 2400
 MAX_PATHS = 10_000_000
+_SAMPLE = 200_000  # values from which a risk measure is read, unless the tail needs more
 _MAX_CELLS = 2000
 _BLOCK_STEPS = 600_000  # at least, in one job
 _BLOCK_REPLICATES = 10  # likewise
@@ -65,7 +66,7 @@ class Grid:
     def blocks(self) -> list[range]:
         """The replicates of each job."""
         count = math.ceil(self.paths / REPLICATE)
-        step = max(_BLOCK_REPLICATES, _BLOCK_STEPS // (REPLICATE * self.horizon))
+        step = max(_BLOCK_REPLICATES, _BLOCK_STEPS // (REPLICATE * max(self.horizon, YEAR)))
         return [range(first, min(first + step, count)) for first in range(0, count, step)]
 
 
@@ -99,7 +100,8 @@ class Tally:
         """The standard deviation of the replicates' estimates; binomial if there are too few to tell."""
         if self.paths < 10 * REPLICATE:
             return np.sqrt(self.probability * (1 - self.probability) / REPLICATE)
-        return self.ruined[: self.paths // REPLICATE].std(axis=0, ddof=1) / REPLICATE
+        whole = self.ruined[: self.paths // REPLICATE].transpose(1, 0, 2)
+        return np.array([row.std(axis=0, ddof=1) for row in whole]) / REPLICATE
 
     def mean_time(self) -> FloatArray:
         """(loadings, capitals): the mean month of ruin among ruined paths; NaN if there is none."""
@@ -114,16 +116,24 @@ class Tally:
         """The quantile of the deepest deficit at the loading in `row`; negative if no capital is needed."""
         if target is not None and target > self.grid.target:
             raise InputError(f"The paths were tallied for targets up to {self.grid.target}.")
-        return value_at_risk(self._sample(self.worst[row]), 1 - (target or self.grid.target))
+        return self._measures(self.worst[row], target or self.grid.target)[0]
 
     def final_measures(self, row: int = 0) -> tuple[Estimate, Estimate]:
         """The value at risk and tail expectation of the deficit at the horizon alone."""
-        sample, level = self._sample(self.final[row]), 1 - self.grid.target
-        return value_at_risk(sample, level), tail_expectation(sample, level)
+        return self._measures(self.final[row], self.grid.target)
 
-    def _sample(self, tail: FloatArray) -> FloatArray:
-        """A whole sample with this tail: what lies below it affects no measure."""
-        return np.pad(np.sort(tail), (self.paths - len(tail), 0), mode="edge")
+    def _measures(self, tail: FloatArray, target: float) -> tuple[Estimate, Estimate]:
+        """What lies below the tail affects neither value, so a shorter sample with the same tail stands in."""
+        count = min(self.paths, max(_SAMPLE, 4 * len(tail)))
+        sample = np.pad(tail, (count - len(tail), 0), constant_values=tail.min())
+        level = 1 - target * (self.paths / count)
+        quantile, mean = value_at_risk(sample, level), tail_expectation(sample, level)
+        # The errors do depend a little on the sample's length, and are put back to that of all the paths.
+        missing = (mean.value - quantile.value) ** 2 * (1 / count - 1 / self.paths)
+        return (
+            Estimate(quantile.value, quantile.standard_error * math.sqrt((1 - target) / level)),
+            Estimate(mean.value, math.sqrt(mean.standard_error**2 + missing)),
+        )
 
 
 def _largest(parts: Sequence[FloatArray], count: int) -> FloatArray:

@@ -84,7 +84,7 @@ def months_needed(size: int, order: int, terms: Terms, seasonal: bool) -> int:
 
 
 def _design(data: FloatArray, order: int, terms: Terms, seasonal: bool) -> FloatArray:
-    times = np.arange(order, len(data))[:, None]
+    times = np.arange(order, len(data), dtype=float)[:, None]
     columns = [data[order - lag : len(data) - lag] for lag in range(1, order + 1)]
     columns += [np.ones((len(times), int(terms in ("constant", "both"))))]
     columns += [times] * (terms in ("trend", "both"))

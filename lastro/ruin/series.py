@@ -56,7 +56,9 @@ class History:
         ).fill_nan(None)
 
     def correlations(self) -> pl.DataFrame:
-        return pl.DataFrame({"series": SERIES, **dict(zip(SERIES, np.corrcoef(self.values.T), strict=True))})
+        return pl.DataFrame(
+            {"series": SERIES, **dict(zip(SERIES, np.atleast_2d(np.corrcoef(self.values.T)), strict=True))}
+        )
 
 
 def read_history(path: Path, options: ReadOptions | None = None) -> History:

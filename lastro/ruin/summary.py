@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -142,7 +143,7 @@ def _add_refits(results: Results, study: Study, outcome: Outcome, cell: tuple[in
     # Paths of one refit are not independent, so the error comes from leaving out groups of refits.
     groups = [[each for at, each in enumerate(refits.tallies) if at % 10 != group] for group in range(10)]
     error = 3 * float(np.std([merge(group, pooled.grid).capital().value for group in groups]))
-    origin = {"parents": [_FIT], "parameters": {"refits": count, "paths_each": REPLICATE}}
+    origin: dict[str, Any] = {"parents": [_FIT], "parameters": {"refits": count, "paths_each": REPLICATE}}
     add_estimate(
         results,
         "uncertain.capital",

@@ -115,5 +115,5 @@ def lower_bound(surplus: FloatArray, capital: float, rate: float) -> float | Non
     if not ruined.any():
         return None
     at_ruin = surplus[down.argmax(axis=0), np.arange(surplus.shape[1])][ruined] + capital
-    left = math.exp(-rate * capital) - np.exp(-rate * (surplus[-1, ~ruined] + capital)).sum() / len(ruined)
+    left = math.exp(-rate * capital) - np.exp(-rate * (surplus[-1, ~ruined] + capital)).sum() / ruined.size
     return max(float(left) * math.exp(math.log(len(at_ruin)) - special.logsumexp(-rate * at_ruin)), 0.0)

@@ -53,6 +53,7 @@ def test_the_order_of_rows_numbered_months_and_the_currency_unit_change_nothing(
             ("--logs",),
             "claim_count is not in month 2020-01",
         ),
+        (lambda f: f.head(30), ("--order", 6), "order 6 needs 39"),
         (lambda f: f, ("--capital", "nan"), "Capitals must be finite"),
         (lambda f: f, ("--target", 0.995), "such as 0.005"),
         (lambda f: f, ("--horizon", 0), "months"),

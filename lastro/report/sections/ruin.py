@@ -52,7 +52,7 @@ def section(results: Results) -> Section | None:
         for name, label in _BESIDE.items()
         if name in results
     ]
-    blocks = [
+    blocks: list[Block] = [
         _facts(own),
         Text(scope),
         _capitals(own, beside),
@@ -67,7 +67,7 @@ def section(results: Results) -> Section | None:
 
 def study_section(results: Results) -> Section:
     """The calculator's report, with every chart, from figures and tables without a prefix."""
-    blocks = [
+    blocks: list[Block] = [
         _facts(results),
         _capitals(results, []),
         _probabilities(results),

@@ -106,3 +106,12 @@ def test_an_explosion_is_refused():
     process = RiskProcess(Var(2 * np.eye(4)[None], np.eye(4)), np.ones((1, 4)))
     with pytest.raises(InputError, match="explodes"):
         estimate_ruin(process, Grid((0.0,), horizon=1200, paths=10))
+
+
+def test_a_long_run_is_measured_from_its_tail_alone(monkeypatch):
+    tally = estimate_ruin(motor_process(), Grid((0.0,), paths=20_000, target=0.02))
+    whole = tally.capital(), *tally.final_measures()
+    monkeypatch.setattr(estimator, "_SAMPLE", 0)
+    for short, long in zip((tally.capital(), *tally.final_measures()), whole, strict=True):
+        assert short.value == pytest.approx(long.value)
+        assert short.standard_error == pytest.approx(long.standard_error, rel=0.05)
