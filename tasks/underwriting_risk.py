@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import polars as pl
 
@@ -41,6 +41,7 @@ class Hazards:
     lapse: Lapse
     specific: Mapping[str, SpecificParameters]  # the approved parameters, by segment
     results: Results
+    production: Mapping[str, float] = field(default_factory=dict)  # factors on segments' volume measures
 
 
 @dataclass(frozen=True, slots=True)
@@ -61,6 +62,12 @@ class _Volume:
     future: float
     reserve: float
     covered: bool
+
+    def scaled(self, factor: float) -> "_Volume":
+        last, upcoming, future, reserve = (
+            factor * x for x in (self.last, self.next, self.future, self.reserve)
+        )
+        return replace(self, last=last, next=upcoming, future=future, reserve=reserve)
 
 
 @dataclass(frozen=True, slots=True)
@@ -93,7 +100,11 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     lines = list(valuation.provisions.lines.values())
 
     def assess(without: str | None) -> tuple[dict[str, _Segment], dict[str, float]]:
-        segments = _segments(inputs, [_volume(valuation, line, without) for line in lines], parameters)
+        volumes = [
+            _volume(valuation, line, without).scaled(hazards.production.get(line.segment, 1.0))
+            for line in lines
+        ]
+        segments = _segments(inputs, volumes, parameters)
         risks = [segment.risk for segment in segments.values()]
         charges = {
             name: premium_reserve_charge(risks, module, inputs.rules)

@@ -69,8 +69,8 @@ class _Revaluer:
         specific: dict[str, SpecificParameters] = {
             segment: segment_parameters(own, []) for segment, own in values.items() if "revision" not in own
         }
-        hazards = replace(self._hazards, specific=specific)
-        underwriting = underwriting_risk(_scaled(valuation, volumes or {}), hazards)
+        hazards = replace(self._hazards, specific=specific, production=volumes or {})
+        underwriting = underwriting_risk(valuation, hazards)
         return solvency(valuation, hazards, self._market, underwriting, default_risk(valuation, underwriting))
 
     def _with_revision(self, shocks: Mapping[str, float]) -> Valuation:
@@ -204,25 +204,3 @@ def _production_row(found: Results, cases: Mapping[str, Results], segment: str) 
         *(scr / base["scr.total"] - 1 for base in bases),
         *(ratio - base.get("ratio.scr") for base in bases),
     )
-
-
-def _scaled(valuation: Valuation, factors: Mapping[str, float]) -> Valuation:
-    """Only for underwriting risk: the premiums and claims provisions of some segments, multiplied."""
-    lines = dict(valuation.provisions.lines)
-    for name, line in lines.items():
-        if (factor := factors.get(line.segment)) is None:
-            continue
-        scaled: dict[str, Any] = {
-            key: factor * getattr(line.volumes, key)
-            for key in ("earned", "earned_net", "next_gross", "next_net", "future_net")
-        }
-        lines[name] = replace(
-            line,
-            volumes=replace(line.volumes, **scaled),
-            claims=line.claims.scaled(factor),
-            ceded_claims=line.ceded_claims.scaled(factor),
-            cessions=tuple(
-                replace(cession, claims=cession.claims.scaled(factor)) for cession in line.cessions
-            ),
-        )
-    return replace(valuation, provisions=replace(valuation.provisions, lines=lines))

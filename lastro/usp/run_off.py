@@ -72,7 +72,8 @@ class PaidTriangle:
         error = merz_wuthrich(chain_ladder(self.triangle, _REGULATION), run_off=False)
         if error.total_reserve <= 0:
             raise InputError(
-                "The chain-ladder reserve is not positive, so its relative error has no meaning."
+                "The chain-ladder reserve is not positive, so its relative error has no meaning. "
+                "Check that incremental payments are not being read as cumulative."
             )
         return error
 

@@ -9,7 +9,7 @@ from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.project import merge
 from tasks.annuities import value_annuities
-from tasks.position import calculate, revalue, value
+from tasks.position import assess, calculate, hazards_of, revalue, value
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (
     CLAIMS,
@@ -233,7 +233,7 @@ def test_the_order_of_rows_changes_no_bit(example):
     )
 
 
-def test_the_risk_margin_keeps_a_revision_shock_under_the_volatility_adjustment():
+def test_the_risk_margin_keeps_a_revision_shock_and_production_under_the_volatility_adjustment():
     tables = {
         "annuities": [{"line": "motor", "id": "1", "birth_date": date(1945, 12, 31), "amount": 1e6}],
         "life_tables": [{"age": 80, "mortality": 0.1}, {"age": 81, "mortality": 1.0}],
@@ -248,5 +248,6 @@ def test_the_risk_margin_keeps_a_revision_shock_under_the_volatility_adjustment(
         valuation = value(small_inputs({"curve": {"volatility_adjustment": on}}, **tables))
         annuities = value_annuities(valuation.inputs, valuation.curves, revision={"life": 0.9})
         shocked = replace(valuation, provisions=replace(valuation.provisions, annuities=annuities))
-        margins.append(revalue(shocked)["provisions.risk_margin"])
+        hazards = replace(hazards_of(shocked), production={"motor_liability": 2.0})
+        margins.append(assess(shocked, hazards)["provisions.risk_margin"])
     assert margins[0] == pytest.approx(margins[1])
