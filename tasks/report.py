@@ -12,6 +12,7 @@ from lastro.report.qrt.workbook import write_workbook
 from lastro.report.record import HISTORY, Earlier, Record
 from lastro.report.sections.audit import HEAD
 from lastro.results import Results
+from schemas.checks.catalogue import CHECKS
 from schemas.project import Project, flatten
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
@@ -67,9 +68,9 @@ def read_record(warehouse: Warehouse, run: Run) -> Record:
         results=results,
         locate=locator(inputs.snapshot, entity.currency),
         line_currencies={line: settings.line_currency(line) for line in settings.lines},
-        earlier=before and _earlier(warehouse, before, inputs, results),
+        earlier=_earlier(warehouse, before, inputs, results) if before else None,
         history=_history(warehouse, run, results),
-        outcomes=warehouse.outcomes(run),
+        outcomes=_outcomes(warehouse, run),
         overrides=_overrides(run, settings),
         assumptions=_assumptions(settings),
         files=_files(inputs.snapshot, entity.time_zone),
@@ -114,6 +115,11 @@ def _history(warehouse: Warehouse, run: Run, results: Results) -> pl.DataFrame:
     figures = {name: results[name] for name in HISTORY if name in results}
     past = warehouse.history(HISTORY, run.valuation_date - timedelta(1)).drop("run_id")
     return pl.concat([past, pl.DataFrame([own | figures])], how="diagonal_relaxed")
+
+
+def _outcomes(warehouse: Warehouse, run: Run) -> pl.DataFrame:
+    words = {name: check.description for name, check in CHECKS.items()}
+    return warehouse.outcomes(run).with_columns(requirement=pl.col("check").replace(words))
 
 
 def _overrides(run: Run, settings: Settings) -> pl.DataFrame:

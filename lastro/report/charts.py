@@ -98,7 +98,7 @@ def _legend_shape(chart: Chart) -> tuple[int, int]:
 def _legend(figure: Figure, handles: list[Any], chart: Chart) -> None:
     if columns := _legend_shape(chart)[1]:
         names, drawn = _names(chart), list(zip(chart.series, handles, strict=True))
-        shared = [tuple(handle for series, handle in drawn if series.name == name) for name in names]
+        shared: Any = [tuple(handle for series, handle in drawn if series.name == name) for name in names]
         shown = [textwrap.shorten(name, 76, placeholder="…") for name in names]
         figure.legend(shared, shown, loc="upper center", ncols=columns, borderaxespad=0, columnspacing=1.2)
 
@@ -158,7 +158,7 @@ def _bars(chart: Chart) -> Figure:
 
 
 def _plot(chart: Chart) -> Figure:
-    figure, axes = _axes(2.5, legend_rows=_legend_shape(chart)[0])
+    figure, axes = _axes(2.5, 1.0 if chart.log_y else 0.85, _legend_shape(chart)[0])
     axes.set(xlabel=chart.x_label, ylabel=chart.y_label)
     if chart.log_x:
         axes.set_xscale("log")

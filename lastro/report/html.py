@@ -17,7 +17,10 @@ from lastro.report.blocks import Chart, HeatTable, Section, Table, Text, Waterfa
 from lastro.results import show
 
 _MOST_ROWS = 400
-_WORDS = {word: word.upper() for word in ("scr", "mcr", "dv01", "dic", "crps", "ess", "lgd")}
+_WORDS = {
+    word: word.upper()
+    for word in ("scr", "mcr", "dv01", "tce", "aic", "bic", "hq", "dic", "crps", "ess", "lgd")
+}
 _WORDS |= {"se": "standard error", "sd": "standard deviation", "rhat": "R-hat", "var": "VaR"}
 _WORDS |= {f"q{level:03}": f"{level / 10:g}%" for level in (5, 25, 50, 250, 500, 750, 950, 975, 995)}
 

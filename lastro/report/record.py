@@ -38,7 +38,7 @@ class Record:
     line_currencies: Mapping[str, str]
     earlier: Earlier | None
     history: pl.DataFrame  # valuation_date, version, official and a column for each figure of HISTORY
-    outcomes: pl.DataFrame  # of the data checks
+    outcomes: pl.DataFrame  # of the data checks, each with its `requirement` in words
     overrides: pl.DataFrame  # setting, value, reason
     assumptions: pl.DataFrame  # from, to, setting, value, reason
     files: pl.DataFrame

@@ -1,7 +1,7 @@
 """The templates as an Excel workbook."""
 
 import io
-import math
+import textwrap
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,17 @@ import polars as pl
 import xlsxwriter
 
 from lastro.files import replacing
-from lastro.report.qrt.layout import CLAIMS, CREDIT, RATIO_CELLS, TITLES, Grid, column_code, grids, row_code
+from lastro.report.qrt.layout import (
+    CLAIMS,
+    CREDIT,
+    PROVISIONS,
+    RATIO_CELLS,
+    TITLES,
+    Grid,
+    column_code,
+    grids,
+    row_code,
+)
 from lastro.results import Results
 
 _NOTES = (
@@ -22,7 +32,7 @@ _NOTES = (
     CREDIT,
 )
 _GRID_TITLES = {
-    f"{CLAIMS}.01": "Gross claims paid, not cumulative, by development year",
+    f"{CLAIMS}.01": "Gross claims paid, not cumulative, by development year (Z0020: accident year)",
     f"{CLAIMS}.02": "Gross claims paid",
     f"{CLAIMS}.03": "Gross undiscounted best estimate of claims, by development year",
     f"{CLAIMS}.04": "Gross discounted best estimate of claims",
@@ -45,7 +55,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "number": {"num_format": "#,##0.00", "valign": "top"},
     **{f"label{depth}": _BORDER | {"text_wrap": True, "indent": depth} for depth in range(4)},
 }
-_LABEL_WIDTH, _CELL_WIDTH, _LINE_HEIGHT = 72, 16, 15
+_LABEL_WIDTH, _CELL_WIDTH, _LINE_HEIGHT = 64, 19, 15
 
 
 def write_workbook(path: Path, results: Results, about: Mapping[str, str], caption: str) -> None:
@@ -76,7 +86,8 @@ def write_workbook(path: Path, results: Results, about: Mapping[str, str], capti
 def _sheet(book: Any, name: str) -> Any:
     sheet = book.add_worksheet(name)
     sheet.hide_gridlines(2)
-    sheet.set_landscape()
+    if name in (PROVISIONS, *_LISTS):
+        sheet.set_landscape()
     sheet.set_paper(9)  # A4
     sheet.fit_to_pages(1, 0)
     return sheet
@@ -84,11 +95,11 @@ def _sheet(book: Any, name: str) -> Any:
 
 def _fit(sheet: Any, line: int, texts: Sequence[str], width: int) -> None:
     """Not every spreadsheet program makes room for wrapped text by itself."""
-    sheet.set_row(line, _LINE_HEIGHT * max(math.ceil(len(text) / width) or 1 for text in texts))
+    sheet.set_row(line, _LINE_HEIGHT * max(len(textwrap.wrap(text, width)) or 1 for text in texts))
 
 
 def _write_about(sheet: Any, about: Mapping[str, str], styles: Mapping[str, Any]) -> None:
-    sheet.set_column(0, 0, 20)
+    sheet.set_column(0, 0, 28)
     sheet.set_column(1, 1, 110)
     sheet.write_string(0, 0, "Supervisory templates", styles["title"])
     for line, (name, text) in enumerate([*about.items(), *(("Note", note) for note in _NOTES)], 2):
@@ -110,7 +121,7 @@ def _write_grid(
     for at, (column, label) in enumerate(grid.columns.items(), 2):
         sheet.write_string(line + 1, at, label, styles["heading"])
         sheet.write_string(line + 2, at, column_code(column), styles["code"])
-    _fit(sheet, line + 1, list(grid.columns.values()), _CELL_WIDTH - 4)
+    _fit(sheet, line + 1, list(grid.columns.values()), _CELL_WIDTH - 5)
     line += 3
     depths: dict[str, int] = {}
     for row, label in grid.rows.items():
@@ -123,7 +134,7 @@ def _write_grid(
         depths[label] = depth
         sheet.write_string(line, 0, label, styles[f"label{depth}"])
         sheet.write_string(line, 1, row_code(row), styles["code"])
-        _fit(sheet, line, [label], _LABEL_WIDTH)
+        _fit(sheet, line, [label], _LABEL_WIDTH - 4)
         for at, column in enumerate(grid.columns, 2):
             style = styles["ratio" if (grid.template, row, column) in RATIO_CELLS else "amount"]
             if (value := values.get((grid.template, row_code(row), column_code(column)))) is None:

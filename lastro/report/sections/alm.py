@@ -62,9 +62,14 @@ def study_section(results: Results) -> Section:
     ladder, flows = tables["key_rates"], tables["cash_flows"].head(_LONGEST_DRAWN)
     keys = [f"{maturity:g} y" for maturity in ladder["maturity"]]
     sides = {"assets": "Bonds", "liabilities": "Liabilities"}
-    blocks += [
+    measures: list[Block] = [
         _measures(results),
         *_tables(results, {"redington": "Redington's test"}),
+        _facts(results, "charge.qis4", "charge.2016", "charge.2027", "worst_direction.net_change"),
+        *_tables(results, {"scenarios": "Exact changes in value. The 2027 shocks are provisional"}),
+    ]
+    blocks += [
+        Text("DV01 is the fall in value as rates rise by one basis point (0.01%).", "note"),
         Chart(
             f"Expected payments up to year {flows.height}",
             "Year",
@@ -72,13 +77,14 @@ def study_section(results: Results) -> Section:
             [Series(label, flows["year"], flows[side]) for side, label in sides.items()],
         ),
         Chart(
-            "DV01 ladder: the fall in value as one key rate rises by a basis point",
+            "DV01 at each key rate",
             "Key rate",
             "DV01",
             [Series(label, keys, ladder[f"{side}_dv01"], "bars") for side, label in sides.items()],
         ),
-        _facts(results, "charge.qis4", "charge.2016", "charge.2027", "worst_direction.net_change"),
-        *_tables(results, {"scenarios": "Exact changes in value. The 2027 shocks are provisional"}),
+        *(
+            [Details("Durations and shocks", measures)] if "scope" in tables else measures
+        ),  # folded in a close
         *_strategies(results),
         *_history(results),
         Details("Approximations beside the exact changes", _approximations(results)),

@@ -79,7 +79,7 @@ def _near_breaches(results: Results) -> Iterator[Point]:
 def _judgements(record: Record) -> Iterator[Point]:
     failed = record.outcomes.filter(passed=False)
     if names := _check_names(failed.filter(waived=True)):
-        text = f"{counted(len(names), 'failed data check')} waived: {first_few(names)}."
+        text = f"{counted(len(names), 'failed data check')} waived: {first_few(names, 2)}."
         yield Point(text, quality.TITLE, "warning")
     supplied = sorted(quality.supplied(record.results), key=lambda figure: -abs(figure.value))
     if supplied:
@@ -90,7 +90,7 @@ def _judgements(record: Record) -> Iterator[Point]:
         text = f"{counted(len(listed), 'amount')} supplied, not calculated: {first_few(listed)}."
         yield Point(text, quality.TITLE, "warning")
     if names := _check_names(failed.filter(waived=False)):
-        text = f"{counted(len(names), 'data check')} raised a doubt: {first_few(names)}."
+        text = f"{counted(len(names), 'advisory data check')} failed: {first_few(names, 2)}."
         yield Point(text, quality.TITLE, "warning")
     bridged = record.earlier and record.earlier.bridge
     if bridged and abs(residual := bridged.tables["bridge"]["ratio"][-2]) >= 0.005:
@@ -99,7 +99,7 @@ def _judgements(record: Record) -> Iterator[Point]:
 
 
 def _check_names(outcomes: pl.DataFrame) -> list[str]:
-    return [name.replace("_", " ") for name in dict.fromkeys(outcomes["check"])]
+    return [f'"{words.rstrip(".")}"' for words in dict.fromkeys(outcomes["requirement"])]
 
 
 def _remarks(record: Record) -> Iterator[Point]:

@@ -48,7 +48,7 @@ def section(record: Record) -> Section:
     given = [(f.label, show(f.value, f.unit), f.supplied) for f in supplied(record.results)]
     tables = {
         "Failed checks that were waived": failed.filter(waived=True).select("check", "detail"),
-        "Checks that raised a doubt": failed.filter(waived=False).select("check", "detail"),
+        "Advisory checks that failed": failed.filter(waived=False).select("check", "detail"),
         "Supplied in place of a calculation": pl.DataFrame(given, ["item", "amount", "reason"], orient="row"),
         "Overrides": record.overrides,
         "Dated assumptions in force": record.assumptions.with_columns(

@@ -96,7 +96,7 @@ def _outlook(results: Results) -> list[Point]:
                 text = f'The worst {kind} tested, "{case}", leaves a ratio of {show(ratio, "ratio")}.'
                 points.append(Point(text, what_if.TITLE))
     if (name := "what_if.rules_2027.ratio.scr") in results:
-        text = f"Under the rules of 30 January 2027 the ratio would be {show(results[name], 'ratio')} (provisional)."
+        text = f"Under the 2027 rules the ratio would be {show(results[name], 'ratio')} (provisional)."
         points.append(Point(text, what_if.RULES_TITLE))
     if "model.ratio" in results:
         text = f"On the insurer's own model the ratio would be {show(results['model.ratio'], 'ratio')}."
