@@ -3,7 +3,7 @@
 Both give the ruin probability and the mean time to ruin for 38 capitals and 11 loadings over 1,200 months,
 from one set of paths. The baseline is the code below: one thread, all paths at once, a month at a time. It is
 also timed without the time to ruin, which Lastro cannot leave out. Runs alternate and the best counts.
-A study of this size uses the compiled loops, so numba must be installed; a smaller one shows the numpy loops.
+A study of this size uses the compiled loops; a smaller one shows the numpy loops.
 
 `--full` instead runs the source's whole study, 10,000,000 paths, in a process of its own.
 """
@@ -84,7 +84,7 @@ def compare() -> list[Row]:
     return [
         Row("Path-steps a second, two threads", against("two", "baseline"), "15 times", met),
         Row("On one thread", against("one", "baseline"), "none", True),
-        Row("Two threads, without numba", against("numpy", "baseline"), "none", True),
+        Row("Two threads, numpy loops of a small study", against("numpy", "baseline"), "none", True),
         Row("Two threads, if the baseline omits time to ruin", against("two", "untimed"), "none", True),
         Row("Largest gap between the 418 probabilities", f"{gap:.1f} standard errors", "under 4", gap < 4),
         Row("One thread and two", "identical" if same else "different", "identical", same),

@@ -17,7 +17,7 @@ from lastro.ruin import History
 from lastro.ruin.study import FEWEST_MONTHS
 from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
-from tasks.exposures import cover, exposures
+from tasks.exposures import cover, exposures, require_retentions
 from tasks.inputs import Inputs
 from tasks.valuation import Valuation
 
@@ -60,6 +60,7 @@ def monthly_book(valuation: Valuation, settings: RuinSettings) -> Book:
     notes = [f'Line "{line}" is left out. {reason}' for line, reason in reasons.items()]
     if not lines:
         raise InputError(" ".join(["No line has the data that the study needs.", *notes]))
+    require_retentions(inputs, lines, ["excess_of_loss"])
     notes += [f'Line "{line}": {text}' for line, each in lines.items() for text in each.notes]
 
     shortest = min(lines, key=lambda line: len(lines[line].premium))

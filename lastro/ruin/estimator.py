@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
-from importlib.util import find_spec
 from typing import TypeVar
 
 import numpy as np
@@ -27,7 +26,7 @@ _SAMPLE = 200_000  # values from which a risk measure is read, unless the tail n
 _MAX_CELLS = 2000
 _BLOCK_STEPS = 600_000  # at least, in one job
 _BLOCK_REPLICATES = 10  # likewise
-COMPILED_FROM = 50_000_000  # path-steps
+COMPILED_FROM = 50_000_000  # path-steps; fewer do not repay loading numba
 
 
 class PathOverflowError(InputError):
@@ -123,8 +122,8 @@ class Tally:
         return self._measures(self.final[row], self.grid.target)
 
     def _measures(self, tail: FloatArray, target: float) -> tuple[Estimate, Estimate]:
-        """What lies below the tail affects neither value, so a shorter sample with the same tail stands in."""
-        count = min(self.paths, max(_SAMPLE, 4 * len(tail)))
+        """Only the tail affects these values, so a shorter sample with the same tail stands in."""
+        count = min(self.paths, max(_SAMPLE, 20 * len(tail)))
         sample = np.pad(tail, (count - len(tail), 0), constant_values=tail.min())
         level = 1 - target * (self.paths / count)
         quantile, mean = value_at_risk(sample, level), tail_expectation(sample, level)
@@ -161,7 +160,7 @@ def merge(tallies: Iterable[Tally], grid: Grid) -> Tally:
 
 def simulate_block(process: RiskProcess, grid: Grid, replicates: range, seed: int, *key: str | int) -> Tally:
     """Some replicates. Each has its own stream, so it makes no difference how they are shared out."""
-    compiled = grid.paths * grid.horizon >= COMPILED_FROM and find_spec("numba") is not None
+    compiled = grid.paths * grid.horizon >= COMPILED_FROM
     clock = Clock(grid.capitals, len(grid.loadings), grid.horizon)
     paths = Paths(process, REPLICATE, compiled=compiled)
     ruined, tails, total, negative = [], [], 0, 0

@@ -79,6 +79,9 @@ def test_faults_name_their_cause():
         book(MONTHS[-12:])
     with pytest.raises(InputError, match='Did you mean "motor"'):
         book(lines=["moter"])
+    layer = {"date": DAY, "line": "motor", "treaty": "XL", "type": "excess_of_loss", "reinsurer": "Re"}
+    with pytest.raises(InputError, match="no retention"):
+        book(reinsurance=[{**layer, "share": 0.5}])
 
 
 def test_the_example_insurer():

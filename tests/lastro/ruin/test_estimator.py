@@ -44,7 +44,6 @@ def slowly(process, grid):
 @pytest.mark.parametrize("kind", ["levels", "logs"])
 def test_every_cell_agrees_with_following_each_path(kind, compiled, monkeypatch):
     if compiled:
-        pytest.importorskip("numba")
         monkeypatch.setattr(estimator, "COMPILED_FROM", 0)
     process = process_of(kind)
     tally, series = estimate_ruin(process, GRID), slowly(process, GRID)
