@@ -11,9 +11,10 @@ from lastro.io.words import fold
 
 NUMBERED_FROM = 2000  # origins that are only numbered are dated from this year
 _LAG = re.compile(
-    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmnqtxy])"
+    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmnqtvxy])"
     r"[ _.+-]*){0,2}"
-    r"\+?([0-9]{1,4})(?:[.,]0+)? ?(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?|st|nd|rd|th)?"
+    r"\+?([0-9]{1,4})(?:[.,]0+)? ?"
+    r"(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?|st|nd|rd|th)?"
 )
 _FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4}|[0-9]{2})")
 _NUMBERED_QUARTER = re.compile(r"((?:19|20)[0-9]{2})[-./ ]?0?([1-4])")

@@ -66,7 +66,7 @@ VALUE = Column(
         "claims",
     ),
 )
-_SUMMARY = r"(?i)^(?:average|mean|m[eé]dia|factors?|ldf|cdf|link|age.to.age)\b"
+_SUMMARY = r"(?i)^(?:average|mean|m[eé]dia|factors?|ldf|cdf|link|age.to.age|volume|weighted|selected)\b"
 _APART = r"(?i)total|sum|soma|latest|premium|pr[eéê]mio|exposure"
 _AMOUNTS = "paid|payment|loss|amount"
 
@@ -149,7 +149,7 @@ def _warn_of_rivals(header: Header, name: str, reading: Reading) -> None:
         )
     if re.search("incur|reported", words.fold(found)):
         reading.warn(
-            "These amounts are taken as paid. If they are incurred, the reserve leaves out the case reserves.",
+            "These amounts are taken as paid. If incurred, the reserve leaves out the case reserves.",
             column=found,
         )
 

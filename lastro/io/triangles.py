@@ -204,16 +204,41 @@ def _developments(
     reading.reject(frame.filter(~label.is_in(list(lags))), "development", "is not a lag.", "development")
     reading.raise_faults()
     frame = frame.with_columns(lag=label.replace_strict(lags, return_dtype=pl.Int64))
+    if _counts_calendar_periods(frame):
+        reading.inferred["development"] = "calendar periods, numbered like the origins"
+        first = pl.col("lag").min().over("start")
+        return frame.with_columns(
+            end=pl.col("start") + (pl.col("lag") - first + 1) * origin_months - 1
+        ), origin_months
     header = reading.headers.get("development", "") + (
         " month" if re.search("(?i)m(o|th|es|$)", labels[0]) else ""
     )
     fall = _regular_fall(frame, origin_months)
     if fall is None and frame.group_by("start").agg(pl.col("lag").max())["lag"].n_unique() == 1:
         fall = _regular_fall(frame.filter(pl.col(value) != 0), origin_months, at_least=2)
+    fall = fall or _usual_fall(frame, origin_months)
     ages, months, meaning = timeline.lag_ages(sorted(set(lags.values())), origin_months, months, header, fall)
     reading.inferred["development"] = meaning
     age = pl.col("lag").replace_strict(ages, return_dtype=pl.Int64)
     return frame.with_columns(end=pl.col("start") + age - 1), months
+
+
+def _counts_calendar_periods(frame: pl.DataFrame) -> bool:
+    """Whether each numbered origin starts at its own number, and all end at the same one."""
+    lag = pl.col("lag")
+    spans = frame.group_by("origin_label").agg(first=lag.min(), last=lag.max())
+    numbered = all(timeline.parse_lag(label) == first for label, first, _ in spans.rows())
+    return numbered and spans.height > 2 and spans["last"].n_unique() == 1
+
+
+def _usual_fall(frame: pl.DataFrame, origin_months: int) -> int | None:
+    """The lags to an origin period that put most origins on the latest diagonal, though a few fall short."""
+    starts, lags = frame.group_by("start").agg(pl.col("lag").max()).to_numpy().T
+    for months in (12, 6, 3, 1):
+        ends = starts + lags * months
+        if origin_months % months == 0 and (ends == ends.max()).sum() > max(len(ends) / 2, 2):
+            return origin_months // months
+    return None
 
 
 def _regular_fall(frame: pl.DataFrame, origin_months: int, at_least: int = 1) -> int | None:
@@ -251,6 +276,11 @@ def _without_future(
     filled_out = (pl.col("full").all() & (pl.col("start").n_unique() > 1)).over(group)
     frame = frame.with_columns(future=filled_out & (end > latest))
     future = frame.filter("future")
+    if not by and future.height and (idle := frame.filter(~pl.col("future"), end > pl.col("moved"))).height:
+        reading.warn(
+            f"Every amount from {month_end(first_day(idle.select(end.min()).item()))} on is zero. Up to "
+            "the last origin's first period this is taken as nothing paid: remove an origin yet to come."
+        )
     if future.height:
         first = future.sort("end", "start").row(0, named=True)
         since = month_end(first_day(first["end"]))

@@ -146,7 +146,8 @@ def _add_glm(results: Results, projection: Projection, family: Family, tables: b
         counted[-1], scope = 0.0, " of the closed origins"
         results.warn(
             f"The GLM projects whole origins, so its figures leave out the open origin "
-            f"{projection.triangle.origins[-1]}. The reserve of the others is {show(projection.reserve[:-1].sum())}."
+            f"{projection.triangle.origins[-1]}. The reserve of the others is "
+            f"{show(projection.reserve[:-1].sum())}."
         )
     reserve, error = fit.predict(counted)
     results.add(
@@ -204,7 +205,7 @@ def _far_from_mack(simulated: Bootstrap) -> list[str]:
         return []
     return [
         f"The bootstrap's deviation is {ratio:.2g} times Mack's error. The two models disagree on this "
-        "triangle, as they often do on incurred claims or recoveries: check the residuals before using either."
+        "triangle, as they often do on incurred claims or recoveries: check the residuals before any use."
     ]
 
 

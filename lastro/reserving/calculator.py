@@ -37,6 +37,12 @@ class Choices:
     def __post_init__(self) -> None:
         if (self.loss_ratios or self.premiums) and not self._needs_premiums:
             raise InputError("A loss ratio or premium needs --method bornhuetter_ferguson or cape_cod.")
+        if (
+            self.loss_ratios
+            and "cape_cod" in self.methods.values()
+            and "bornhuetter_ferguson" not in self.methods.values()
+        ):
+            raise InputError("Cape Cod estimates its own loss ratio. Use bornhuetter_ferguson to give one.")
         if not all(0 <= ratio <= 10 for ratio in self.loss_ratios.values()):
             raise InputError("Give a loss ratio as a decimal, such as 0.75 for 75%.")
         if not 0 < self.decay <= 1:

@@ -226,8 +226,8 @@ def _settle_unknown(
     if len(unknown) == steps > first_needed:
         if not used.any() and ((~np.isnan(triangle.values)).sum(axis=1) > 1).any():
             raise InputError(
-                f"No factor can be estimated: no origin has two valuations {triangle.development_months} months "
-                "apart that are in use. Give evenly spaced valuations, such as the same quarter-end of each year."
+                f"No factor can be estimated: no origin has two valuations {triangle.development_months} "
+                "months apart in use. Give evenly spaced valuations, such as one quarter-end of each year."
             )
         raise InputError(
             "No factor can be estimated: no origin has developed from an amount. Select factors."

@@ -87,6 +87,7 @@ def test_any_header_separates_triangles(reserve, name):
 @pytest.mark.parametrize(
     ("text", "more", "message"),
     [
+        (wide(), ["--method", "cape_cod", "--loss-ratio", "0.7"], "its own loss ratio"),
         (wide(), ["--tail", "0.05"], "1.05 adds 5%"),
         (wide(), ["--by", "line", "--by", "line"], "named twice"),
         (
@@ -111,3 +112,21 @@ def test_the_bootstrap_does_not_depend_on_the_unit(reserve):
     tiny = wide(rows=[[f"{value}e-15" for value in row] for row in ROWS])
     found, usual = (reserve(text, "--bootstrap", 500).json["figures"] for text in (tiny, wide()))
     assert found["bootstrap.sd"] * 1e15 == pytest.approx(usual["bootstrap.sd"])
+
+
+def test_calendar_periods_numbered_like_the_origins(reserve):
+    text = wide(LAGS, LAGS, [[""] * i + row for i, row in enumerate(ROWS)])
+    found = reserve(text + "Volume weighted,1.5,1.11,1.03,\n").json
+    assert (found["figures"]["reserve.total"], found["warnings"]) == (pytest.approx(RESERVE), [])
+
+
+def test_quarterly_lags_are_recognised_with_a_cell_missing_from_the_latest_diagonal(reserve):
+    rows = [list(range(10, 10 + length)) for length in (14, 9, 6, 2)]
+    found = reserve(wide(ages=range(1, 15), rows=rows)).json
+    assert [row["age"] for row in found["tables"]["factors"]][:2] == [3, 6]
+    assert "origin 2021 at 30 months" in found["warnings"][0]
+
+
+def test_a_whole_diagonal_of_zero_increments_is_warned_of(reserve):
+    found = reserve(wide([*YEARS, 2024], rows=[*ROWS, []], fill=0), form="--incremental").json
+    assert "Every amount from 2024-12-31 on is zero" in found["warnings"][0]
