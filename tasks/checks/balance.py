@@ -30,7 +30,8 @@ def measure_presence(inputs: Inputs) -> Iterator[Measure]:
             and _still_needed(inputs, name)
         ):
             wanted.append((name,))
-        if kind.timing == "latest" and kind.group == "volumes" and held.height:
+        is_law = name in ("brazil_factors", "brazil_correlations")  # these do not go stale
+        if kind.timing == "latest" and kind.group == "volumes" and held.height and not is_law:
             latest = snapshot.table(name)["date"][0]
             fault = Fault(
                 f"The latest rows of {name} are dated {latest}.",

@@ -98,7 +98,7 @@ def test_the_summary_gives_the_surplus_and_the_change(closed, record):
     verdict, facts, moved, *_ = summary.section(record).blocks
     assert f"EUR {(now['own_funds.eligible_scr'] - now['scr.total']) / 1e6:.3g}m" in verdict.text
     points = 100 * (now["ratio.scr"] - before["ratio.scr"])
-    assert facts.notes["ratio.scr"] == f"{points:+.1f} points since 2024-12-31"
+    assert facts.notes["ratio.scr"] == f"{points:+.1f} points since 31 Dec 2024"
     steps = [float(re.search(r"(\S+) points", point.text)[1]) for point in moved.items[1:]]
     assert sum(steps) == pytest.approx(points, abs=0.3)
 
@@ -166,7 +166,7 @@ def test_a_bridge_that_cannot_be_calculated_does_not_stop_the_report(closed, tmp
     monkeypatch.setattr("lastro.report.charts.draw", lambda *_: "")
     text = words(write_report(*closed[:2], tmp_path / "board.html"))
     assert "The bridge from 2024-12-31/v1 could not be calculated. The old curve is refused." in text
-    assert "points since 2024-12-31" in text
+    assert "points since 31 Dec 2024" in text
     assert [path.name for path in tmp_path.iterdir()] == ["board.html"]
 
 

@@ -9,7 +9,7 @@ from lastro.results import Results, Unit
 TITLE = "Since the last close"
 _CAUSES = {
     "Market": "Market rates",
-    "Assets": "Investments and cash",
+    "Assets": "Investments and other items",
     "Claims": "Claims provisions",
     "Volumes": "Business volumes",
     "Residual": "Residual (software)",
@@ -41,8 +41,8 @@ def bridge_section(results: Results, title: str) -> Section:
         Waterfall("SCR ratio, step by step", bars, "ratio"),
         Table("Each step is a full revaluation", shown, {"SCR ratio": "ratio"}, total_row=True),
         Text(
-            "Market rates are curves, exchange rates and the symmetric adjustment. Investments and cash hold "
-            "trades, receipts and payments, the positions' own prices and the other balance sheet items. "
+            "Market rates are curves, exchange rates and the symmetric adjustment. Investments and other "
+            "items are trades, cash, the positions' own prices, and the other assets and liabilities. "
             "Business volumes are premiums, exposures and reinsurance. A step of the ratio is in points, and "
             "its size depends on the order of the steps.",
             "note",

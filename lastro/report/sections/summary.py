@@ -65,7 +65,8 @@ def _verdict(record: Record) -> Text:
 
 
 def _since(record: Record, earlier: Earlier) -> str:
-    return f"against {earlier.name}" if earlier.day == record.day else f"since {earlier.day}"
+    day = earlier.day
+    return f"against {earlier.name}" if day == record.day else f"since {day.day} {day:%b %Y}"
 
 
 def _movements(record: Record) -> list[Point]:

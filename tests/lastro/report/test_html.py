@@ -1,9 +1,11 @@
 import re
+from datetime import date
 
 import polars as pl
 
 from lastro.report.blocks import Chart, HeatTable, Section, Series, Table
 from lastro.report.html import render_page
+from lastro.report.sections import history
 from lastro.report.wording import change, compact, first_few
 
 
@@ -33,6 +35,16 @@ def test_shading_by_column_shows_a_link_ratio_against_its_own_age():
     frame = pl.DataFrame({"origin": ["a", "b", "c"], "12": [2.0, 3.0, 4.0], "24": [1.2, 1.1, None]})
     shades = re.findall(r'<td class="(\w\d)"', page(HeatTable("Links", frame, "number", by_column=True)))
     assert shades == ["n6", "p6", "p0", "n6", "p6"]
+
+
+def test_a_long_history_is_drawn_over_years_and_down_to_the_required_ratio():
+    figures = {"own_funds.eligible_scr": 30e6, "scr.total": 15e6, "ratio.scr": 2.0, "ratio.mcr": None}
+    closes = pl.DataFrame(
+        [{"valuation_date": date(year, 12, 31), "official": True} | figures for year in range(2016, 2026)]
+    )
+    html = page(*history.section(closes).blocks)
+    assert all(f">{text}</text>" in html for text in ("2020", "100%", "200%", "Required"))
+    assert history.section(closes.head(1)) is None
 
 
 def test_short_forms():
