@@ -58,6 +58,27 @@ Columns = Annotated[
         "--column", metavar="OURS=YOURS", help="The file's header for a column.", rich_help_panel=_READING
     ),
 ]
+Cumulative = Annotated[
+    bool | None,
+    typer.Option("--cumulative/--incremental", help="What the amounts are. Required.", show_default=False),
+]
+
+
+def _months(flag: str, help: str) -> Any:
+    return typer.Option(flag, min=1, max=12, help=help, rich_help_panel=_READING)
+
+
+YearEnd = Annotated[int, _months("--year-end", "The month in which years end.")]
+OriginMonths = Annotated[int | None, _months("--origin-months", "The length of an origin period.")]
+DevelopmentMonths = Annotated[
+    int | None, _months("--development-months", "The length of a development period.")
+]
+
+
+def declared(cumulative: bool | None) -> bool:
+    if cumulative is None:
+        raise typer.BadParameter("Say whether the amounts are --cumulative or --incremental.")
+    return cumulative
 
 
 def read_options(

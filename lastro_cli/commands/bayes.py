@@ -7,7 +7,6 @@ from typing import Annotated, Any, Literal
 import typer
 
 from lastro_cli import options
-from lastro_cli.commands.reserve import Cumulative, DevelopmentMonths, OriginMonths, YearEnd, _declared
 from lastro_cli.options import CALCULATORS
 
 app = typer.Typer()
@@ -36,7 +35,7 @@ def bayes(
             metavar="FILE", help="origin,development,value and perhaps count; or a wide triangle."
         ),
     ],
-    cumulative: Cumulative = None,
+    cumulative: options.Cumulative = None,
     model: Annotated[list[str] | None, typer.Option(metavar="M", help=_MODELS, show_default="static")] = None,
     draws: Annotated[
         int,
@@ -81,12 +80,12 @@ def bayes(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     columns: options.Columns = None,
-    year_end: YearEnd = 12,
-    origin_months: OriginMonths = None,
-    development_months: DevelopmentMonths = None,
+    year_end: options.YearEnd = 12,
+    origin_months: options.OriginMonths = None,
+    development_months: options.DevelopmentMonths = None,
 ) -> None:
     """Give the Bayesian distribution of a triangle's reserve, and value it."""
-    is_cumulative = _declared(cumulative)
+    is_cumulative = options.declared(cumulative)
     if booked is not None and not (math.isfinite(booked) and (curve or history)):
         raise typer.BadParameter(
             "--booked takes an amount, and needs --curve or --history to value the claims."

@@ -16,31 +16,13 @@ def _option(panel: str, *flags: str, help: str, **more: Any) -> Any:
     return typer.Option(*flags, help=help, rich_help_panel=panel, **more)
 
 
-_FACTORS, _METHODS, _RISK, _READING = "Factors", "Methods", "Distribution", "Reading the file"
+_FACTORS, _METHODS, _RISK = "Factors", "Methods", "Distribution"
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="origin,development,value rows, or a wide triangle.")
-]
-Cumulative = Annotated[
-    bool | None,
-    typer.Option("--cumulative/--incremental", help="What the amounts are. Required.", show_default=False),
 ]
 By = Annotated[
     list[str] | None, typer.Option("--by", metavar="COL", help="A column that separates triangles.")
 ]
-YearEnd = Annotated[int, _option(_READING, "--year-end", min=1, max=12, help="The month in which years end.")]
-OriginMonths = Annotated[
-    int | None, _option(_READING, "--origin-months", min=1, max=12, help="The length of an origin period.")
-]
-DevelopmentMonths = Annotated[
-    int | None,
-    _option(_READING, "--development-months", min=1, max=12, help="The length of a development period."),
-]
-
-
-def _declared(cumulative: bool | None) -> bool:
-    if cumulative is None:
-        raise typer.BadParameter("Say whether the amounts are --cumulative or --incremental.")
-    return cumulative
 
 
 @app.command(
@@ -48,7 +30,7 @@ def _declared(cumulative: bool | None) -> bool:
 )
 def reserve(
     file: File,
-    cumulative: Cumulative = None,
+    cumulative: options.Cumulative = None,
     by: By = None,
     day: Annotated[date | None, options.date_option("--date", "Leave out cells after this day.")] = None,
     average: Annotated[
@@ -132,12 +114,12 @@ def reserve(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     columns: options.Columns = None,
-    year_end: YearEnd = 12,
-    origin_months: OriginMonths = None,
-    development_months: DevelopmentMonths = None,
+    year_end: options.YearEnd = 12,
+    origin_months: options.OriginMonths = None,
+    development_months: options.DevelopmentMonths = None,
 ) -> None:
     """Reserve a run-off triangle, with its errors and distributions."""
-    is_cumulative = _declared(cumulative)
+    is_cumulative = options.declared(cumulative)
     if correlation is not None and not (by and draws):
         raise typer.BadParameter(
             "--correlation joins the draws of several triangles: give --by and --bootstrap."
@@ -208,7 +190,7 @@ def reserve(
 )
 def backtest(
     file: File,
-    cumulative: Cumulative = None,
+    cumulative: options.Cumulative = None,
     by: By = None,
     model: Annotated[
         str, typer.Option(help="textbook, calibrated, bootstrap, or a model of `lastro bayes`.")
@@ -233,12 +215,12 @@ def backtest(
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
     columns: options.Columns = None,
-    year_end: YearEnd = 12,
-    origin_months: OriginMonths = None,
-    development_months: DevelopmentMonths = None,
+    year_end: options.YearEnd = 12,
+    origin_months: options.OriginMonths = None,
+    development_months: options.DevelopmentMonths = None,
 ) -> None:
     """Test a one-year reserve distribution on what past triangles did next."""
-    is_cumulative = _declared(cumulative)
+    is_cumulative = options.declared(cumulative)
     from lastro import reserving
     from lastro.report.sections.reserving import backtest_section
     from lastro.reserving.reading import read_groups
