@@ -10,6 +10,7 @@ import polars as pl
 from lastro.alm import project_bonds
 from lastro.arrays import FloatArray
 from lastro.errors import Fault, InputError
+from lastro.simulation.calls import callable_losses
 from lastro.simulation.credit import Credit, Holdings, Obligors
 from lastro.simulation.mapping import VERTICES, bucket_means, map_cash_flows
 from lastro.simulation.market import Index
@@ -125,19 +126,23 @@ def _bucketed(
 
 
 def option_losses(valuation: Valuation, debt: Debt, currency: str, model: RateModel) -> FloatArray | None:
-    """Floating coupons are reset, and calls decided again, on the curve of each score of each factor."""
-    bonds = debt.positions.filter("optional", currency=currency)
+    """Floating coupons are reset, and calls valued again, on the curve of each score of each factor."""
+    bonds, day = debt.positions.filter("optional", currency=currency), valuation.inputs.valuation_date
     if bonds.is_empty():
         return None
     curve = valuation.curves.basic[currency]
-    book = project_bonds(bonds, valuation.inputs.valuation_date, curve)
     scores = np.kron(np.eye(model.factors), OPTION_SCORES).astype(float)
-    values = book.revalue(curve.discount(book.grid) * np.exp(model.log_growth(book.grid, scores)).T).sum(
-        axis=1
+    losses = np.zeros(scores.shape[1])
+    black = (~pl.col("floating").fill_null(False) & (pl.col("call_date") < pl.col("maturity"))).fill_null(
+        False
     )
-    return (book.market_values.sum() - values).reshape(model.factors, -1) * valuation.inputs.exchange_rate(
-        currency
-    )
+    if (fixed := bonds.filter(black)).height:
+        losses += callable_losses(project_bonds(fixed, day, curve), curve, model, scores)
+    if (others := bonds.filter(~black)).height:
+        book = project_bonds(others, day, curve)
+        discounts = curve.discount(book.grid) * np.exp(model.log_growth(book.grid, scores)).T
+        losses += book.market_values.sum() - book.revalue(discounts).sum(axis=1)
+    return losses.reshape(model.factors, -1) * valuation.inputs.exchange_rate(currency)
 
 
 def spread_index(markets: Markets, debt: Debt) -> Index | None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
+from scipy import special
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
@@ -15,7 +16,7 @@ from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import VERTICES, map_cash_flows
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reinsurance import Treaties, treaties
-from tasks.exposures import cover, exposures
+from tasks.exposures import cover, exposures, require_retentions
 from tasks.model_claims import ClaimsFit, event_table
 from tasks.model_markets import Markets, note
 from tasks.provisions import LineProvisions
@@ -54,6 +55,7 @@ def _timing(flows: CashFlows, curve: Curve) -> tuple[float, FloatArray]:
 
 def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
     inputs, results = valuation.inputs, markets.results
+    require_retentions(inputs, inputs.settings.lines, ("excess_of_loss", "catastrophe", "stop_loss"))
     covers = exposures(inputs, "reinsurance").sort("treaty", "line", "reinsurer")
     programme, events = treaties(map(cover, covers.iter_rows(named=True))), event_table(inputs, results)
     lines, count_tests, profits = [], [], []
@@ -136,8 +138,11 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         if distribution and scaled:
             share = cession.claims.total / distribution.reserve
         ceded[cession.treaty["reinsurer"]] += per_unit * share
+    gain = 0.0
     if distribution:
-        rise = float(distribution.quantile(np.array([0.995]))[0]) - distribution.reserve
+        if not isinstance(distribution.shape, Textbook):
+            gain = _expected_gain(distribution, name, rate, results)
+        rise = float(distribution.quantile(np.array([0.995]))[0]) - distribution.reserve + gain
         if given is None and rise <= 1e-9 * abs(distribution.reserve):
             results.warn(f"{name}: the triangle shows no reserve risk. Set its model.reserve_volatility.")
         label = f"{name}: gross reserve's rise at 99.5%"
@@ -157,7 +162,26 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         idle,
         settings.claims_expense_ratio,
         0.0,
+        gain,
     )
+
+
+def _expected_gain(distribution: OneYear, line: str, rate: float, results: Results) -> float:
+    """Own funds rest on the reserve as a best estimate, so a release that is only expected adds nothing."""
+    scores, weights = np.polynomial.hermite_e.hermegauss(20)
+    change = (
+        float(distribution.quantile(special.ndtr(scores)) @ weights / weights.sum()) - distribution.reserve
+    )
+    note(
+        results,
+        f"reserve.{line}.expected_change",
+        change * rate,
+        "amount",
+        f"{line}: gross reserve's expected change",
+        "The one-year distribution's mean less the reserve. A rise is kept and a fall is not credited",
+        parents=[f"reserving.{line}.reserve.total"],
+    )
+    return max(-change, 0.0)
 
 
 def _with_next_year(

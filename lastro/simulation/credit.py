@@ -1,6 +1,6 @@
 """Spread moves, migration and default, issuer by issuer, on the simulated curve (CreditMetrics)."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -81,8 +81,12 @@ def credit_losses(
     cycle: FloatArray,
     spread_levels: FloatArray,
     growths: Sequence[FloatArray],
+    exchange: Mapping[str, FloatArray] | None = None,
 ) -> CreditLosses:
-    """`spread_levels` multiplies every spread; `growths` is (times, scenarios) for each set of holdings."""
+    """`spread_levels` multiplies every spread; `growths` is (times, scenarios) for each set of holdings.
+
+    `exchange` is the growth of each currency's value, at which all its losses are converted.
+    """
     size, count = len(cycle), len(credit.obligors.sectors)
     spread, migration = np.zeros(size), np.zeros(size)
     failures = []
@@ -93,10 +97,11 @@ def credit_losses(
         part = slice(start, start + step)
         returns = credit.obligors.returns(generator, cycle[part])
         recoveries = _Recoveries(credit.obligors, generator, returns.shape)
-        for book, growth in zip(books, growths, strict=True):
+        for holdings, book, growth in zip(credit.holdings, books, growths, strict=True):
             losses = book.revalue(returns, recoveries, spread_levels[part], growth[:, part])
-            spread[part] += losses[0]
-            migration[part] += losses[1]
+            rate = exchange[holdings.currency][part] if exchange else 1.0
+            spread[part] += losses[0] * rate
+            migration[part] += losses[1] * rate
         which, when = np.nonzero(returns[credit.reinsurers] < credit.reinsurer_thresholds[:, None])
         failures.append((which, start + when, 1 - recoveries.of(credit.reinsurers[which], when)))
     which, when, lost = map(np.concatenate, zip(*failures, strict=True))

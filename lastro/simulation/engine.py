@@ -111,23 +111,25 @@ def _credit(model: Model, block: Block) -> CreditLosses:
         growth = np.ones((len(holdings.times), block.size))
         if rates := model.rates.get(holdings.currency):
             growth = np.exp(rates.model.log_growth(holdings.times, scenarios.rate_scores(holdings.currency)))
-        growths.append(growth * scenarios.exchange[holdings.currency])
+        growths.append(growth)
     losses = credit_losses(
         model.credit,
         block.stream("credit"),
         cycle=scenarios.scores["credit"],
         spread_levels=levels,
         growths=growths,
+        exchange=scenarios.exchange,
     )
     return replace(losses, migration=losses.migration - scenarios.converted(model.spread_earned))
 
 
 def _reserve(model: Model, block: Block) -> dict[str, FloatArray]:
-    """By line, next year's payments plus the closing reserve, less today's reserve."""
+    """By line, next year's payments plus the closing reserve, less today's, without any expected gain."""
     scores = _Scenarios(model, block, "reserve").scores
     return {
         line.name: line.reserve.quantile(special.ndtr(scores[f"reserve.{line.name}"].clip(-8, 8)))
         - line.reserve.reserve
+        + line.reserve_gain
         for line in model.lines
         if line.reserve
     }

@@ -15,6 +15,7 @@ from lastro.errors import InputError
 
 VolatilityMethod = Literal["historical", "ewma", "garch"]
 _FEWEST_FOR_GARCH = 100
+_LONGEST_WEEKEND = 5  # days, as at Easter
 
 
 @dataclass(frozen=True, slots=True)
@@ -43,6 +44,18 @@ class History:
     def surprises(self) -> FloatArray:
         """Changes less the drift."""
         return np.diff(self.levels, axis=0) - np.multiply.outer(self.steps, self.drift)
+
+    def even_surprises(self) -> FloatArray:
+        """Surprises scaled to the mean step, for one series whose spacing changes, as from months to days.
+
+        Weekends and holidays are no change of spacing: all steps of a few days count alike.
+        """
+        steps = self.steps
+        if (daily := steps <= _LONGEST_WEEKEND / DAYS_PER_YEAR).any():
+            steps = np.where(daily, steps[daily].mean(), steps)
+        if steps.max() < 1.5 * steps.min():
+            return self.surprises()
+        return self.surprises() * np.sqrt(steps.mean() / steps)
 
     def covariance(self) -> FloatArray:
         """The covariance of changes a year. Dividing by the time that passed allows for any gaps."""
@@ -97,7 +110,7 @@ def persistence(history: History) -> float:
 
 def volatility(history: History, method: VolatilityMethod = "historical", *, decay: float = 0.94) -> float:
     """The standard deviation of the next year's change. `decay` is the EWMA's weight for each observation."""
-    surprises = history.surprises()
+    surprises = history.even_surprises()
     per_year = len(surprises) / history.years
     if method == "historical":
         variance = float(history.covariance()[0, 0])

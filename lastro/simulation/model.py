@@ -31,7 +31,7 @@ RISKS = {
     "premium": "Premium",
     "catastrophe": "Catastrophe",
 }
-OPTION_SCORES = np.linspace(-5, 5, 21)
+OPTION_SCORES = np.linspace(-5, 5, 41)
 
 
 @dataclass(frozen=True, slots=True)
@@ -75,6 +75,7 @@ class Line:
     claims_timing: FloatArray  # (vertices,)
     claims_expense_ratio: float
     allowance: float  # what pays for those claims: their premium provision, plus new premium less its costs
+    reserve_gain: float = 0.0  # how far the mean of `reserve` lies below today's reserve; it is not credited
 
 
 @dataclass(frozen=True, slots=True)

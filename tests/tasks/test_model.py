@@ -13,6 +13,7 @@ from lastro.dates import month_end
 from lastro.errors import InputError
 from lastro.report.html import render_page
 from lastro.report.sections.model import section
+from lastro.reserving.one_year import OneYear, Sample
 from lastro.results import Results
 from lastro.simulation import engine
 from lastro.simulation.mapping import VERTICES
@@ -166,7 +167,7 @@ def test_rates_spreads_ratings_and_currency_add_up_to_one_full_revaluation():
     in_a_year = (
         1000 * 1.03**-7 * np.exp(-7 * (0.01 * rate + new_spread) - 0.07**2 / 2) * np.exp(0.1 * dollar - 0.005)
     )
-    assert found.total == pytest.approx((held["value"] - in_a_year / 1.03) / 1.25, abs=1e-3)
+    assert np.abs(found.total - (held["value"] - in_a_year / 1.03) / 1.25).max() < 1e-3
 
 
 def test_assets_and_liabilities_share_the_curve():
@@ -189,8 +190,51 @@ def test_a_floater_has_no_rate_risk_and_a_call_caps_the_gain():
         for terms in (par, par | {"floating": True, "coupon": 0.0}, par | {"call_date": DAY + timedelta(731)})
     )
     assert np.abs(floating).max() < 0.01 * fixed.std()
-    assert called.max() == pytest.approx(fixed.max(), rel=0.01)
-    assert called.min() > 0.15 * fixed.min()
+    assert 0.6 * fixed.max() < called.max() < fixed.max()
+    assert called.min() > 0.2 * fixed.min()
+
+
+def test_a_callable_bond_is_a_straight_one_less_a_black_call():
+    """A 12-year zero, callable at 79 after 4 years, whose option-adjusted spread is 1%."""
+
+    def price(passed, shift):
+        forward, strike = (
+            amount
+            * (1.03 * np.exp(0.01 + shift)) ** (passed - term)
+            * np.exp(-((0.01 * (term - 1)) ** 2) / 2 * passed)
+            for amount, term in ((1000, 12), (790, 4))
+        )
+        deviation = 0.01 * 8 * (4 - passed) ** 0.5
+        d = np.log(forward / strike) / deviation + deviation / 2
+        return forward - (forward * special.ndtr(d) - strike * special.ndtr(d - deviation))
+
+    held = bond(12, value=price(0, 0), call_date=DAY + timedelta(1461), call_price=79.0, currency="USD")
+    found = outcome(
+        {"model": {"interest": {"volatility": {"USD": 0.01}}, "currency": {"volatility": {"USD": 0}}}}, [held]
+    )
+    in_a_year = price(1, 0.01 * found.scores["interest.USD.1"].astype(float))
+    assert np.abs(found.total - (held["value"] - in_a_year / 1.03) / 1.25).max() < 0.2
+    assert found.total.mean() == pytest.approx(-np.expm1(0.01) * held["value"] / 1.25, abs=0.7)
+
+
+def test_a_recovery_is_converted_at_the_year_end_rate():
+    credit = {"transitions": {"BBB": np.eye(8)[7].tolist()}, "recovery": {"mean": 0.4, "deviation": 1e-5}}
+    held = bond(8, currency="USD", rating="BBB")
+    found = outcome({"model": {"currency": {"volatility": {"USD": 0.1}}, "credit": credit}}, [held])
+    dollar = np.exp(0.1 * found.scores["currency.USD"].astype(float) - 0.005)
+    assert np.abs(found.total - (held["value"] - 400 / 1.03 * dollar) / 1.25).max() < 0.1
+
+
+@pytest.mark.parametrize("change", [-30.0, 30.0])
+def test_a_reserve_expected_to_fall_earns_no_credit(monkeypatch, change):
+    shape = Sample(490 + change + np.array([-50.0, 50.0]))
+    monkeypatch.setattr("tasks.model_lines.one_year", lambda *_: OneYear(490.0, 350.0, 29.0, shape))
+    found = calibrated(line(reserve_volatility=None), next_year=0.0)
+    assert found.results["model.calibration.reserve.motor.expected_change"] == pytest.approx(change)
+    discount = (350 / 1.03**0.5 + 140 / 1.03**1.5) / 490
+    assert engine.simulate(found.model, 20_000).total.mean() == pytest.approx(
+        max(change, 0) * discount, abs=0.7
+    )
 
 
 @pytest.mark.parametrize(("mapping", "term"), [("duration", None), ("principal", 8)])
@@ -229,6 +273,13 @@ def test_premium_risk_has_the_variance_of_past_loss_ratios_and_of_their_mean():
     variance = np.cov(1000 / earned, aweights=earned) * (1 + 1 / 3)
     deviation = study(held).tables["model.risks"].filter(risk="premium")["sd"][0]
     assert deviation == pytest.approx(700 * new_claims_value(held) * variance**0.5, rel=0.02)
+
+
+@pytest.mark.parametrize("form", ["excess_of_loss", "stop_loss"])
+def test_a_layer_without_a_retention_is_refused(form):
+    held = position(reinsurance=[treaty(form, share=1.0, limit=100.0)]).valuation
+    with pytest.raises(InputError, match="no retention"):
+        calibrate(held, held.inputs.settings.model)
 
 
 def test_catastrophes_come_out_of_the_expected_claims():

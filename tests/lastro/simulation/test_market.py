@@ -83,6 +83,16 @@ def test_ewma_follows_its_recursion_and_garch_reverts():
         volatility(history(changes[:50]), "garch")
 
 
+@pytest.mark.parametrize("steps", [[30] * 180 + [1, 1, 1, 1, 3] * 50, [1, 1, 1, 1, 3] * 400 + [91] * 80])
+@pytest.mark.parametrize("method", ["historical", "ewma"])
+def test_a_change_of_spacing_leaves_the_volatility_a_year(steps, method):
+    days = np.array(steps)
+    years = np.where(days <= 3, 1.4, days) / 365.25
+    changes = 0.2 * np.sqrt(years) * (-1.0) ** np.arange(len(days))
+    past = History(np.datetime64("1990-01-01") + np.append(0, days.cumsum()), np.append(0, changes.cumsum()))
+    assert volatility(past, method) == pytest.approx(0.2, rel=0.01)
+
+
 def test_tests_and_regressions_agree_with_other_libraries():
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
