@@ -20,8 +20,9 @@ import polars as pl
 from benchmarks.harness import Row, best_of, report, run_process
 from lastro.alm import project_bonds
 from lastro.arrays import FloatArray
-from lastro.curves import Curve, fit_history, nelson_siegel_loadings
+from lastro.curves import Curve, fit_history
 from lastro.curves.history import spread_out
+from lastro.curves.nelson_siegel import nelson_siegel_loadings
 from lastro.io import read_curve_history
 
 DAY = date(2025, 12, 31)

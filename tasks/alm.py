@@ -14,7 +14,8 @@ from lastro.alm.shock_sets import dated_shocks, set_in_force
 from lastro.alm.strategy_results import strategy_results, unsolved_results
 from lastro.alm.study import Study
 from lastro.arrays import FloatArray
-from lastro.curves import Curve, History, svensson
+from lastro.curves import Curve, svensson
+from lastro.curves.history import History
 from lastro.curves.parametric import HUMPS
 from lastro.errors import InputError, LastroError, suggest
 from lastro.results import Results, rows

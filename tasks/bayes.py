@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
-from lastro.bayes import ClaimsFit, ClaimsModel, CurveFit, CurveHistory, value_claims
+from lastro.bayes import ClaimsModel, CurveHistory, value_claims
 from lastro.bayes.comparison import held_out_cells, hold_out
 from lastro.bayes.diagnostics import CHAINS
-from lastro.bayes.fit import combine, converged_fit, run_chain, sample_for
+from lastro.bayes.fit import ClaimsFit, combine, converged_fit, run_chain, sample_for
 from lastro.bayes.run_off import RunOff, prepare
 from lastro.bayes.summary import choose, claims_results
-from lastro.bayes.term_structure import combine_curves, run_curve_chain
+from lastro.bayes.term_structure import CurveFit, combine_curves, run_curve_chain
 from lastro.errors import InputError, LastroError, suggest
 from lastro.results import Results, Rows, rows
 from schemas.settings.bayes import BayesSettings

@@ -10,7 +10,8 @@ import polars as pl
 from lastro.alm import Balance, Calendar, Strategy, immunise, project_bonds
 from lastro.alm.backtest import level_backtest
 from lastro.cashflows import CashFlows
-from lastro.curves import Curve, History, cubic_spline, svensson
+from lastro.curves import Curve, cubic_spline, svensson
+from lastro.curves.history import History
 from lastro.curves.shocks import QIS4
 from lastro.io import read_curve_history
 

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from lastro.alm.balance import Balance
 from lastro.alm.directional import KeyRates, triangular_bumps
 from lastro.arrays import FloatArray, IntArray
-from lastro.curves import History
+from lastro.curves.history import History
 from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import InputError
 from lastro.streams import stream

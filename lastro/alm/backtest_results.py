@@ -15,11 +15,11 @@ from lastro.alm.backtest import (
     simulate_changes,
 )
 from lastro.alm.balance import Balance
-from lastro.alm.directional import KeyRates
-from lastro.alm.risk_results import net_key_rates
+from lastro.alm.directional import KeyRates, triangular_bumps
+from lastro.alm.risk_results import SIDE_LABELS, net_key_rates
 from lastro.alm.study import VALUES, Study
 from lastro.arrays import FloatArray
-from lastro.curves import History
+from lastro.curves.history import History
 from lastro.results import Results
 from lastro.simulation.measures import add_estimate, tail_expectation, value_at_risk
 
@@ -55,6 +55,7 @@ def backtest_results(
 
     factors = Factors.of(history, study.keys)
     _add_factors(results, balance, study, factors)
+    _add_price_volatility(results, balance, factors, origin)
     losses = -simulate_changes(balance, factors, units, scenarios=scenarios, horizon=horizon, seed=seed)
     estimates = [value_at_risk(column, 0.995) for column in losses.T]
     add_estimate(
@@ -130,6 +131,27 @@ def _add_backtests(
         days = np.union1d(tests["levels"][1].argmin(axis=0), tests["levels"][1].argmax(axis=0))
         extremes = history.fit.days(days).to_frame().insert_column(0, pl.Series("date", history.dates[days]))
         results.tables["backtest.extreme_curves"] = extremes
+
+
+def _add_price_volatility(
+    results: Results, balance: Balance, factors: Factors, origin: dict[str, Any]
+) -> None:
+    for side, (exposure, curve) in balance.sides().items():
+        if (value := exposure.value()[0]) > 0:
+            duration = exposure.duration(curve)[0] / value
+            bumps = triangular_bumps(np.array([abs(duration)]), factors.keys)
+            deviation = float(np.linalg.norm(factors.loadings @ bumps))
+            results.add(
+                f"{side}.price_volatility",
+                abs(duration) * deviation,
+                "rate",
+                label=f"{SIDE_LABELS[side]}: price volatility",
+                formula="The modified duration times the standard deviation of a year's change in the spot "
+                "rate of that term.",
+                parents=[f"{side}.modified_duration"],
+                parameters={"rate_deviation": deviation},
+                sources=origin["sources"],
+            )
 
 
 def _add_factors(results: Results, balance: Balance, study: Study, factors: Factors) -> None:

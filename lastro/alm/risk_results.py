@@ -14,7 +14,7 @@ from lastro.curves import Curve
 from lastro.results import Results
 
 BASIS_POINT = 1e-4
-_LABELS = {"assets": "Bonds", "liabilities": "Liabilities"}
+SIDE_LABELS = {"assets": "Bonds", "liabilities": "Liabilities"}
 _ORDER = 10  # of the duration vector
 _MATCHED = 0.005  # years of duration within which Redington's second condition counts as met
 _MOST_BONDS = 2_000  # listed one by one
@@ -49,7 +49,7 @@ def _add_side(
     horizon: float | None,
     study: Study,
 ) -> None:
-    label, parents = _LABELS[side], [f"{side}.value"]
+    label, parents = SIDE_LABELS[side], [f"{side}.value"]
     value = results.add(
         f"{side}.value",
         exposure.value()[0],

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from lastro.arrays import FloatArray
-from lastro.curves import nelson_siegel_loadings
+from lastro.curves.nelson_siegel import nelson_siegel_loadings
 
 _WARM_UP = 200
 _TURNS = 2  # of the transition and the mean, which hold each other back

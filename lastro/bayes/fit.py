@@ -11,7 +11,7 @@ from lastro.arrays import FloatArray
 from lastro.bayes.comparison import Criteria, Moments, criteria
 from lastro.bayes.diagnostics import CHAINS, Convergence, diagnose, require_draws
 from lastro.bayes.models import ClaimsModel
-from lastro.bayes.prediction import Sample, predict
+from lastro.bayes.prediction import LEAST_FREEDOM, Sample, predict
 from lastro.bayes.run_off import RunOff, prepare
 from lastro.cashflows import CashFlows
 from lastro.errors import InputError, LastroError
@@ -83,9 +83,19 @@ class ClaimsFit:
         )
 
     @property
+    def thinness(self) -> str:
+        """Empty unless too few cells are left over to tell the noise."""
+        if (freedom := self.sample.freedom) >= LEAST_FREEDOM:
+            return ""
+        return (
+            f"The positive increments outnumber the origin and age effects by only {freedom}, so the priors "
+            "decide the spread and the mean. Rely on the median, or use longer periods or more origins."
+        )
+
+    @property
     def doubts(self) -> list[str]:
         """Why the fit cannot stand behind an official figure; empty if it can."""
-        return [text for text in (self.convergence.complaint, self.dominance) if text]
+        return [text for text in (self.convergence.complaint, self.dominance, self.thinness) if text]
 
     @property
     def disagreement(self) -> str:
@@ -150,7 +160,7 @@ def sample_for(run_off: RunOff, model: ClaimsModel) -> Sample:
             f"The model {model.name} needs the number of payments in each cell. Give counts, or use "
             f"{model.name.removesuffix('_counts')}."
         )
-    sample = Sample.of(run_off.amounts, run_off.counts if model.uses_counts else None)
+    sample = Sample.of(run_off.amounts, run_off.counts if model.uses_counts else None, freedom=1)
     if not run_off.schedule[sample.reached[run_off.future]].any():
         raise InputError(
             "No origin has an age ahead of it at which anything was ever paid: the reserve is nil."
@@ -209,6 +219,7 @@ def fit_claims(
 
 def converged_fit(run_off: RunOff, model: ClaimsModel, draws: int, seed: int, key: str = "") -> ClaimsFit:
     """A fit that has converged, with chains of up to four times the length asked for, or else an error."""
+    Sample.of(run_off.amounts, sample_for(run_off, model).counts)  # refuses a thin triangle
     for length in (draws, 2 * draws, 4 * draws):
         fit = fit_run_off(run_off, model, length, seed, key)
         if fit.convergence.converged:

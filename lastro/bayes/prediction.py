@@ -9,7 +9,7 @@ from lastro.bayes.models import ClaimsModel
 from lastro.bayes.samplers import BlockDraws, sample_normal, sample_poisson
 from lastro.errors import InputError
 
-_LEAST_FREEDOM = 3
+LEAST_FREEDOM = 3  # cells beyond the effects, for a fit that can be relied on
 _LARGEST_LOG_COUNT = 40.0  # beyond this numpy cannot draw a Poisson count
 
 
@@ -23,10 +23,10 @@ class Sample:
     reached: BoolArray  # in an origin and at an age that have a usable cell
 
     @staticmethod
-    def of(amounts: FloatArray, counts: FloatArray | None) -> "Sample":
+    def of(amounts: FloatArray, counts: FloatArray | None, freedom: int = LEAST_FREEDOM) -> "Sample":
         usable = (amounts > 0) if counts is None else (amounts > 0) & (counts > 0)
         origins, ages = usable.any(1), usable.any(0)
-        needed = max(origins.sum() + ages.sum() - 1, 0) + _LEAST_FREEDOM
+        needed = max(origins.sum() + ages.sum() - 1, 0) + freedom
         if usable.sum() < needed:
             raise InputError(
                 f"The triangle has {usable.sum()} positive increments, and a model of its shape needs "
@@ -41,6 +41,11 @@ class Sample:
                 "links them. Use longer periods or the chain ladder."
             )
         return Sample(amounts, counts, usable, np.outer(origins, ages))
+
+    @property
+    def freedom(self) -> int:
+        """The usable cells beyond one for each origin and age effect."""
+        return int(self.usable.sum() - self.usable.any(1).sum() - self.usable.any(0).sum() + 1)
 
     @property
     def log_values(self) -> FloatArray:

@@ -4,9 +4,8 @@ from lastro.curves.bootstrap import bootstrap
 from lastro.curves.curve import Curve
 from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.fitting import FitOptions, Spots, fit_curve
-from lastro.curves.history import History
 from lastro.curves.instruments import Instruments
-from lastro.curves.nelson_siegel import nelson_siegel, nelson_siegel_loadings, svensson
+from lastro.curves.nelson_siegel import nelson_siegel, svensson
 from lastro.curves.parametric import fit_history
 from lastro.curves.smith_wilson import smith_wilson
 from lastro.curves.splines import cubic_spline
@@ -15,7 +14,6 @@ __all__ = [
     "Curve",
     "Extrapolation",
     "FitOptions",
-    "History",
     "Instruments",
     "Spots",
     "bootstrap",
@@ -23,7 +21,6 @@ __all__ = [
     "fit_curve",
     "fit_history",
     "nelson_siegel",
-    "nelson_siegel_loadings",
     "smith_wilson",
     "svensson",
 ]

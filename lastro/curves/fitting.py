@@ -165,7 +165,13 @@ def _weights(instruments: Instruments, options: FitOptions) -> FloatArray | floa
 def _extrapolated(quotes: Spots | Instruments, options: FitOptions) -> Curve:
     point, last = options.first_smoothing_point, quotes.maturities[-1]
     if point is None or options.ufr is None or options.alpha is None:
-        raise InputError("This method needs the first smoothing point, the UFR and alpha (11% by law).")
+        needed = {
+            "the first smoothing point (--fsp; 20 years for the euro)": point,
+            "the ultimate forward rate (--ufr)": options.ufr,
+            "alpha (11% by law)": options.alpha,
+        }
+        missing = " and ".join(name for name, value in needed.items() if value is None)
+        raise InputError(f"This method needs {missing}.")
     if (longest := max([point, *options.llfr_weights])) > last:
         raise InputError(
             f"The extrapolation reads the rate at {longest:g} years, but quotes end at {last:g}."

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from lastro.errors import InputError, LastroError
-from lastro.report.blocks import Chart
+from lastro.report.blocks import Chart, Details
 from lastro.report.sections.bayes import section
 from lastro.results import Results
 from tasks import bayes
@@ -49,7 +49,9 @@ def test_the_study_values_the_chosen_model_beside_the_official_figures():
     assert 0 < motor["valuation.curve_sd"] < 0.01 * motor["valuation.sd"]
     assert any("medical: static_counts is not fitted" in text for text in results.warnings)
     assert any("motor: static: The chains have not converged" in text for text in results.warnings)
-    assert sum(isinstance(block, Chart) for block in section(whole).blocks) == 4
+    shown = section(whole).blocks
+    folded = [inner for block in shown if isinstance(block, Details) for inner in block.blocks]
+    assert [sum(isinstance(block, Chart) for block in blocks) for blocks in (shown, folded)] == [3, 1]
     assert section(position().results) is None
 
 

@@ -5,7 +5,10 @@ import polars as pl
 import pytest
 
 from lastro.alm.backtest import Factors, change_backtest, level_backtest, simulate_changes
-from lastro.curves import Curve, History
+from lastro.alm.backtest_results import backtest_results
+from lastro.alm.study import Study
+from lastro.curves import Curve
+from lastro.curves.history import History
 from lastro.simulation.measures import value_at_risk
 from tests.lastro.alm.test_immunisation import zeros
 
@@ -39,6 +42,14 @@ def test_liabilities_keep_their_volatility_adjustment_in_every_scenario():
     adjusted = replace(BALANCE, discount=Curve.flat(0.023))
     assert adjusted.net_change(Curve.flat(0.05)) == pytest.approx(net(0.05, 0.003))
     assert level_backtest(adjusted, history(np.array([0.05])), UNITS)[0, 0] == pytest.approx(net(0.05, 0.003))
+
+
+def test_price_volatility_is_duration_times_that_of_the_rate():
+    steps = np.random.default_rng(5).normal(0, 0.001, 60)
+    past = history(0.03 + np.append(0, np.cumsum(steps)))
+    results = backtest_results(BALANCE, Study({}, "2016"), past, {}, scenarios=400, seed=1)
+    found = [results[f"{side}.price_volatility"] for side in ("assets", "liabilities")]
+    assert found == pytest.approx(np.array([2, 10]) / 1.02 * steps.std(ddof=1) * 12**0.5, rel=0.01)
 
 
 def test_a_parallel_random_walk_gives_one_factor_and_its_normal_quantile():

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from lastro.alm import Exposure
 from lastro.alm.directional import KeyRates
+from lastro.alm.exposure import Exposure
 from lastro.alm.horizon import decompose_return, shock_vector
 from lastro.alm.yields import barbell_weights, horizon_return, price_at_yield, yield_measures
 from lastro.cashflows import CashFlows

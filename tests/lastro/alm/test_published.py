@@ -6,12 +6,13 @@ import numpy as np
 import polars as pl
 import pytest
 
-from lastro.alm import Exposure
 from lastro.alm.backtest import level_backtest
 from lastro.alm.directional import KeyRates, approximate_changes, worst_direction
+from lastro.alm.exposure import Exposure
 from lastro.alm.horizon import shock_vector
 from lastro.cashflows import CashFlows
-from lastro.curves import History, Instruments
+from lastro.curves import Instruments
+from lastro.curves.history import History
 from lastro.curves.parametric import fit_rates
 from lastro.curves.regression_splines import mcculloch
 from lastro.curves.splines import spline_pieces

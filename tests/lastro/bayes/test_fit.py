@@ -155,7 +155,7 @@ def test_a_fit_that_does_not_converge_is_refused(monkeypatch):
 @pytest.mark.parametrize(
     ("rows", "model", "message"),
     [
-        ([[5, 3, 1], [6, 2], [7]], "static", "6 positive increments"),
+        ([[5, 3, 1], [6, 0], [7]], "static", "5 positive increments"),
         ([[5, 3], [6, 2]], "static", "nothing to predict"),
         ([[5, 3, 2, 1], [6, 2, 1], [7, 3], [8]], "static_counts", "needs the number of payments"),
         ([[5, 3, 2, 1], [6, 2, 1], [7, 3], [8]], "statik", 'Did you mean "static"'),
@@ -169,6 +169,15 @@ def test_a_fit_that_does_not_converge_is_refused(monkeypatch):
 def test_what_cannot_be_fitted_is_refused(rows, model, message):
     with pytest.raises(InputError, match=message):
         fit_claims(Triangle.from_rows(rows, cumulative=False), model)
+
+
+def test_a_thin_triangle_is_fitted_with_a_warning_but_feeds_no_official_figure():
+    paid = Triangle.from_rows([[50, 30, 10, 4], [60, 33, -2], [70, 45], [80]], cumulative=False)
+    fit = fit_claims(paid, draws=200)
+    assert any("by only 2" in text for text in fit.doubts)
+    assert any("negative" in text for text in fit.warnings)
+    with pytest.raises(InputError, match="9 positive increments"):
+        converged_fit(prepare(paid), ClaimsModel(), 200, 1)
 
 
 def test_counts_must_be_whole_and_not_negative():

@@ -5,8 +5,9 @@ import polars as pl
 import pytest
 from scipy.interpolate import CubicSpline
 
-from lastro.curves import Curve, FitOptions, History, Instruments, Spots, bootstrap, cubic_spline, fit_curve
+from lastro.curves import Curve, FitOptions, Instruments, Spots, bootstrap, cubic_spline, fit_curve
 from lastro.curves.fitting import METHODS
+from lastro.curves.history import History
 from lastro.curves.nelson_siegel import nelson_siegel, svensson
 from lastro.curves.regression_splines import fisher_nychka_zervos, mcculloch, waggoner
 from lastro.curves.splines import spline_pieces

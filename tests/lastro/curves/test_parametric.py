@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy.optimize import least_squares
 
-from lastro.curves import Instruments, fit_history, nelson_siegel, nelson_siegel_loadings, svensson
+from lastro.curves import Instruments, fit_history, nelson_siegel, svensson
 from lastro.curves.history import spread_out
+from lastro.curves.nelson_siegel import nelson_siegel_loadings
 from lastro.curves.parametric import fit_prices, fit_rates
 from lastro.io import read_curve_history
 
