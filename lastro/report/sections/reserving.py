@@ -47,7 +47,10 @@ def section(results: Results) -> Section | None:
             Chart("How the reserves run off", "Years from now", "Still unpaid", unpaid, y_unit="ratio")
         )
     blocks += [
-        Details(f"{line}: origins, tests and triangles", [_origins(part), *_detail(part)])
+        Details(
+            f"{line}: origins, tests and triangles",
+            [_origins(part), *_detail(part), *_bootstrap(part), *_glm(part)],
+        )
         for line, part in lines.items()
     ]
     return Section("Claims reserves", blocks)
