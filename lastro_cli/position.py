@@ -1,6 +1,5 @@
 """Printing what a close or a backfill published."""
 
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,12 +35,14 @@ def print_position(project: Project, run: Run, report: Path | None, *, as_json: 
         print(f"Under the rules of {run.rules_date}: {', '.join(labels)}.")
     print()
     print_figures(results, [name for name in POSITION if name in results])
-    print(f"\nPublished as {run.name} (run {run.run_id}) with {len(results.warnings)} warnings.")
+    count = len(results.warnings)
+    print(f"\nPublished as {run.name} (run {run.run_id}) with {count} warning{'s' * (count != 1)}.")
     runs = Warehouse(project.warehouse_path).runs(run.valuation_date)
     for official in (other for other in runs if other.official and not run.pro_forma):
         print(f"{official.name} stays the official version unless you run: lastro approve {run.name}")
     if report:
-        print(f"Report: {os.path.relpath(report) if report.is_relative_to(Path.cwd()) else report}")
+        shown = report.relative_to(Path.cwd()) if report.is_relative_to(Path.cwd()) else report
+        print(f"Templates: {shown.with_suffix('.xlsx')}\nReport: {shown}")
     return results
 
 

@@ -130,7 +130,7 @@ def balance_sheet(positions: pl.DataFrame, market: Markets) -> pl.DataFrame:
         "overdue_intermediary_receivables": 0.25e6,
         "other_receivables": 0.9e6,
         "other_assets": 1.2e6,
-        "deferred_tax_liabilities": 2.1e6,
+        "net_assets_for_tax": 17.5e6,
         "insurance_payables": 3.4e6,
         "reinsurance_payables": 1.1e6,
         "other_liabilities": 4.2e6,

@@ -16,7 +16,8 @@ def steps_between(first, second, opening=None):
 
 
 def test_a_quarter_is_bridged_group_by_group_and_the_steps_add_up():
-    first, second = example_inputs(date(2023, 12, 31)), example_inputs(date(2024, 3, 31))
+    no_tax = {"standard_formula": {"tax_rate": 0}}
+    first, second = example_inputs(date(2023, 12, 31), no_tax), example_inputs(date(2024, 3, 31), no_tax)
     steps, warnings = steps_between(first, second)
     assert list(steps) == [
         "Opening",
@@ -67,3 +68,22 @@ def test_a_mixture_that_cannot_be_valued_joins_the_next_step():
     )
     assert list(steps) == ["Opening", "Assumptions + Market", "Residual", "Closing"]
     assert "cannot be valued alone" in warnings[0]
+
+
+def test_a_lower_risk_margin_is_taxed_or_a_warning_says_that_it_is_not():
+    def both_rules(change):
+        sides = [example_inputs(rules=rules) for rules in (None, date(2027, 1, 30))]
+        sheet = change(sides[0].snapshot.held("balance_sheet"))
+        return [
+            calculate(replace(x, snapshot=x.snapshot.with_frames(balance_sheet=sheet))).results for x in sides
+        ]
+
+    def gain(before, after, name):
+        return after[name] - before[name]
+
+    taxed = both_rules(lambda sheet: sheet)
+    untaxed = both_rules(lambda sheet: sheet.filter(pl.col("item") != "net_assets_for_tax"))
+    before_tax = gain(*taxed, "balance_sheet.excess_before_deferred_tax")
+    assert gain(*taxed, "own_funds.basic") == pytest.approx(before_tax * (1 - 0.225))
+    assert gain(*untaxed, "own_funds.basic") == pytest.approx(before_tax)
+    assert [any("untaxed" in text for text in side.warnings) for side in (*taxed, *untaxed)] == [0, 0, 0, 1]
