@@ -19,10 +19,13 @@ _REMEDY = "or remove dask_address under [execution]."
 @contextmanager
 def connect(address: str) -> Iterator[TaskRunner[Any]]:
     try:
+        import dask
         from prefect_dask import DaskTaskRunner
     except ImportError:
         raise InputError(f"A Dask cluster needs Lastro's dask extra. Install it, {_REMEDY}") from None
     with ExitStack() as stack:
+        # A job carries its own data, and Dask's advice on large graphs is nothing that a user can follow.
+        stack.enter_context(dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}))
         runner = stack.enter_context(DaskTaskRunner(address=address, client_kwargs={"timeout": WAIT_SECONDS}))
         try:
             client = runner.client

@@ -30,7 +30,7 @@ def test_a_close_killed_while_publishing_leaves_nothing_partial(prefect_server, 
     assert len({run.results_hash for run in whole_runs(small)}) == 1
 
 
-def test_a_backfill_stopped_with_ctrl_c_resumes(prefect_server, small):
+def test_a_backfill_stopped_with_ctrl_c_resumes(prefect_server, cli, small):
     arguments = ("backfill", "--project", small, "--from", "2024-12-31", "--to", "2025-12-31")
     command = Command(*arguments)
     command.reach("2024-12-31 published")
@@ -38,9 +38,7 @@ def test_a_backfill_stopped_with_ctrl_c_resumes(prefect_server, small):
     assert "Traceback" not in command.err
     assert [run.name for run in whole_runs(small)] == ["2024-12-31/v1"]
 
-    again = Command(*arguments)
-    again.end()
-    assert "2024-12-31 unchanged" in again.err
+    assert "2024-12-31 unchanged" in cli(*arguments).err
     assert sorted(run.name for run in whole_runs(small)) == ["2024-12-31/v1", "2025-12-31/v1"]
 
 

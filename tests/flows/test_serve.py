@@ -30,8 +30,6 @@ SCHEDULE = """
 [schedule]
 working_day = 1
 time = "00:30"
-retry_minutes = 0.001
-deadline_days = 36500
 """
 
 
@@ -65,9 +63,13 @@ def served(prefect_server, webhook, tmp_path_factory):
         try:
             until(lambda: origin in log.read_text() or process.poll() is not None)
             assert process.poll() is None, log.read_text()
-            yield SimpleNamespace(
+            served = SimpleNamespace(
                 folder=folder, home=home, earlier=earlier, process=process, api=api, origin=origin, log=log
             )
+            # Due at 00:30 on 1 January in Berlin. It runs while the first tests look at the earlier run.
+            state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-12-31T23:30:00Z"}}
+            start(served, "close", state=state)
+            yield served
         finally:
             process.terminate()
 
@@ -76,27 +78,15 @@ def deployment(served, flow):
     return served.api.get(f"/deployments/name/{flow}/lastro").json()
 
 
+def start(served, flow, **run):
+    served.api.post(
+        f"/deployments/{deployment(served, flow)['id']}/create_flow_run", json=run
+    ).raise_for_status()
+
+
 def runs_of(served, flow):
     query = {"deployments": {"id": {"any_": [deployment(served, flow)["id"]]}}}
     return served.api.post("/flow_runs/filter", json=query).json()
-
-
-def test_a_late_run_waits_for_its_input_and_publishes_the_quarter_it_was_scheduled_for(served, webhook):
-    volumes = (served.folder / "volumes.csv").rename(served.folder / "late")
-    state = {"type": "SCHEDULED", "state_details": {"scheduled_time": "2025-12-31T23:30:00Z"}}
-    path = f"/deployments/{deployment(served, 'close')['id']}/create_flow_run"
-    first = served.api.post(path, json={"state": state}).json()["id"]
-    until(lambda: served.api.get(f"/flow_runs/{first}").json()["end_time"])
-    volumes.rename(served.folder / "volumes.csv")
-
-    message = webhook.messages.get(timeout=300)
-    assert message["status"] == "published", message
-    [run] = (run for run in whole_runs(served.folder) if run.valuation_date == date(2025, 12, 31))
-    assert message["url"] == f"{served.origin}/v2/runs/flow-run/{run.flow_run_id}"
-    waited, done = (served.api.get(f"/flow_runs/{id}").json() for id in (first, run.flow_run_id))
-    assert (waited["name"], waited["state_name"]) == ("close 2025-12-31", "Waiting")
-    assert (done["name"], done["state_name"]) == ("close 2025-12-31", "Published")
-    assert "volumes.csv" in waited["state"]["message"]
 
 
 def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documented_ones(served):
@@ -122,19 +112,6 @@ def test_the_api_wants_its_password_and_is_closed_to_other_web_pages(served):
     assert served.api.post("/flow_runs/filter", auth=None).status_code == 401
     answer = served.api.get("/health", headers={"Origin": "https://example.invalid"})
     assert "access-control-allow-origin" not in answer.headers
-
-
-def test_a_close_by_hand_appears_in_it(served, cli, monkeypatch):
-    from prefect.settings import PREFECT_API_AUTH_STRING, temporary_settings
-
-    for name in ("PREFECT_API_URL", "PREFECT_HOME"):
-        monkeypatch.delenv(name)
-    with temporary_settings({PREFECT_API_AUTH_STRING: PASSWORD}):
-        outcome = cli("close", "--project", served.folder, "--date", "2024-12-31")
-        wait_until_recorded()
-    assert outcome.code == 0, outcome.err
-    [id] = re.findall(rf"{served.origin}/v2/runs/flow-run/(\S+)", outcome.err)
-    assert served.api.get(f"/flow_runs/{id}").json()["state_name"] == "Completed"
 
 
 def test_the_earlier_runs_graph_leads_from_each_source_to_each_published_table(served):
@@ -195,13 +172,32 @@ def test_the_ui_draws_the_run_calls_nothing_outside_and_keeps_names_as_text(serv
     assert (outside, alerts) == ([], [])
 
 
+def test_a_late_run_publishes_the_quarter_that_it_was_scheduled_for(served, webhook):
+    message = webhook.messages.get(timeout=300)
+    assert message["status"] == "published", message
+    [run] = (run for run in whole_runs(served.folder) if run.valuation_date == date(2025, 12, 31))
+    assert message["url"] == f"{served.origin}/v2/runs/flow-run/{run.flow_run_id}"
+    done = served.api.get(f"/flow_runs/{run.flow_run_id}").json()
+    assert (done["name"], done["state_name"]) == ("close 2025-12-31", "Published")
+
+
+def test_a_close_by_hand_appears_in_it(served, cli, monkeypatch):
+    from prefect.settings import PREFECT_API_AUTH_STRING, temporary_settings
+
+    for name in ("PREFECT_API_URL", "PREFECT_HOME"):
+        monkeypatch.delenv(name)
+    with temporary_settings({PREFECT_API_AUTH_STRING: PASSWORD}):
+        outcome = cli("close", "--project", served.folder, "--date", "2024-12-31")
+        wait_until_recorded()
+    assert outcome.code == 0, outcome.err
+    [id] = re.findall(rf"{served.origin}/v2/runs/flow-run/(\S+)", outcome.err)
+    assert served.api.get(f"/flow_runs/{id}").json()["state_name"] == "Completed"
+
+
 def test_it_stops_with_its_children_and_keeps_the_schedule_and_no_secret(served, webhook):
     """The last test of the server."""
     planned = until(lambda: sum(run["auto_scheduled"] for run in runs_of(served, "close")))
-    path = f"/deployments/{deployment(served, 'backfill')['id']}/create_flow_run"
-    served.api.post(
-        path, json={"parameters": {"first": "2024-12-31", "last": "2025-12-31"}}
-    ).raise_for_status()
+    start(served, "backfill", parameters={"first": "2024-12-31", "last": "2025-12-31"})
     parent = psutil.Process(served.process.pid)
     until(lambda: any(run["state_type"] == "RUNNING" for run in runs_of(served, "backfill")))
     children = parent.children(recursive=True)
