@@ -65,7 +65,16 @@ def orchestrator(root: Path, preload: Sequence[str] = ()) -> Iterator[None]:
 
     The modules named in `preload` are imported while the server starts.
     """
-    home = configure(root)
+    try:
+        with _chosen_server(configure(root), preload):
+            yield
+    except KeyboardInterrupt:
+        log.warning("Interrupted. A run is published whole or not at all. To see which: lastro runs")
+        raise
+
+
+@contextmanager
+def _chosen_server(home: Path, preload: Sequence[str]) -> Iterator[None]:
     if address := os.environ.get("PREFECT_API_URL"):
         if refusal := _refusal(address):
             raise LastroError(

@@ -84,7 +84,9 @@ class PrefectRunner:
         futures = [self._submit_job(name, job, edge) for job in jobs]
         done = count(1)
 
-        def report(_: object) -> None:
+        def report(future: Any) -> None:
+            if future.wrapped_future.cancelled():
+                return
             # A log gets four lines for a study; a terminal sees every task.
             number = next(done)
             passing = 4 * number // len(jobs) == 4 * (number - 1) // len(jobs)

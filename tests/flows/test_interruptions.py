@@ -35,6 +35,7 @@ def test_a_backfill_stopped_with_ctrl_c_resumes(prefect_server, cli, small):
     command = Command(*arguments)
     command.reach("2024-12-31 published")
     assert command.end(signal.SIGINT) == 130
+    assert "Interrupted." in command.err
     assert "Traceback" not in command.err
     assert [run.name for run in whole_runs(small)] == ["2024-12-31/v1"]
 

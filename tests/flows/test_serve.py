@@ -120,9 +120,6 @@ def test_the_earlier_runs_graph_leads_from_each_source_to_each_published_table(s
     parents = {
         node["label"]: {nodes[edge["id"]]["label"] for edge in node["parents"]} for node in nodes.values()
     }
-    parents = {
-        name.split(" - ")[-1]: {each.split(" - ")[-1] for each in found} for name, found in parents.items()
-    }
 
     def ancestors(name):
         return parents[name].union(*map(ancestors, parents[name]))
