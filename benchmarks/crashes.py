@@ -1,9 +1,9 @@
 """Closes that are killed, and closes on a full disk.
 
 Fifty closes of the tests' small insurer get SIGKILL. Each has a changed file to load, and every fifth has no
-warehouse yet. The seed picks a stage, publishing twice as often as the others, and a moment within that
-stage's usual length. Afterwards the warehouse must verify and hold the earlier runs with at most one more,
-whole; and the next close must give the next version, with the results of an undisturbed close.
+warehouse yet. The seed picks a stage and a moment within its usual length or, one time in five, a moment
+within 20 ms of the start of the commit. Afterwards the warehouse must verify and hold the earlier runs with
+at most one more, whole; and the next close must give the next version, with an undisturbed close's results.
 
 The full disk is a small tmpfs, filled at the start of loading or of publishing to leave 0 to 256 kB. Mounting
 it needs root; for others a limit on the size of files stands in, and the table says so.
@@ -32,7 +32,7 @@ from flows.embedded import configure, embedded_server
 from lastro.errors import LastroError
 from tests.flows.commands import Command, whole_runs
 from tests.small_project import FILES, write_small_project
-from warehouse import Run
+from warehouse import Run, Warehouse
 
 KILLS, LANES = 50, 2
 STAGES = ("Loading", "Valuing", "Publishing", "Writing the report")
@@ -80,13 +80,15 @@ class Trials:
 def _kills(trials: Trials, root: Path, seed: int) -> Counter[str]:
     moments, counts, number = random.Random(seed), Counter[str](), 0
     while counts["killed"] < KILLS // LANES:
-        stage = moments.choice([*STAGES, "Publishing"])
+        stage = moments.choice([*STAGES, None])
         if number % 5 == 0:
             trials.folder = write_small_project(root / f"project-{seed}-{number}")
         trials.choose((number := number + 1) % 2)
         before, command = whole_runs(trials.folder), trials.start()
-        command.reach(stage)
-        time.sleep(moments.uniform(0, trials.seconds[stage]))
+        command.reach(stage or "Publishing")
+        if stage is None:
+            _await_commit(trials.folder)
+        time.sleep(moments.uniform(0, trials.seconds[stage] if stage else 0.02))
         if command.end(signal.SIGKILL) == 0:
             continue  # it ended first
         reached = [name for name in STAGES if name in command.err][-1]
@@ -99,6 +101,13 @@ def _kills(trials: Trials, root: Path, seed: int) -> Counter[str]:
             traceback.print_exc()
         print(f"Seed {seed}, killed at {reached}: {counts['sound']} of {counts['killed']}", file=sys.stderr)
     return counts
+
+
+def _await_commit(folder: Path) -> None:
+    """The write-ahead log exists from the start of a commit until the warehouse is closed."""
+    journal, deadline = Path(f"{Warehouse.of(folder).path}.wal"), time.monotonic() + 30
+    while not journal.exists() and time.monotonic() < deadline:
+        time.sleep(0.0005)
 
 
 def _kill_row(counts: Counter[str]) -> Row:

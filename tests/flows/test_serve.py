@@ -21,6 +21,7 @@ from flows.close import close
 from flows.embedded import free_port, wait_until_recorded
 from flows.serve import permitted_host
 from lastro.errors import InputError
+from tasks.prefect_runner import ENDED
 from tests.flows.commands import alive, until, whole_runs
 from tests.small_project import edit, write_small_project
 
@@ -87,25 +88,6 @@ def start(served, flow, **run):
 def runs_of(served, flow):
     query = {"deployments": {"id": {"any_": [deployment(served, flow)["id"]]}}}
     return served.api.post("/flow_runs/filter", json=query).json()
-
-
-def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documented_ones(served):
-    planned = until(lambda: [run for run in runs_of(served, "close") if run["auto_scheduled"]])
-    start = min(datetime.fromisoformat(run["expected_start_time"]) for run in planned)
-    local = start.astimezone(ZoneInfo("Europe/Berlin"))
-    assert 0 <= (start - datetime.now(UTC)).days < 95
-    assert (f"{local:%H:%M}", local.month % 3, local.day <= 3, local.weekday() < 5) == (
-        "00:30",
-        1,
-        True,
-        True,
-    )
-    assert f"starts on {local:%Y-%m-%d at %H:%M}, Europe/Berlin" in served.log.read_text()
-    schemas = (deployment(served, flow)["parameter_openapi_schema"] for flow in ("close", "backfill"))
-    assert [set(schema["properties"]) for schema in schemas] == [
-        {"project", "as_of", "deadline"},
-        {"project", "first", "last", "known_at"},
-    ]
 
 
 def test_the_api_wants_its_password_and_is_closed_to_other_web_pages(served):
@@ -185,10 +167,30 @@ def test_a_close_by_hand_appears_in_it(served, cli, monkeypatch):
         monkeypatch.delenv(name)
     with temporary_settings({PREFECT_API_AUTH_STRING: PASSWORD}):
         outcome = cli("close", "--project", served.folder, "--date", "2024-12-31")
+        ENDED.clear()  # the tests' own server will not see these tasks
         wait_until_recorded()
     assert outcome.code == 0, outcome.err
     [id] = re.findall(rf"{served.origin}/v2/runs/flow-run/(\S+)", outcome.err)
     assert served.api.get(f"/flow_runs/{id}").json()["state_name"] == "Completed"
+
+
+def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documented_ones(served):
+    planned = until(lambda: [run for run in runs_of(served, "close") if run["auto_scheduled"]])
+    start = min(datetime.fromisoformat(run["expected_start_time"]) for run in planned)
+    local = start.astimezone(ZoneInfo("Europe/Berlin"))
+    assert 0 <= (start - datetime.now(UTC)).days < 95
+    assert (f"{local:%H:%M}", local.month % 3, local.day <= 3, local.weekday() < 5) == (
+        "00:30",
+        1,
+        True,
+        True,
+    )
+    assert f"starts on {local:%Y-%m-%d at %H:%M}, Europe/Berlin" in served.log.read_text()
+    schemas = (deployment(served, flow)["parameter_openapi_schema"] for flow in ("close", "backfill"))
+    assert [set(schema["properties"]) for schema in schemas] == [
+        {"project", "as_of", "deadline"},
+        {"project", "first", "last", "known_at"},
+    ]
 
 
 def test_it_stops_with_its_children_and_keeps_the_schedule_and_no_secret(served, webhook):
