@@ -76,11 +76,6 @@ class Warehouse:
             text = database.value("SELECT settings FROM store.runs WHERE entry = ?", run.entry)
         return Settings.model_validate(from_json(text))
 
-    def settings_text(self, run: Run) -> str:
-        """lastro.toml as it then stood."""
-        with self.connect() as database:
-            return str(database.value("SELECT settings_text FROM store.runs WHERE entry = ?", run.entry))
-
     def outcomes(self, run: Run) -> pl.DataFrame:
         """The outcomes of the run's validation."""
         query = """

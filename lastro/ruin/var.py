@@ -73,13 +73,6 @@ class Var:
         shocks[: self.size, : self.size] = self.covariance
         return solve_discrete_lyapunov(companion, shocks)
 
-    def autocovariances(self, lags: int) -> FloatArray:
-        """(lags + 1, series, series): Cov(M(t), M(t - lag))."""
-        states, companion = [self.state_covariance()], self.companion()
-        for _ in range(lags):
-            states.append(companion @ states[-1])
-        return np.array(states)[:, : self.size, : self.size]
-
     def deterministic(self, time: int, months: int) -> FloatArray:
         """(months, series): intercept, trend and season from month `time` on."""
         times = np.arange(time, time + months)

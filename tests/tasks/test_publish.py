@@ -59,7 +59,9 @@ def test_a_run_reads_back_exactly(folder):
     assert (stored.figures, stored.warnings) == (results.figures, results.warnings)
     assert [table.schema for table in stored.tables.values()] == [t.schema for t in results.tables.values()]
     assert warehouse.settings(run) == inputs.settings
-    assert warehouse.settings_text(run) == folder.project.text
+    with warehouse.connect() as database:
+        text = database.value("SELECT settings_text FROM store.runs WHERE entry = ?", run.entry)
+    assert text == folder.project.text
     assert warehouse.outcomes(run).equals(OUTCOMES)
     assert (run.seed, run.flow_run_id, run.overrides) == (2**70, "f", {"seed": 2**70})
     assert run.head == str(warehouse.head())

@@ -22,7 +22,8 @@ def test_a_long_history_has_the_stationary_moments():
     values = TWO.generate(20_000, np.random.default_rng(1))
     assert values.mean(axis=0) == pytest.approx(TWO.mean(), abs=0.07)
     centred = values - values.mean(axis=0)
-    for lag, expected in enumerate(TWO.autocovariances(3)):
+    for lag in range(4):
+        expected = (np.linalg.matrix_power(TWO.companion(), lag) @ TWO.state_covariance())[:2, :2]
         assert centred[lag:].T @ centred[: len(values) - lag] / len(values) == pytest.approx(
             expected, abs=0.08
         )

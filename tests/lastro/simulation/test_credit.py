@@ -4,14 +4,8 @@ from scipy import stats
 
 from lastro.errors import InputError
 from lastro.simulation.credit import Credit, Holdings, Obligors, credit_losses
-from lastro.simulation.migration import (
-    RATINGS,
-    beta_parameters,
-    joint_migration,
-    new_ratings,
-    portfolio_moments,
-    thresholds,
-)
+from lastro.simulation.migration import RATINGS, beta_parameters, new_ratings, thresholds
+from tests.lastro.simulation.closed_form import joint_migration, portfolio_moments
 
 BB = np.array([0.0003, 0.0014, 0.0067, 0.0773, 0.8053, 0.0884, 0.01, 0.0106])
 BBB = np.array([0.0002, 0.0033, 0.0595, 0.8693, 0.053, 0.0117, 0.0012, 0.0018])
