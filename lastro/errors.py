@@ -1,8 +1,9 @@
 """Errors that a user can act on. The command line prints them without a traceback."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import islice
 from typing import Any
 
 
@@ -56,3 +57,9 @@ def suggest(word: str, known: Iterable[str]) -> str:
     if near := get_close_matches(word, options, n=1):
         return f'Did you mean "{near[0]}"?'
     return f"Use one of: {', '.join(options[:40])}{', ...' if len(options) > 40 else ''}."
+
+
+def listed(items: Collection[object], most: int = 8) -> str:
+    """The first few items for a message, and how many more there are."""
+    shown = ", ".join(map(str, islice(items, most)))
+    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

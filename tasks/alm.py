@@ -17,12 +17,12 @@ from lastro.arrays import FloatArray
 from lastro.curves import Curve, svensson
 from lastro.curves.history import History
 from lastro.curves.parametric import HUMPS
-from lastro.errors import InputError, LastroError, suggest
+from lastro.errors import InputError, LastroError, listed, suggest
 from lastro.results import Results, rows
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from schemas.settings.alm import AlmSettings, ScenarioSettings
 from tasks.curves import curve_history
-from tasks.portfolio import listed, price_positions, total
+from tasks.portfolio import price_positions, total
 from tasks.position import Position, revalue
 from tasks.runner import Job, Plan
 from tasks.valuation import Valuation

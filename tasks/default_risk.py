@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from lastro.errors import listed
 from lastro.results import Results, rows
 from lastro.standard_formula.credit import default_probabilities, single_names
 from lastro.standard_formula.default import Type1Risk, reinsurance_loss, type1_risk, type2_charge
 from lastro.standard_formula.rules import Rules
 from lastro.standard_formula.tree import Tree
 from tasks.market_risk import in_default_module
-from tasks.portfolio import listed, total
+from tasks.portfolio import total
 from tasks.supplied import ledger
 from tasks.underwriting_risk import Underwriting
 from tasks.valuation import Valuation, booked_totals

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from lastro.errors import InputError, MissingInputError
+from lastro.errors import InputError, MissingInputError, listed
 from lastro.results import Results, rows
 from lastro.standard_formula import market
 from lastro.standard_formula.rules import FIRST_DAY, Rules
 from lastro.standard_formula.tree import Tree
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from tasks.inputs import Inputs
-from tasks.portfolio import CLASS_LABELS, listed, total
+from tasks.portfolio import CLASS_LABELS, total
 from tasks.supplied import ledger
 from tasks.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items, booked_totals
 

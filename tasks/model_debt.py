@@ -9,7 +9,7 @@ import polars as pl
 
 from lastro.alm import project_bonds
 from lastro.arrays import FloatArray
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, listed
 from lastro.simulation.calls import callable_losses
 from lastro.simulation.credit import Credit, Holdings, Obligors
 from lastro.simulation.mapping import VERTICES, bucket_means, map_cash_flows
@@ -21,7 +21,6 @@ from lastro.standard_formula.credit import single_names
 from schemas.kinds.assets import DEBT_CLASSES
 from tasks.model_dependence import compare
 from tasks.model_markets import Markets, note
-from tasks.portfolio import listed
 from tasks.valuation import Valuation
 
 _SOVEREIGN = pl.col("asset_class").is_in(["government_bond", "other_government_bond"])

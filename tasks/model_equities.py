@@ -5,12 +5,12 @@ import math
 import numpy as np
 import polars as pl
 
+from lastro.errors import listed
 from lastro.simulation.history import common_changes, regress
 from lastro.simulation.market import Equities
 from lastro.standard_formula.credit import single_names
 from tasks.model_dependence import FEWEST_PAIRS
 from tasks.model_markets import Markets, note
-from tasks.portfolio import listed
 from tasks.valuation import Valuation
 
 

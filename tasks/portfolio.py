@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lastro.alm import BondBook, project_bonds
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, listed
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import deciding_rating
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
@@ -91,12 +91,6 @@ def price_positions(inputs: Inputs, curves: Curves, positions: pl.DataFrame) -> 
     return Portfolio(positions, books, results)
 
 
-def listed(names: pl.Series, most: int = 5) -> str:
-    """The first few names, and how many more there are."""
-    more = f" and {len(names) - most:,} more" if len(names) > most else ""
-    return ", ".join(names.head(most)) + more
-
-
 def total(positions: pl.DataFrame, column: str = "reporting_value") -> float:
     """A column's sum, added in a fixed order."""
     return float(positions[column].to_numpy().sum())
@@ -147,9 +141,7 @@ def _look_through(inputs: Inputs, warnings: list[str]) -> pl.DataFrame:
         _refuse_funds(inputs, held.head(1), "is reached through a fund that holds itself.")
     positions = pl.concat(finished).drop("own_id")
     if unused := sorted(set(funds) - reached):
-        warnings.append(
-            f"Holdings are loaded for funds that are not among the assets: {listed(pl.Series(unused))}."
-        )
+        warnings.append(f"Holdings are loaded for funds that are not among the assets: {listed(unused)}.")
     unstated = inputs.snapshot.table("fund_holdings").filter(pl.col("currency").is_null())["fund"].to_list()
     foreign = inputs.table("assets").filter(is_fund, pl.col("currency") != inputs.currency)["id"].sort()
     if (doubtful := foreign.filter(foreign.is_in(unstated))).len():

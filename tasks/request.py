@@ -1,11 +1,11 @@
 """What a user asks of one close, and the inputs that answer it."""
 
-import os
 from dataclasses import asdict, dataclass
 from datetime import date, datetime
 from typing import Any
 
 from lastro.standard_formula.rules import Rules
+from lastro.threads import core_count
 from schemas.project import Project, merge, validate_settings
 from schemas.settings import Settings
 from tasks.inputs import Inputs
@@ -45,5 +45,4 @@ class Request:
 
 
 def worker_count(project: Project, asked: int | None = None) -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return asked or project.base.execution.workers or cores
+    return asked or project.base.execution.workers or core_count()

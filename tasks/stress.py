@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from lastro.report.wording import counted
 from lastro.standard_formula.credit import STEPS
 from lastro.standard_formula.market import moved_adjustment
 from schemas.settings.what_if import Stress
@@ -35,7 +36,7 @@ def describe(stress: Stress) -> str:
         f"{label} {move * 1e4:+g} bp" for name, label in _POINTS.items() if (move := getattr(stress, name))
     ]
     if stress.downgrade:
-        parts.append(f"Ratings down {stress.downgrade} letter{'s' * (stress.downgrade > 1)}")
+        parts.append(f"Ratings down {counted(stress.downgrade, 'letter')}")
     parts += [
         f"{label} {move * 100:+g}%" for name, label in _PERCENT.items() if (move := getattr(stress, name))
     ]

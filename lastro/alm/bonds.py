@@ -17,7 +17,7 @@ from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.dates import DAYS_PER_YEAR
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, listed
 
 Locate = Callable[[Mapping[str, Any], str | None, str, str], Fault]  # row, column, cause, remedy
 
@@ -341,8 +341,7 @@ def _warnings(terms: pl.DataFrame, ratio: FloatArray, spreads: FloatArray) -> tu
     }
     names = terms["id"] if "id" in terms.columns else pl.int_range(1, terms.height + 1, eager=True)
     return tuple(
-        f"{text} ({found.sum():,} of {len(found):,} positions: "
-        f"{', '.join(map(str, names.filter(found).head(5)))}{', ...' if found.sum() > 5 else ''})."
+        f"{text} ({found.sum():,} of {len(found):,} positions: {listed(names.filter(found))})."
         for text, found in findings.items()
         if found.any()
     )

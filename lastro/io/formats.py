@@ -6,12 +6,12 @@ from typing import TypeVar
 
 import polars as pl
 
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.io import limits
 from lastro.io.delimited import open_delimited
 from lastro.io.grid import Grid
 from lastro.io.packing import ZIP, open_bytes, refuse_size
-from lastro.io.reading import ROW, Reading, listed
+from lastro.io.reading import ROW, Reading
 from lastro.io.workbooks import Workbook
 
 T = TypeVar("T")

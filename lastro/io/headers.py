@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
-from lastro.errors import InputError, suggest
+from lastro.errors import InputError, listed, suggest
 from lastro.io.columns import Column
 from lastro.io.grid import Grid
-from lastro.io.reading import Reading, listed, quoted
+from lastro.io.reading import Reading, quoted
 from lastro.io.words import fold
 
 _UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|[%€$£*]|\b(?:in )?(?:EUR|USD|GBP|BRL))\s*$")

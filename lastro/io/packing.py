@@ -9,8 +9,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import PurePosixPath
 from typing import IO, cast
 
+from lastro.errors import listed
 from lastro.io import limits
-from lastro.io.reading import Reading, listed
+from lastro.io.reading import Reading
 
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"

@@ -1,7 +1,7 @@
 """The state of one read: its options, and the inferences, warnings and faults gathered so far."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -79,8 +79,3 @@ def quoted(value: object) -> str:
     text = f"{value:.12g}" if isinstance(value, float) else str(value)
     text = "".join(" " if c.isspace() else c for c in text[:200] if c.isprintable() or c.isspace())
     return f'"{text[:60]}..."' if len(text) > 60 else f'"{text}"'
-
-
-def listed(items: Sequence[object], most: int = 8) -> str:
-    shown = ", ".join(map(str, items[:most]))
-    return f"{shown} and {len(items) - most:,} more" if len(items) > most else shown

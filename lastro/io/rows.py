@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
-from lastro.errors import suggest
+from lastro.errors import listed, suggest
 from lastro.io.cells import BLANK, Converter
 from lastro.io.columns import Column
 from lastro.io.grid import EXACT, Grid, as_text
 from lastro.io.headers import Header, places_of
 from lastro.io.numbers import CURRENCY_SIGN
-from lastro.io.reading import ROW, Reading, listed, quoted
+from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.totals import FILLED, LEAD, TOTAL, doubt_last_row, totals_and_notes, without_totals
 
 _UNIT = re.compile(

@@ -4,9 +4,10 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from lastro.errors import listed
 from lastro.io import words
 from lastro.io.columns import NUMERIC, Column
-from lastro.io.reading import ROW, Reading, listed
+from lastro.io.reading import ROW, Reading
 
 LEAD = "source_lead"  # the row's first cell that is not blank
 FILLED = "source_filled"  # how many of its cells are not blank

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import polars as pl
 
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.io import timeline, words
 from lastro.io.columns import Column
 from lastro.io.formats import locate
 from lastro.io.grid import EXACT, Grid, as_text
 from lastro.io.headers import Header, adopt, find_header, match_row
 from lastro.io.periods import AmbiguousOrderError, parse_period
-from lastro.io.reading import ROW, Reading, listed, quoted
+from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.rows import raw_blocks, typed_rows, warn_of_notes
 from lastro.io.totals import FILLED, LEAD
 from lastro.io.wide import WideHeader, spread_over, stack

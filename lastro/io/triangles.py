@@ -9,12 +9,12 @@ from pathlib import Path
 import polars as pl
 
 from lastro.dates import first_day, month_end
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.io import limits, timeline
 from lastro.io.cells import Converter
 from lastro.io.columns import Column, ReadOptions
 from lastro.io.periods import Period
-from lastro.io.reading import ROW, Reading, listed, quoted
+from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.triangle_forms import DEVELOPMENT, ORIGIN, VALUE, labelled_cells
 
 

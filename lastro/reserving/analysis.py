@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.reserving.bootstrap import Bootstrap, bootstrap
 from lastro.reserving.glm import Family, glm
 from lastro.reserving.one_year import QUANTILES, one_year
@@ -91,7 +91,7 @@ def add_re_reserving(results: Results, simulated: Bootstrap, prefix: str) -> Non
 def combine(analyses: Mapping[str, Analysis], correlation: float, extras: Extras) -> Results:
     """The total of several triangles, whose draws are reordered by a Gaussian copula."""
     if lacking := [name for name, analysis in analyses.items() if analysis.simulated is None]:
-        raise InputError(f"No total is given, because there is no bootstrap for {', '.join(lacking[:5])}.")
+        raise InputError(f"No total is given, because there is no bootstrap for {listed(lacking)}.")
     names = list(analyses)
     matrix = np.full((len(names),) * 2, correlation) + (1 - correlation) * np.eye(len(names))
     scores = copula(names, matrix).draw(stream(extras.seed, "between lines"), extras.draws, names)

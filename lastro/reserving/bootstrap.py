@@ -1,6 +1,5 @@
 """The over-dispersed Poisson residual bootstrap (England and Verrall), to ultimate and over one year."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.resampling import Block, Resampler
 from lastro.reserving.triangle import Triangle
 from lastro.streams import stream
+from lastro.threads import core_count
 
 _CELLS_IN_CACHE = 2**16
 _KEPT_BYTES = 24 * 2**20
@@ -64,7 +64,7 @@ def bootstrap(
     # Freeing one large array teaches glibc to keep a block's arrays between blocks. Otherwise it returns
     # them to the system each time, and a fresh process spends a third of its time on page faults.
     np.empty(_KEPT_BYTES, np.uint8)
-    with ThreadPoolExecutor(workers or os.cpu_count()) as pool:
+    with ThreadPoolExecutor(workers or core_count()) as pool:
         blocks = list(pool.map(run, range(0, draws, size)))
     if not np.isfinite(totals).all():
         raise InputError("The bootstrap broke down: resampled amounts added up to zero. Use Mack's error.")

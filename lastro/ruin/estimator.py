@@ -1,13 +1,9 @@
 """The ruin estimator. One set of paths serves every capital and loading, and no path is kept."""
 
 import math
-import os
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
@@ -17,8 +13,8 @@ from lastro.ruin.ledger import Clock, Ledger
 from lastro.ruin.process import YEAR, Paths, RiskProcess
 from lastro.simulation.measures import Estimate, tail_expectation, value_at_risk
 from lastro.streams import stream
+from lastro.threads import run_jobs
 
-T = TypeVar("T")
 REPLICATE = 1000  # paths that share a random stream and a buffer
 MAX_HORIZON = 2400
 MAX_PATHS = 10_000_000
@@ -181,19 +177,6 @@ def simulate_block(process: RiskProcess, grid: Grid, replicates: range, seed: in
         total, negative = total + count, negative + int(ledger.negative.sum())
     worst, final = _largest(tails, grid.kept)
     return Tally(grid, total, np.array(ruined, np.int16), clock.times(), worst, final, negative)
-
-
-def run_jobs(jobs: Iterable[Callable[[], T]], workers: int | None = None) -> Iterator[T]:
-    """Results in order, with only a few jobs running or waiting to be read at any time."""
-    workers = workers or os.cpu_count() or 1
-    pending: deque[Future[T]] = deque()
-    with ThreadPoolExecutor(workers) as pool:
-        for job in jobs:
-            pending.append(pool.submit(job))
-            if len(pending) > workers:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
 
 
 def estimate_ruin(process: RiskProcess, grid: Grid, *, seed: int = 1, workers: int | None = None) -> Tally:

@@ -10,11 +10,12 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.results import Results, Rows, show
 from lastro.ruin.capital import interval, least, solvency_test
-from lastro.ruin.estimator import REPLICATE, Tally, merge, run_jobs
+from lastro.ruin.estimator import REPLICATE, Tally, merge
 from lastro.ruin.model_summary import add_model
 from lastro.ruin.series import History
 from lastro.ruin.study import FEWEST_REFITS, Design, Outcome, Study, prepare
 from lastro.simulation.measures import Estimate, add_estimate, distribution_table
+from lastro.threads import run_jobs
 
 _SIGNIFICANCE = (0.05, 0.01, 0.0001)
 _STRICT_TARGET = 0.0003  # often quoted for a rating of AAA

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
-from lastro.errors import Fault, suggest
-from lastro.io.reading import listed, quoted
+from lastro.errors import Fault, listed, suggest
+from lastro.io.reading import quoted
 from lastro.io.words import fold
 from schemas.kinds import KINDS
 from tasks.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month

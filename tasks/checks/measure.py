@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from lastro.errors import Fault
-from lastro.io.reading import listed
+from lastro.dates import month_number
+from lastro.errors import Fault, listed
 from tasks.inputs import Inputs
 
 UNITS_REMEDY = "If a file is in thousands, set scale = 1000 under its source."
@@ -32,7 +32,7 @@ def month_names(months: list[int]) -> str:
 
 
 def this_month(inputs: Inputs) -> int:
-    return inputs.valuation_date.year * 12 + inputs.valuation_date.month - 1
+    return month_number(inputs.valuation_date)
 
 
 def factor(one: float, other: float) -> float:

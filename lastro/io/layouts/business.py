@@ -6,10 +6,11 @@ import numpy as np
 import polars as pl
 
 from lastro.dates import month_number
+from lastro.errors import listed
 from lastro.io import timeline
 from lastro.io.columns import Column
 from lastro.io.layouts.request import Request
-from lastro.io.reading import ROW, Reading, listed
+from lastro.io.reading import ROW, Reading
 from lastro.io.table import table_rows
 from lastro.io.triangle_forms import VALUE, labelled_cells
 from lastro.io.triangles import TriangleCells, dated_cells

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.io import words
 from lastro.io.columns import Column
 from lastro.io.curves import PER_YEAR, annual, check_plausible, parse_tenor
@@ -15,7 +15,7 @@ from lastro.io.formats import locate, open_file
 from lastro.io.grid import Grid
 from lastro.io.headers import adopt, find_header, match_row
 from lastro.io.layouts.request import Request
-from lastro.io.reading import ROW, Reading, listed
+from lastro.io.reading import ROW, Reading
 from lastro.io.table import table_rows
 from lastro.io.wide import WideHeader, spread_over, wide_rows
 
