@@ -17,7 +17,12 @@ from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings
 from schemas.snapshot import frame_schema
 
-_DATE_IN_NAME = re.compile(r"(?i)(?<!\d)(?:19|20)\d\d[-_. ]?(?:\d\d(?:[-_.]?\d\d)?|Q[1-4])(?!\d)")
+_DATE_IN_NAME = re.compile(r"(?i)(?<!\d)(?:19|20)\d\d[-_. ]?(?:\d\d(?:[-_.]?\d\d)?|[QT][1-4])(?!\d)")
+# The year comes last only after a quarter, or after a day that cannot be a month.
+_YEAR_LAST = re.compile(
+    r"(?i)(?:(?<!\d)(?P<day>1[3-9]|2\d|3[01])[-_.](?P<month>0[1-9]|1[0-2])[-_.]"
+    r"|(?<![a-z\d])(?P<quarter>[QT][1-4]|[1-4][QT])[-_. ]?)(?P<year>(?:19|20)\d\d)(?!\d|(?:[-_.]\d\d){2})"
+)
 
 
 def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> Table:
@@ -73,11 +78,17 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
 
 
 def _named_date(file: str) -> str:
-    found = _DATE_IN_NAME.findall(PurePosixPath(file).name)
+    def year_first(date: re.Match[str]) -> str:
+        within = f"Q{date['quarter'].strip('QTqt')}" if date["quarter"] else date["month"] + date["day"]
+        return date["year"] + within
+
+    name = PurePosixPath(file).name
+    # Both readings count, so that "31-12-2025 01" is refused and not taken for January.
+    found = _DATE_IN_NAME.findall(name) + [year_first(date) for date in _YEAR_LAST.finditer(name)]
     if len(found) != 1:
         cause = "date_from_name needs one date in the file's name."
-        raise InputError(Fault(cause, "Write it as 2025-12-31, 20251231, 2025-12 or 2025Q4.", file))
-    return re.sub("[-_. ]", "", found[0])
+        raise InputError(Fault(cause, "Write it as 2025-12-31, 31-12-2025, 2025-12 or 2025Q4.", file))
+    return re.sub("[-_. ]", "", found[0]).upper().replace("T", "Q")
 
 
 def _options(declared: SourceSettings, shown_as: str, source: str) -> ReadOptions:

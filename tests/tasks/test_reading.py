@@ -69,7 +69,20 @@ def test_columns_constants_values_filters_and_scale(source):
     assert frame.rows() == [("motor", None, date(2024, 1, 5), date(2024, 2, 1), 1500, 125, None, 2)]
 
 
-@pytest.mark.parametrize("name", ["b_2025-12-31.csv", "20251231 v2.csv", "b 2025_q4.csv", "2025.12.csv"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "b_2025-12-31.csv",
+        "20251231 v2.csv",
+        "b 2025_q4.csv",
+        "2025.12.csv",
+        "b 31-12-2025.csv",
+        "b 2025T4.csv",
+        "b Q4 2025.csv",
+        "4T2025.csv",
+        "Q4 2025-12-31.csv",
+    ],
+)
 def test_the_date_can_come_from_the_name(tmp_path, name):
     (tmp_path / name).write_text("item,amount\nshare capital,5\n")
     assert read(tmp_path / name, "balance_sheet", date_from_name=True).frame["date"].item() == date(
@@ -77,6 +90,13 @@ def test_the_date_can_come_from_the_name(tmp_path, name):
     )
     with pytest.raises(InputError, match="needs one date"):
         read(tmp_path / f"2024Q1 {name}", "balance_sheet", date_from_name=True)
+
+
+@pytest.mark.parametrize("name", ["b 01-02-2025.csv", "b 31-12-2025 01.csv"])
+def test_a_name_that_could_be_two_dates_is_refused(tmp_path, name):
+    (tmp_path / name).write_text("item,amount\nshare capital,5\n")
+    with pytest.raises(InputError, match="needs one date"):
+        read(tmp_path / name, "balance_sheet", date_from_name=True)
 
 
 def test_blanks_can_be_zero_and_signs_reversed(source):
