@@ -94,7 +94,7 @@ def _without_repeats(
     faults: list[Fault],
     notes: dict[int, list[str]],
 ) -> pl.DataFrame:
-    """Report each key that two files hold. Market data on which both agree are counted once."""
+    """Report each key that two files hold. Market data and triangles on which both agree count once."""
     key = KINDS[kind].key
     filled = frame.with_row_index("_index")
     if "currency" in key:
@@ -106,7 +106,8 @@ def _without_repeats(
     if repeats.is_empty():
         return frame
     by_id = {holding.load.load_id: holding for holding in holdings}
-    agreed = pl.repeat(KINDS[kind].group == "market", repeats.height, eager=True)
+    restated = KINDS[kind].group == "market" or kind == "triangles"  # each new file repeats the history
+    agreed = pl.repeat(restated, repeats.height, eager=True)
     for column in KINDS[kind].columns:
         agreed &= repeats[column.name].eq_missing(filled[column.name].gather(repeats["__index"]))
     for load_id, other in (

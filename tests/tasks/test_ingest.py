@@ -181,6 +181,17 @@ def test_market_data_in_two_files_count_once_if_they_agree(tmp_path):
         folder.snapshot()
 
 
+def test_each_quarters_triangle_may_repeat_the_cells_of_the_last(tmp_path):
+    folder = Folder(tmp_path, triangles=MANY + '\ncumulative = true\nconstants.line = "motor"')
+    text = "origin,12,24,36\n2023,1,{},3\n2024,4,5,\n2025,6,,\n"
+    folder.ingest(a="origin,12,24\n2023,1,2\n2024,4,\n", b=text.format(2))
+    assert sorted(folder.snapshot().table("triangles")["paid"]) == [1, 2, 3, 4, 5, 6]
+    assert "counted once" in folder.notes()
+    folder.ingest(b=text.format(2.5))
+    with pytest.raises(InputError, match="also holds"):
+        folder.snapshot()
+
+
 def test_broken_files_list_all_their_faults_and_nothing_is_stored(tmp_path):
     folder = Folder(tmp_path, assets=MANY)
     with pytest.raises(InputError) as caught:
