@@ -1,5 +1,6 @@
 """Commands that start and check a project."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -29,17 +30,18 @@ def init(
 ) -> None:
     """Start a project: a commented lastro.toml and a template of each input."""
     require_empty(folder)
+    quoted = shlex.quote(str(folder))
     if example:
         from lastro.example import LAST_QUARTER, write_example
 
         write_example(folder)
-        print(f"Wrote the example insurer. Next: lastro close --project {folder} --date {LAST_QUARTER}")
+        print(f"Wrote the example insurer. Next: lastro close --project {quoted} --date {LAST_QUARTER}")
     else:
         from schemas.starter import write_starter
 
         write_starter(folder)
         print(f"Wrote {folder / 'lastro.toml'} and templates in {folder / 'inputs'}. Fill them in, then run:")
-        print(f"lastro check --project {folder} --date YYYY-MM-DD")
+        print(f"lastro check --project {quoted} --date YYYY-MM-DD")
 
 
 @app.command(rich_help_panel=CLOSE, epilog="Example: lastro check --date 2025-12-31")
