@@ -25,7 +25,7 @@ from tasks.model_markets import note
 from tasks.reserving import LineReserve
 
 _FEWEST_YEARS = 3
-_MOST_SINGLE_CLAIMS = 5e10  # over all scenarios: about ten minutes of one core
+_MOST_SINGLE_CLAIMS = 5e10  # over all scenarios
 
 
 def event_table(inputs: Inputs, results: Results) -> EventTable | None:
@@ -124,11 +124,14 @@ class ClaimsFit:
             )
             if paid["claim_id"].null_count():
                 paid = paid.clear()
-            paid = paid.sort("claim_id", "date", "cost")
-            claims = paid.filter(pl.col("claim_id").is_first_distinct()).select(
+            # An id used again in another accident year is another claim.
+            year = pl.col("accident_date").dt.year()
+            paid = paid.sort("claim_id", year, "date", "cost")
+            paid = paid.with_columns(claim=pl.struct("claim_id", year).rle_id())
+            claims = paid.filter(pl.col("claim").is_first_distinct()).select(
                 accident="accident_date", reported="date"
             )
-            costs = np.bincount(paid["claim_id"].rle_id().to_numpy(), paid["cost"].to_numpy())
+            costs = np.bincount(paid["claim"].to_numpy(), paid["cost"].to_numpy())
             claims = claims.with_columns(amount=pl.Series(costs.round(6), dtype=pl.Float64))
         age = (day - pl.col("accident")).dt.total_days() / DAYS_PER_YEAR + 0.5
         claims = claims.filter(pl.col("accident") > start).with_columns(

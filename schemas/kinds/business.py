@@ -24,7 +24,12 @@ CLAIMS = Kind(
     "claims",
     (
         LINE,
-        Column("claim_id", "text", "Needed for claim counts and sizes.", required=False),
+        Column(
+            "claim_id",
+            "text",
+            "Needed for claim counts and sizes. Ids may start again each accident year.",
+            required=False,
+        ),
         Column("accident_date", "date", "When the event happened.", aliases=("loss_date", "date_of_loss")),
         Column(
             "date", "date", "When the transaction was booked.", aliases=("payment_date", "transaction_date")

@@ -315,6 +315,20 @@ def test_truncated_losses_give_the_large_claims_and_grouped_counts_their_spread(
     assert found.unlisted == pytest.approx(700 - 200 * alpha / (alpha - 1), rel=1e-4)
 
 
+def test_a_claim_id_used_again_in_another_year_is_another_claim():
+    amounts = stats.pareto(3, scale=10).rvs(120, random_state=1)
+    days = [date(2021 + at % 5, 6, 1) for at in range(120)]
+    claims = [
+        {"line": "motor", "claim_id": str(at // 5), "accident_date": day, "date": day, "paid": amount}
+        for at, (day, amount) in enumerate(zip(days, amounts, strict=True))
+    ]
+    found = calibrated(line(truncation=10, severity="pareto"), claims=claims, triangles=[]).results
+    alpha = 1 / np.log(amounts / 10).mean()
+    assert found["model.calibration.premium.motor.mean_claim"] == pytest.approx(
+        10 * alpha / (alpha - 1), rel=1e-4
+    )
+
+
 def test_betas_volatilities_and_correlations_come_from_the_histories():
     index, own, other = np.random.default_rng(1).normal(0, 0.05, (3, 230))
     index[:40] *= 2
