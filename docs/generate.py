@@ -54,7 +54,8 @@ _COMMANDS = """# Commands
 The exit code is 0 on success, 2 on bad input or usage, and 1 otherwise. Progress, warnings and errors go to
 standard error. `--json` prints one object, `{"figures": {}, "tables": {}, "warnings": []}`; a close adds
 `run_id`, `valuation_date`, `version`, `rules` and `results_hash`. Capital and losses are positive, and a
-ratio of 1.5 is 150%. Calculators need no project and take any currency unit.
+ratio of 1.5 is 150%. Calculators need no project and take any currency unit. Names of methods are
+spelt as in `lastro.toml`; hyphens may stand for underscores.
 """
 
 

@@ -1,11 +1,15 @@
 """Options that mean the same in every command."""
 
+import math
+from collections.abc import Collection
 from datetime import date
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+
+from lastro.errors import suggest
 
 if TYPE_CHECKING:
     from lastro.io.columns import ReadOptions
@@ -25,6 +29,36 @@ def date_option(flag: str, help: str) -> Any:
     return typer.Option(flag, parser=_parse_date, metavar="YYYY-MM-DD", help=help)
 
 
+def spelt(word: str) -> str:
+    """A name as lastro.toml spells it. On the command line, hyphens and capitals mean the same."""
+    return word.strip().lower().replace("-", "_")
+
+
+def one_of(names: Collection[str]) -> dict[str, Any]:
+    """The keywords of an option that takes one of these names, however it is spelt."""
+
+    def parse(word: str) -> str:
+        if spelt(word) not in names:
+            raise typer.BadParameter(f'"{word}" is not known. {suggest(spelt(word), names)}')
+        return spelt(word)
+
+    return {"parser": parse, "metavar": "NAME"}
+
+
+def numbers(text: str | None, flag: str, count: int | None = None) -> tuple[float, ...]:
+    """Finite numbers with commas between: `count` of them, if that is given."""
+    if text is None:
+        return ()
+    try:
+        values = tuple(map(float, text.split(",")))
+    except ValueError:
+        values = (math.nan,)
+    if not all(map(math.isfinite, values)) or len(values) != (count or len(values)):
+        wanted = "a number, such as 0.5" if count == 1 else f"{count or 'a list of'} numbers, such as 1,2.5"
+        raise typer.BadParameter(f'"{text}" is not {wanted}.', param_hint=flag)
+    return values
+
+
 class DecimalMark(StrEnum):
     POINT = "."
     COMMA = ","
@@ -40,6 +74,7 @@ ValuationDate = Annotated[date, date_option("--date", "The valuation date.")]
 RulesDate = Annotated[date | None, date_option("--rules", "Use this date's rules, for a pro-forma run.")]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Report = Annotated[Path | None, typer.Option("--report", metavar="FILE", help="Also write an HTML report.")]
+Output = Annotated[Path | None, typer.Option("--output", metavar="FILE", help="Default: in reports/.")]
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the random streams.")]
 Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Threads. Default: one for each core.")]
 Sheet = Annotated[str | None, typer.Option("--sheet", help="The workbook's sheet.", rich_help_panel=_READING)]
@@ -56,6 +91,15 @@ Columns = Annotated[
     list[str] | None,
     typer.Option(
         "--column", metavar="OURS=YOURS", help="The file's header for a column.", rich_help_panel=_READING
+    ),
+]
+RateUnit = Annotated[
+    str,
+    typer.Option(
+        "--rate-unit",
+        help="Of the curves' rates: decimal, percent or basis_points.",
+        rich_help_panel=_READING,
+        **one_of(("decimal", "percent", "basis_points")),
     ),
 ]
 Cumulative = Annotated[

@@ -48,6 +48,13 @@ def print_figures(results: Results, names: Iterable[str] | None = None) -> None:
     console().print(table)
 
 
+def write_report(path: Path, title: str, sections: Iterable[Section | None], warnings: Sequence[str]) -> None:
+    from lastro.report.html import write_page
+
+    write_page(path, title, sections, warnings=warnings)
+    print(f"Report: {path}", file=sys.stderr)
+
+
 def emit(
     results: Results,
     *,
@@ -59,10 +66,7 @@ def emit(
 ) -> None:
     """A calculator's output. `tables` names those worth printing; JSON holds them all."""
     if report is not None:
-        from lastro.report.html import write_page
-
-        write_page(report, title, sections, warnings=results.warnings)
-        print(f"Report: {report}", file=sys.stderr)
+        write_report(report, title, sections, results.warnings)
     if as_json:
         print_json(results.to_dict())
         return

@@ -19,7 +19,7 @@ from lastro.reserving.calculator import Choices, project
 from lastro.reserving.one_year import Sample
 from lastro.reserving.reading import Cells
 from lastro.results import Results, show
-from lastro_cli.output import emit, print_figures, print_frame, print_json, print_warnings
+from lastro_cli.output import emit, print_figures, print_frame, print_json, print_warnings, write_report
 
 T = TypeVar("T")
 _HEADLINES = (
@@ -92,10 +92,7 @@ def emit_groups(
     ]
     warnings = [*groups[0].warnings, *warnings]
     if report is not None:
-        from lastro.report.html import write_page
-
-        write_page(report, title, [groups_section(frame, total)], warnings=warnings)
-        print(f"Report: {report}", file=sys.stderr)
+        write_report(report, title, [groups_section(frame, total)], warnings)
     if as_json:
         print_json({"groups": entries} | ({} if total is None else {"total": total.to_dict()}))
         return
@@ -119,6 +116,7 @@ def forecast_for(model: str, groups: Mapping[str, Cells], draws: int, seed: int)
     if model in MODELS:
         return forecast_by(model, draws=draws, seed=seed)
     from lastro import bayes
+    from lastro.bayes.one_year import one_year_draws
 
     if model not in bayes.MODELS:
         raise InputError(f'"{model}" is not a model. {suggest(model, [*MODELS, *bayes.MODELS])}')
@@ -129,6 +127,6 @@ def forecast_for(model: str, groups: Mapping[str, Cells], draws: int, seed: int)
             counts = (
                 cells.triangle("count").from_origin(int(triangle.starts[0])).as_at(triangle.valuation_date)
             )
-        return Sample(bayes.one_year_draws(triangle, model, seed=seed, counts=counts))
+        return Sample(one_year_draws(triangle, model, seed=seed, counts=counts))
 
     return forecast

@@ -7,8 +7,9 @@ import numpy as np
 import polars as pl
 
 from lastro.alm.shock_sets import Market, legal_speed, shocks_in_force
-from lastro.curves import Curve, Extrapolation
+from lastro.curves import Curve
 from lastro.curves.diagnostics import POOR_FIT
+from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.fitting import METHOD_NAMES, FitOptions, Spots, fit_curve
 from lastro.curves.shocks import DIRECTIONS, RelativeShocks, ShiftedShocks, with_gap
 from lastro.curves.smith_wilson import smith_wilson_with_va

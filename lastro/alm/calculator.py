@@ -17,7 +17,8 @@ from lastro.alm.shock_sets import Market, dated_shocks, legal_speed, set_in_forc
 from lastro.alm.strategy_results import strategy_results
 from lastro.alm.study import Study
 from lastro.cashflows import CashFlows
-from lastro.curves import Curve, Extrapolation, FitOptions, Spots, fit_curve
+from lastro.curves import Curve, FitOptions, Spots, fit_curve
+from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.history import History
 from lastro.curves.parametric import HUMPS
 from lastro.curves.shocks import DIRECTIONS, QIS4

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 from datetime import date
 
-from lastro.curves import Curve, Extrapolation
+from lastro.curves import Curve
+from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.shocks import QIS4, Direction, RelativeShocks, ShiftedShocks, with_gap
 from lastro.standard_formula.rules import FIRST_DAY, REVIEW_DAY, Rules
 

@@ -2,7 +2,6 @@
 
 from lastro.bayes.fit import fit_claims
 from lastro.bayes.models import MODELS, ClaimsModel, Priors
-from lastro.bayes.one_year import one_year_draws
 from lastro.bayes.term_structure import CurveHistory, fit_curve_history
 from lastro.bayes.valuation import value_claims
 
@@ -13,6 +12,5 @@ __all__ = [
     "Priors",
     "fit_claims",
     "fit_curve_history",
-    "one_year_draws",
     "value_claims",
 ]

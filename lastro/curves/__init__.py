@@ -2,7 +2,6 @@
 
 from lastro.curves.bootstrap import bootstrap
 from lastro.curves.curve import Curve
-from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.fitting import FitOptions, Spots, fit_curve
 from lastro.curves.instruments import Instruments
 from lastro.curves.nelson_siegel import nelson_siegel, svensson
@@ -12,7 +11,6 @@ from lastro.curves.splines import cubic_spline
 
 __all__ = [
     "Curve",
-    "Extrapolation",
     "FitOptions",
     "Instruments",
     "Spots",

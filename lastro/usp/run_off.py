@@ -10,14 +10,8 @@ import polars as pl
 
 from lastro.dates import first_day
 from lastro.errors import InputError
-from lastro.reserving import (
-    PredictionError,
-    Selection,
-    Triangle,
-    chain_ladder,
-    check_assumptions,
-    merz_wuthrich,
-)
+from lastro.reserving import Selection, Triangle, chain_ladder, check_assumptions, merz_wuthrich
+from lastro.reserving.prediction_error import PredictionError
 from lastro.results import Results
 from lastro.usp.credibility import FEWEST_YEARS
 from lastro.usp.data import Check, Examination, Requirement, require_consecutive, scale_interval

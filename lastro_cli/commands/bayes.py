@@ -68,9 +68,7 @@ def bayes(
         Literal["day", "week", "month", "quarter"] | None,
         _valuing(help="Of the history. Default: the dates' own, or longer to keep within 150 steps."),
     ] = None,
-    rate_unit: Annotated[
-        Literal["decimal", "percent", "basis_points"], _valuing(help="Of both files.")
-    ] = "decimal",
+    rate_unit: options.RateUnit = "decimal",
     booked: Annotated[float | None, _valuing(help="The booked provision, to compare with.")] = None,
     seed: options.Seed = 1,
     as_json: options.Json = False,
@@ -100,7 +98,7 @@ def bayes(
     from lastro.reserving.calculator import parse_inflation
     from lastro_cli.output import emit
 
-    names = [name.strip().lower().replace("-", "_") for name in model or ["static"]]
+    names = [options.spelt(name) for name in model or ["static"]]
     named = [ClaimsModel(name, shocks, overdispersed) for name in dict.fromkeys(names) if name != "all"]
     paid, counts = read_claims(
         file,

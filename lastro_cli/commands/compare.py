@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from lastro_cli.options import AUDIT, RESULTS, Json, ProjectDir, Report
+from lastro_cli.options import AUDIT, RESULTS, Json, Output, ProjectDir, Report
 from lastro_cli.stored import RunName, open_warehouse
 
 app = typer.Typer()
@@ -56,9 +56,7 @@ def diff(
 @app.command(rich_help_panel=RESULTS, epilog="Example: lastro report 2025-12-31 --output board.html")
 def report(
     run: RunName,
-    output: Annotated[
-        Path | None, typer.Option("--output", metavar="FILE", help="Default: in reports/.")
-    ] = None,
+    output: Output = None,
     project: ProjectDir = Path(),
 ) -> None:
     """Write a run's report from the warehouse."""

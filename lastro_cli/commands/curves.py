@@ -1,8 +1,9 @@
 """The curve and interest-rate calculators."""
 
 import math
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import typer
 
@@ -13,18 +14,18 @@ app = typer.Typer()
 
 _METHOD, _UNITS, _STRATEGY, _BONDS = "Curve method", "Units of the curve", "Immunisation", "Bonds"
 _METHODS = (
-    "bootstrap, smith-wilson, first-smoothing-point, nelson-siegel, svensson, spline, mcculloch, "
-    "fisher-nychka-zervos or waggoner."
+    *("bootstrap", "smith_wilson", "first_smoothing_point", "nelson_siegel", "svensson", "spline"),
+    *("mcculloch", "fisher_nychka_zervos", "waggoner"),
 )
 _STRATEGIES = (
-    "unmatched, duration, redington, directional, duration-vector, m-squared, known-shocks or cash-flow. "
-    "May be repeated."
+    *("unmatched", "duration", "redington", "directional", "duration_vector", "m_squared"),
+    *("known_shocks", "cash_flow"),
 )
 
 
 def _number(flag: str, help: str, panel: str, low: float, high: float) -> Any:
     def parse(text: str) -> float:
-        (value,) = _numbers(text, flag, 1)
+        (value,) = shared.numbers(text, flag, 1)
         if not low <= value <= high:
             raise typer.BadParameter(f"{text} is not between {low:g} and {high:g}. Write 3.3% as 0.033.")
         return value
@@ -36,6 +37,11 @@ def _text(flag: str, help: str, panel: str | None, metavar: str | None = None) -
     return typer.Option(flag, help=help, rich_help_panel=panel, metavar=metavar)
 
 
+def _named(flag: str, help: str, panel: str | None, names: Sequence[str]) -> Any:
+    words = f"{help}: {', '.join(names[:-1])} or {names[-1]}."
+    return typer.Option(flag, help=words, rich_help_panel=panel, **shared.one_of(names))
+
+
 Ufr = Annotated[
     float | None, _number("--ufr", "The ultimate forward rate, as a decimal.", _METHOD, -0.02, 0.2)
 ]
@@ -45,8 +51,10 @@ Alpha = Annotated[
     _number("--alpha", "The speed of convergence to the UFR. Default: as EIOPA sets it.", _METHOD, 0.001, 2),
 ]
 Ends = Annotated[
-    Literal["natural", "curvature", "parabolic", "not-a-knot", "clamped"],
-    _text("--ends", "The spline's end condition.", _METHOD),
+    str,
+    _named(
+        "--ends", "The spline's ends", _METHOD, ("natural", "curvature", "parabolic", "not_a_knot", "clamped")
+    ),
 ]
 EndValues = Annotated[
     str | None,
@@ -55,7 +63,6 @@ EndValues = Annotated[
 MaturityUnit = Annotated[
     Literal["years", "months", "days"], _text("--maturity-unit", "Of maturities.", _UNITS)
 ]
-RateUnit = Annotated[Literal["decimal", "percent", "basis_points"], _text("--rate-unit", "Of rates.", _UNITS)]
 Compounding = Annotated[
     Literal["annual", "continuous", "semiannual", "quarterly", "monthly"],
     _text("--compounding", "Of the spot rates read. Results are always annual.", _UNITS),
@@ -64,13 +71,13 @@ Compounding = Annotated[
 
 @app.command(
     rich_help_panel=CALCULATORS,
-    epilog="Example: lastro curve spots.csv --method smith-wilson --ufr 0.033 --at 30,60",
+    epilog="Example: lastro curve spots.csv --method smith_wilson --ufr 0.033 --at 30,60",
 )
 def curve(
     file: Annotated[
         Path, typer.Argument(help="Columns maturity,rate: years and decimals. Or EIOPA's workbook.")
     ],
-    method: Annotated[str, _text("--method", _METHODS, None, "M")] = "bootstrap",
+    method: Annotated[str, _named("--method", "How to fit", None, _METHODS)] = "bootstrap",
     at: Annotated[str | None, _text("--at", "The maturities to show, in years.", None, "T,T")] = None,
     quotes: Annotated[
         Literal["spot", "par", "bonds"],
@@ -78,9 +85,9 @@ def curve(
     ] = "spot",
     frequency: Annotated[int, typer.Option(min=1, max=12, help="Coupons a year, for par and bonds.")] = 1,
     compare: Annotated[bool, typer.Option("--compare", help="Fit every other method too.")] = False,
-    history: Annotated[
+    each_day: Annotated[
         bool,
-        typer.Option("--history", help="The file holds many days: fit nelson-siegel or svensson to each."),
+        typer.Option("--each-day", help="The file holds many days: fit nelson_siegel or svensson to each."),
     ] = False,
     ufr: Ufr = None,
     alpha: Alpha = None,
@@ -101,16 +108,16 @@ def curve(
     end_values: EndValues = None,
     knots: Annotated[str | None, _text("--knots", "Of a spline fitted to prices.", _METHOD, "T,T")] = None,
     smoothing: Annotated[
-        float | None, _number("--smoothing", "The fisher-nychka-zervos penalty.", _METHOD, 1e-6, 1e14)
+        float | None, _number("--smoothing", "The fisher_nychka_zervos penalty.", _METHOD, 1e-6, 1e14)
     ] = None,
     weighted: Annotated[
         bool, _text("--weighted", "Weigh price errors as yield errors in a least-squares fit.", _METHOD)
     ] = False,
     positive: Annotated[
-        bool, _text("--positive", "Bar a negative short or long rate in nelson-siegel and svensson.", _METHOD)
+        bool, _text("--positive", "Bar a negative short or long rate in nelson_siegel and svensson.", _METHOD)
     ] = False,
     maturity_unit: MaturityUnit = "years",
-    rate_unit: RateUnit = "decimal",
+    rate_unit: shared.RateUnit = "decimal",
     compounding: Compounding = "annual",
     sheet: shared.Sheet = None,
     decimal: shared.Decimal = None,
@@ -123,21 +130,20 @@ def curve(
     """Fit a yield curve to spot rates, par yields, swaps or bond prices."""
     from lastro.alm.shock_sets import legal_speed
     from lastro.curves.diagnostics import curve_results, history_results
-    from lastro.curves.fitting import METHODS, FitOptions, unused_options
+    from lastro.curves.fitting import FitOptions, unused_options
     from lastro.curves.parametric import HUMPS
     from lastro.curves.quotes import read_quotes
     from lastro.io import read_curve_history
     from lastro.report.sections.curves import fit_section
     from lastro_cli.output import emit
 
-    method = _choice(method, METHODS, "--method")
     reading = shared.read_options(sheet, decimal, date_order, encoding, columns)
     units: dict[str, Any] = {
         "maturity_unit": maturity_unit,
         "rate_unit": rate_unit,
         "compounding": compounding,
     }
-    times = _numbers(at, "--at")
+    times = shared.numbers(at, "--at")
     if any(not 0 <= time <= 1000 for time in times):
         raise typer.BadParameter("A maturity lies between 0 and 1000 years.", param_hint="--at")
     options = FitOptions(
@@ -147,21 +153,23 @@ def curve(
         convergence=convergence,
         first_smoothing_point=fsp,
         llfr_weights=_pairs(llfr_weights, "--llfr-weights"),
-        knots=_numbers(knots, "--knots"),
+        knots=shared.numbers(knots, "--knots"),
         smoothing=smoothing,
         weighted=weighted,
         positive=positive,
         **_spline(ends, end_values),
     )
-    if history:
+    if each_day:
         if method not in HUMPS or quotes != "spot" or times or compare or options != FitOptions():
-            raise typer.BadParameter("--history takes --method nelson-siegel or svensson, and no fit option.")
+            raise typer.BadParameter(
+                "--each-day takes --method nelson_siegel or svensson, and no fit option."
+            )
         table = read_curve_history(file, reading, **units)
         results, warnings = history_results(table.frame, humps=HUMPS[method]), table.warnings
     else:
         given, warnings = read_quotes(file, quotes, reading, units, frequency=frequency, cra=cra or 0.0)
-        results = curve_results(given, method, options, at=times, compare=compare)
-        if not compare and (unused := unused_options(method, options)):
+        results = curve_results(given, cast(Any, method), options, at=times, compare=compare)
+        if not compare and (unused := unused_options(cast(Any, method), options)):
             results.warn(f"This method does not use: {', '.join(unused)}.")
     results.warn(*warnings)
     sections = [fit_section(results)] if report else []
@@ -188,17 +196,24 @@ def alm(
         _text("--bonds", "Columns id,coupon,maturity; also nominal if held, and price.", None, "FILE"),
     ] = None,
     scenarios: Annotated[
-        Path | None, _text("--scenarios", "Extra curves: columns scenario,maturity,rate.", None, "FILE")
+        Path | None, _text("--scenario-curves", "Extra curves: columns scenario,maturity,rate.", None, "FILE")
     ] = None,
     history: Annotated[
         Path | None,
         _text("--history", "Past curves to back-test: date,maturity,rate or the ECB's.", None, "FILE"),
     ] = None,
     rules: shared.RulesDate = None,
-    strategy: Annotated[list[str] | None, _text("--strategy", _STRATEGIES, _STRATEGY, "S")] = None,
+    strategy: Annotated[
+        list[str] | None, _named("--strategy", "May be repeated", _STRATEGY, _STRATEGIES)
+    ] = None,
     objective: Annotated[
-        Literal["diversify", "stay-close", "least-trading"],
-        _text("--objective", "The least squared weights, squared trades, or trades.", _STRATEGY),
+        str,
+        _named(
+            "--objective",
+            "The least squared weights, squared trades, or trades",
+            _STRATEGY,
+            ("diversify", "stay_close", "least_trading"),
+        ),
     ] = "diversify",
     funding: Annotated[
         float | None,
@@ -207,7 +222,7 @@ def alm(
         ),
     ] = None,
     order: Annotated[
-        int, typer.Option(min=1, max=10, help="Moments of duration-vector.", rich_help_panel=_STRATEGY)
+        int, typer.Option(min=1, max=10, help="Moments of duration_vector.", rich_help_panel=_STRATEGY)
     ] = 3,
     targets: Annotated[
         str | None, _text("--targets", "Moments to set in place of the liabilities'.", _STRATEGY, "N=X,N=X")
@@ -226,21 +241,31 @@ def alm(
         float | None, _number("--max-turnover", "Purchases plus sales, over assets.", _STRATEGY, 0, 10)
     ] = None,
     roll: Annotated[
-        Literal["none", "following", "modified-following", "preceding"],
-        _text("--roll", "How a bond's payment moves off a weekend.", _BONDS),
+        str,
+        _named(
+            "--roll",
+            "How a bond's payment moves off a weekend",
+            _BONDS,
+            ("none", "following", "modified_following", "preceding"),
+        ),
     ] = "none",
     adjust_coupons: Annotated[bool, _text("--adjust-coupons", "Accrue to the moved dates.", _BONDS)] = False,
     equity: Annotated[
         str | None, _text("--equity", "Other assets and their stated duration.", _BONDS, "VALUE,YEARS")
     ] = None,
-    method: Annotated[str, _text("--method", "As for lastro curve.", _METHOD, "M")] = "spline",
+    method: Annotated[
+        str,
+        _named(
+            "--method", "How to fit the curve", _METHOD, [m for m in _METHODS if m != "first_smoothing_point"]
+        ),
+    ] = "spline",
     ufr: Ufr = None,
     alpha: Alpha = None,
     llp: Llp = None,
     ends: Ends = "natural",
     end_values: EndValues = None,
     maturity_unit: MaturityUnit = "years",
-    rate_unit: RateUnit = "decimal",
+    rate_unit: shared.RateUnit = "decimal",
     compounding: Compounding = "annual",
     sheet: shared.Sheet = None,
     decimal: shared.Decimal = None,
@@ -252,14 +277,14 @@ def alm(
     report: shared.Report = None,
 ) -> None:
     """Measure the interest-rate risk of liabilities and bonds, and find the trades that immunise them."""
-    from lastro.alm import Calendar, Strategy, immunisation
+    from lastro.alm import Calendar, Strategy
     from lastro.alm.calculator import Request, calculate
-    from lastro.curves.fitting import METHODS, FitOptions
+    from lastro.curves.fitting import FitOptions
     from lastro.report.sections.alm import study_section
     from lastro_cli.output import emit
 
     terms: dict[str, Any] = {
-        "objective": objective.replace("-", "_"),
+        "objective": objective,
         "order": order,
         "targets": {int(moment): value for moment, value in _pairs(targets, "--targets").items()},
         "horizon": horizon,
@@ -268,7 +293,7 @@ def alm(
         "max_weight": max_weight,
         "max_turnover": max_turnover,
     }
-    names = [_choice(name, immunisation.METHODS, "--strategy") for name in strategy or ()]
+    names: list[Any] = strategy or []
     if not names and (funding is not None or Strategy(**terms) != Strategy()):
         names = ["duration"]
     if names and bonds is None:
@@ -280,13 +305,13 @@ def alm(
         bonds,
         scenarios,
         history,
-        method=_choice(method, [name for name in METHODS if name != "first_smoothing_point"], "--method"),
+        method=cast(Any, method),
         fit=FitOptions(llp, ufr, alpha, **_spline(ends, end_values)),
         rules=rules,
         strategies={name: Strategy(name, **terms) for name in names},
         funding=funding,
-        calendar=Calendar(_choice(roll, [roll.replace("-", "_")], "--roll"), adjust_coupons),
-        other_money_duration=math.prod(_numbers(equity, "--equity", 2)) if equity else 0.0,
+        calendar=Calendar(cast(Any, roll), adjust_coupons),
+        other_money_duration=math.prod(shared.numbers(equity, "--equity", 2)) if equity else 0.0,
         seed=seed,
         reading=shared.read_options(sheet, decimal, date_order, encoding, columns),
         units={"maturity_unit": maturity_unit, "rate_unit": rate_unit, "compounding": compounding},
@@ -304,35 +329,12 @@ def alm(
     )
 
 
-def _choice(word: str, known: Any, flag: str) -> Any:
-    """A name with hyphens or underscores, in any case."""
-    from lastro.errors import suggest
-
-    if (name := word.lower().replace("-", "_")) not in known:
-        advice = suggest(word.lower(), [each.replace("_", "-") for each in known])
-        raise typer.BadParameter(f'"{word}" is not known. {advice}', param_hint=flag)
-    return name
-
-
-def _numbers(text: str | None, flag: str, count: int | None = None) -> tuple[float, ...]:
-    if text is None:
-        return ()
-    try:
-        values = tuple(map(float, text.split(",")))
-    except ValueError:
-        values = (math.nan,)
-    if not all(map(math.isfinite, values)) or len(values) != (count or len(values)):
-        wanted = "a number, such as 0.5" if count == 1 else f"{count or 'a list of'} numbers, such as 1,2.5"
-        raise typer.BadParameter(f'"{text}" is not {wanted}.', param_hint=flag)
-    return values
-
-
 def _pairs(text: str | None, flag: str) -> dict[float, float]:
     if text is not None and any(part.count("=") != 1 for part in text.split(",")):
         raise typer.BadParameter(f'Write "{text}" as pairs, such as 20=0.6,30=0.4.', param_hint=flag)
-    values = _numbers(text and text.replace("=", ","), flag)
+    values = shared.numbers(text and text.replace("=", ","), flag)
     return dict(zip(values[::2], values[1::2], strict=True))
 
 
 def _spline(ends: str, end_values: str | None) -> dict[str, Any]:
-    return {"ends": ends.replace("-", "_"), "end_values": _numbers(end_values, "--end-values", 2) or None}
+    return {"ends": ends, "end_values": shared.numbers(end_values, "--end-values", 2) or None}

@@ -59,27 +59,41 @@ def rules(
         bool, typer.Option("--figures", help="List the figures that `scr` takes and a close can be supplied.")
     ] = False,
     as_json: options.Json = False,
+    report: options.Report = None,
 ) -> None:
     """Print the standard formula's parameters, each with its article and how well it is sourced."""
     import polars as pl
 
+    from lastro.report.blocks import Section, Table
     from lastro.results import Results
     from lastro.standard_formula.listing import as_printed, list_rules
     from lastro.standard_formula.nodes import LABELS
     from lastro.standard_formula.rules import Rules
-    from lastro_cli.output import print_frame, print_json, print_warnings
+    from lastro_cli.output import print_frame, print_json, print_warnings, write_report
 
+    day = day or date.today()
     if figures:
         results = Results(
             tables={"figures": pl.DataFrame({"figure": list(LABELS), "label": list(LABELS.values())})}
         )
     else:
         other = Rules(against) if against else None
-        results = list_rules(Rules(day or date.today()), tuple(tables or ()), against=other)
+        results = list_rules(Rules(day), tuple(tables or ()), against=other)
+    shown = {name: as_printed(name, table) for name, table in results.tables.items()}
+    if report:
+        sections = [
+            Section(
+                name, [Table(title, frame, dict.fromkeys(frame.columns, "number")) for title, frame in parts]
+            )
+            for name, parts in shown.items()
+        ]
+        write_report(
+            report, f"Rules at {day}" + f", against {against}" * bool(against), sections, results.warnings
+        )
     if as_json:
         print_json(results.to_dict())
         return
-    for name, table in results.tables.items():
-        for title, frame in as_printed(name, table):
+    for parts in shown.values():
+        for title, frame in parts:
             print_frame(frame, title)
     print_warnings(results.warnings)

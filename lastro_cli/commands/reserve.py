@@ -2,7 +2,7 @@
 
 from datetime import date
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, cast
 
 import typer
 
@@ -59,7 +59,12 @@ def reserve(
     tail_se: Annotated[float | None, _option(_FACTORS, help="The standard error of the tail factor.")] = None,
     tail_sigma: Annotated[float | None, _option(_FACTORS, help="Mack's sigma for the tail.")] = None,
     last_variance: Annotated[
-        Literal["minimum", "log_linear"], _option(_FACTORS, help="The rule for the last variance.")
+        str,
+        _option(
+            _FACTORS,
+            help="The rule for the last variance: minimum or log_linear.",
+            **options.one_of(("minimum", "log_linear")),
+        ),
     ] = "minimum",
     method: Annotated[
         list[str] | None,
@@ -90,8 +95,9 @@ def reserve(
     ] = False,
     curve: Annotated[
         Path | None,
-        _option(_METHODS, metavar="FILE", help="Discount on maturity,rate: annual decimals by year."),
+        _option(_METHODS, metavar="FILE", help="Discount on maturity,rate: years, annual rates."),
     ] = None,
+    rate_unit: options.RateUnit = "decimal",
     draws: Annotated[
         int | None,
         _option(_RISK, "--bootstrap", metavar="N", min=2, max=10_000_000, help="Simulate N run-offs."),
@@ -137,15 +143,15 @@ def reserve(
         drop_extremes=drop_extremes,
         exclude=parse_pairs(exclude, "--exclude 2021=12", str, int),
         factors=dict(parse_pairs(factor, "--factor 12=1.8", int, number)),
-        tail=parse_tail(tail),
+        tail=parse_tail(options.spelt(tail) if tail[:1].isalpha() else tail),
         tail_years=tail_years,
         tail_se=tail_se,
         tail_sigma=tail_sigma,
-        last_variance=last_variance,
+        last_variance=cast(Any, last_variance),
     )
     choices = Choices(
         selection,
-        dict(parse_pairs(method, "--method 2024=cape_cod", str, lambda name: name.replace("-", "_"))),
+        dict(parse_pairs(method, "--method 2024=cape_cod", str, options.spelt)),
         dict(parse_pairs(loss_ratio, "--loss-ratio 2024=0.75", str, number)),
         dict(parse_pairs(premium, "--premium 2024=1500000", str, number)),
         cape_cod_decay,
@@ -159,7 +165,7 @@ def reserve(
         from lastro.curves import Curve
         from lastro.io import read_curve
 
-        spots = read_curve(curve)
+        spots = read_curve(curve, rate_unit=rate_unit)
         discount, notes = (
             Curve.from_spots(spots.frame["maturity"], spots.frame["rate"]).discount,
             spots.warnings,
@@ -193,7 +199,12 @@ def backtest(
     cumulative: options.Cumulative = None,
     by: By = None,
     model: Annotated[
-        str, typer.Option(help="textbook, calibrated, bootstrap, or a model of `lastro bayes`.")
+        str,
+        typer.Option(
+            parser=options.spelt,
+            metavar="NAME",
+            help="textbook, calibrated, bootstrap, or a model of `lastro bayes`.",
+        ),
     ] = "textbook",
     days: Annotated[
         list[date] | None,
@@ -204,7 +215,7 @@ def backtest(
     ] = None,
     minimum_reserve: Annotated[float, typer.Option(help="Leave out smaller reserves.")] = 0.0,
     positive: Annotated[
-        bool, typer.Option("--positive", help="Test only triangles with every cell above 0.")
+        bool, typer.Option("--positive-cells", help="Test only triangles with every cell above 0.")
     ] = False,
     draws: Annotated[int, typer.Option(min=200, max=10_000_000, help="Draws of each bootstrap.")] = 10_000,
     seed: options.Seed = 1,

@@ -31,13 +31,6 @@ def _model(*flags: str, **more: Any) -> Any:
     return typer.Option(*flags, rich_help_panel="The model", **more)
 
 
-def _numbers(text: str, flag: str) -> tuple[float, ...]:
-    try:
-        return tuple(float(part) for part in text.split(",") if part.strip())
-    except ValueError:
-        raise typer.BadParameter(f"Write {flag} as numbers with commas between, such as 0,0.5,1.") from None
-
-
 Capital = Annotated[float, typer.Option(help="The capital at the start.")]
 Target = Annotated[float, typer.Option(help="The ruin probability that ruin.capital is for.")]
 
@@ -55,10 +48,12 @@ def ruin(
     horizon: Annotated[int, typer.Option(help="Months after the file's last.")] = 12,
     paths: Annotated[int, typer.Option(help="Simulated paths.")] = 100_000,
     target: Target = 0.005,
-    capitals: Annotated[str, typer.Option(metavar="U,U", help="The grid of capitals. Default: chosen.")] = "",
+    capitals: Annotated[
+        str | None, typer.Option(metavar="U,U", help="The grid of capitals. Default: chosen.")
+    ] = None,
     loadings: Annotated[
-        str, typer.Option(metavar="X,X", help="The grid of loadings. Default: 0 to 0.5.")
-    ] = "",
+        str | None, typer.Option(metavar="X,X", help="The grid of loadings. Default: 0 to 0.5.")
+    ] = None,
     minimum: Annotated[
         float | None, typer.Option(help="A legal minimum, to show the add-on above it.")
     ] = None,
@@ -103,8 +98,8 @@ def ruin(
         prune=prune,
         centre=centre,
         refits=refits,
-        capitals=_numbers(capitals, "--capitals"),
-        loadings=_numbers(loadings, "--loadings"),
+        capitals=options.numbers(capitals, "--capitals"),
+        loadings=options.numbers(loadings, "--loadings"),
         minimum=minimum,
         seed=seed,
     )

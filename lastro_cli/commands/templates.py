@@ -1,11 +1,10 @@
 """The command that writes the supervisory templates."""
 
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
-from lastro_cli.options import RESULTS, ProjectDir
+from lastro_cli.options import RESULTS, Output, ProjectDir
 from lastro_cli.stored import RunName
 
 app = typer.Typer()
@@ -14,9 +13,7 @@ app = typer.Typer()
 @app.command(rich_help_panel=RESULTS, epilog="Example: lastro templates 2025-12-31 --output templates.xlsx")
 def templates(
     run: RunName,
-    output: Annotated[
-        Path | None, typer.Option("--output", metavar="FILE", help="Default: in reports/.")
-    ] = None,
+    output: Output = None,
     project: ProjectDir = Path(),
 ) -> None:
     """Write a run's supervisory templates (S.02, S.17, S.19, S.23, S.25, S.28) as an Excel workbook."""

@@ -22,8 +22,8 @@ class Method(StrEnum):
     PREMIUM = "premium"
     RESERVE1 = "reserve1"
     RESERVE2 = "reserve2"
-    EXCESS_OF_LOSS = "excess-of-loss"
-    STOP_LOSS = "stop-loss"
+    EXCESS_OF_LOSS = "excess_of_loss"
+    STOP_LOSS = "stop_loss"
     REVISION = "revision"
 
 
@@ -40,15 +40,28 @@ _LAYERS = (Method.EXCESS_OF_LOSS, Method.STOP_LOSS)
     epilog="Example: lastro usp premium years.csv --segment motor_liability --basis net --date 2025-12-31",
 )
 def usp(
-    method: Annotated[Method, typer.Argument(help="The method of Annex XVII.")],
+    name: Annotated[
+        str,
+        typer.Argument(
+            help=f"The method of Annex XVII: {', '.join(Method)}.",
+            **options.one_of(tuple(Method)) | {"metavar": "METHOD"},
+        ),
+    ],
     file: Annotated[
         Path,
         typer.Argument(
             help="premium, reserve1: year, volume, loss. reserve2: a paid triangle. "
-            "excess-of-loss, stop-loss: year, amount. revision: year, id, amount."
+            "excess_of_loss, stop_loss: year, amount. revision: year, id, amount."
         ),
     ],
-    segment: Annotated[str, typer.Option(help='Such as motor_liability; for revision, "life" or "health".')],
+    segment: Annotated[
+        str,
+        typer.Option(
+            parser=options.spelt,
+            metavar="NAME",
+            help='Such as motor_liability; for revision, "life" or "health".',
+        ),
+    ],
     day: options.ValuationDate,
     basis: Annotated[
         Basis | None, typer.Option(help="Net or gross of reinsurance. Required for premium and reserve data.")
@@ -83,9 +96,10 @@ def usp(
     from lastro.usp import Parameter, standard_value, study
     from lastro_cli.output import emit
 
+    method = Method(name)
     if (method in _LAYERS) != (retention is not None) or (limit is not None and retention is None):
         raise InputError(
-            "The methods excess-of-loss and stop-loss need --retention; no other takes it or --limit."
+            "The methods excess_of_loss and stop_loss need --retention; no other takes it or --limit."
         )
     rules, target = Rules(day), _target(method, basis)
     standard = standard_value(

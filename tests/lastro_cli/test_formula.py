@@ -59,6 +59,12 @@ def test_rules_prints_values_with_article_and_source(cli):
     assert "not sourced" in next(line for line in lines if "motor_cat_minimum_eur" in line)
 
 
+def test_rules_writes_a_report(cli, tmp_path):
+    page = tmp_path / "rules.html"
+    assert cli("rules", "--date", "2027-01-30", "--report", page).code == 0
+    assert all(text in page.read_text() for text in ("Rules at 2027-01-30", "0.0475", "provisional"))
+
+
 def test_rules_shows_what_changed(cli):
     changes = cli("rules", "--date", "2020-01-01", "--against", "2019-12-31", "--json").json["tables"][
         "changes"

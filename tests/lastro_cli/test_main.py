@@ -2,7 +2,10 @@ import subprocess
 import sys
 
 import pytest
+import typer
 
+from lastro.alm import immunisation
+from lastro.curves import fitting
 from lastro_cli.main import app
 
 HEAVY = ("prefect", "great_expectations", "pandera", "duckdb")
@@ -53,3 +56,15 @@ def test_a_folder_without_settings_is_a_usage_error(cli, tmp_path):
     outcome = cli("close", "--project", tmp_path, "--date", "2025-12-31")
     assert (outcome.code, "lastro init" in outcome.err) == (2, True)
     assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("mark", "_-")
+def test_flags_take_the_names_of_the_library_with_underscores_or_hyphens(mark):
+    def parsed(command, *arguments):
+        return typer.main.get_command(app).commands[command].make_context(command, list(arguments)).params
+
+    for name in fitting.METHODS:
+        assert parsed("curve", "spots.csv", "--method", name.replace("_", mark))["method"] == name
+    strategies = [f"--strategy={name.replace('_', mark)}" for name in immunisation.METHODS]
+    given = parsed("alm", "--liabilities=owed.csv", "--curve=spots.csv", "--date=2025-12-31", *strategies)
+    assert tuple(given["strategy"]) == immunisation.METHODS

@@ -83,6 +83,9 @@ def test_every_view_of_taylor_ashe(cli, tmp_path):
     value = sum(row["payments"] * 1.03 ** (0.5 - row["year"]) for row in plain["tables"]["cash_flows"])
     assert figures["reserve.discounted"] == pytest.approx(value)
     assert figures["bootstrap.discounted.mean"] == pytest.approx(value, rel=0.02)
+    (tmp_path / "percent.csv").write_text("maturity,rate\n1,3\n10,3\n")
+    in_percent = cli(*run, "--curve", tmp_path / "percent.csv", "--rate-unit", "percent").json["figures"]
+    assert in_percent["reserve.discounted"] == pytest.approx(value)
     assert "Q-Q plot" in report.read_text()
     assert "18,680,856" in cli(*run[:-1], "--bootstrap", 500).out
 

@@ -4,9 +4,9 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from lastro.bayes import MODELS, ClaimsModel, fit_claims, one_year_draws
+from lastro.bayes import MODELS, ClaimsModel, fit_claims
 from lastro.bayes.fit import converged_fit, run_chain
-from lastro.bayes.one_year import reserve_again
+from lastro.bayes.one_year import one_year_draws, reserve_again
 from lastro.bayes.run_off import prepare
 from lastro.errors import InputError, LastroError
 from lastro.reserving import Inflation, Triangle, chain_ladder

@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 
 from lastro.alm.shock_sets import dated_shocks
-from lastro.curves import Curve, Extrapolation, Instruments, bootstrap, smith_wilson
+from lastro.curves import Curve, Instruments, bootstrap, smith_wilson
+from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.smith_wilson import smith_wilson_from_qb, smith_wilson_with_va
 from lastro.errors import InputError
 from tasks.curves import fit_curves

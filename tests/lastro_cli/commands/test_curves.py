@@ -107,7 +107,7 @@ def test_a_history_is_fitted_day_by_day(cli, file, tmp_path):
     ]
     path = file("\n".join(["date,maturity,rate", *rows, "2025-01-06,1,0.02"]))
     options = (
-        "--history",
+        "--each-day",
         "--method",
         "nelson-siegel",
         "--compounding",
@@ -154,7 +154,7 @@ def test_held_bonds_clean_prices_and_extra_scenarios(alm, file, tmp_path):
     )
     scenarios = file("scenario,maturity,rate\nhigh,1,0.06\nhigh,30,0.09\n", "scenarios.csv")
     output = alm(
-        "--bonds", bonds, "--scenarios", scenarios, "--json", "--report", tmp_path / "page.html"
+        "--bonds", bonds, "--scenario-curves", scenarios, "--json", "--report", tmp_path / "page.html"
     ).json
     assert [row["net_change"] for row in output["tables"]["scenarios"]] == pytest.approx([0] * 13, abs=1e-6)
     candidate = output["tables"]["bonds"][1]
