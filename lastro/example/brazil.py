@@ -1,4 +1,4 @@
-"""A small Brazilian subsidiary, in reais. Its factors and correlations are made up too, not SUSEP's."""
+"""A small Brazilian subsidiary, in reais. Its factors and correlations are synthetic too, not SUSEP's."""
 
 import polars as pl
 

@@ -1,4 +1,4 @@
-"""The example insurer's investments and the rest of its balance sheet. Every issuer is made up."""
+"""The example insurer's investments and the rest of its balance sheet. Every issuer is synthetic."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass

@@ -45,7 +45,7 @@ def read_figures(path: Path, options: ReadOptions | None = None) -> tuple[dict[s
 
 
 def solvency(figures: Mapping[str, float], rules: Rules) -> Results:
-    """Calculate the nodes above those given. A node left out counts as nil and is listed in the warnings.
+    """Calculate the nodes above those given. Missing ones are taken as zero, with a warning.
 
     >>> from datetime import date
     >>> solvency({"scr.nonlife": 30.0, "scr.health": 40.0}, Rules(date(2025, 12, 31)))["scr.total"]

@@ -1,4 +1,4 @@
-"""One measure of the data, and helpers that several checks share."""
+"""One measure of the data, and what several checks share."""
 
 from dataclasses import dataclass
 
