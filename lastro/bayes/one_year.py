@@ -12,7 +12,7 @@ from lastro.reserving import Triangle
 def one_year_draws(
     triangle: Triangle, model: str | ClaimsModel = "static", *, seed: int = 1, counts: Triangle | None = None
 ) -> FloatArray:
-    """At least 4,000 draws of next year's payments plus the closing chain-ladder reserve, of whole origins.
+    """At least 4,000 one-year outcomes (the year's payments and the reserve left), of whole origins.
 
     A fit that does not converge raises `LastroError`.
     """

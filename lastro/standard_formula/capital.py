@@ -12,7 +12,7 @@ from lastro.standard_formula.rules import Rules
 
 @dataclass(frozen=True, slots=True)
 class Activity:
-    """Gross earned premium of the last and the previous 12 months, and the gross best estimate."""
+    """The volumes of operational risk, before reinsurance: two years of earned premium, and provisions."""
 
     earned: float = 0.0
     earned_previous: float = 0.0
