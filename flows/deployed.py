@@ -23,11 +23,14 @@ from tasks.request import Request
 
 def announce(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:
     """Tell the terminal and the webhook how a run ended. A webhook that fails does not fail the run."""
-    text = f"{flow_run.name}: {state.name}. {state.message}"
+    with suppress(Exception), get_client(sync_client=True) as client:
+        flow_run = client.read_flow_run(flow_run.id)  # a runner knows it only by its first, random name
+    status = "Cancelled" if state.is_cancelling() else str(state.name)
+    text = f"{flow_run.name}: {status}. {state.message or ''}".strip()
     print(text, file=sys.stderr, flush=True)
     about = {"flow": flow.name, "project": flow_run.parameters.get("project"), "url": run_link(flow_run.id)}
     try:
-        post({"text": text, "status": str(state.name).lower(), **about})
+        post({"text": text, "status": status.lower(), **about})
     except LastroError as error:
         print(f"Warning: {error}", file=sys.stderr, flush=True)
         flow_run_logger(flow_run, flow).warning("%s", error)
@@ -45,7 +48,7 @@ def _scheduled_date(project: str) -> date:
 
 
 _OPTIONS: dict[str, Any] = {"persist_result": False}
-_OPTIONS |= {hook: [announce] for hook in ("on_completion", "on_failure", "on_crashed")}
+_OPTIONS |= {hook: [announce] for hook in ("on_completion", "on_failure", "on_crashed", "on_cancellation")}
 
 
 @flow(name="close", flow_run_name=_close_name, **_OPTIONS)

@@ -129,5 +129,6 @@ class PrefectRunner:
             if not isinstance(error, InputError):
                 return error if isinstance(error, BaseException) else LastroError(f"A task failed: {error}")
         if not errors:
-            return LastroError("A task was cancelled or lost before it ended.")
+            where = f" See the logs of the Dask cluster at {self._dask_address}." if self._cluster else ""
+            return LastroError(f"A task was cancelled or lost before it ended.{where}")
         return merge_errors(errors)

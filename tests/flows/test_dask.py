@@ -46,6 +46,7 @@ def workers(scheduler):
 @flow
 def results_hash(dask_address: str | None):
     sizes = {"model": {"scenarios": 20_000}, "bayes": {"draws": 200}, "ruin": {"paths": 2000}}
+    sizes["what_if"] = {"sensitivities": False, "review": False}
     inputs = example_inputs(settings=sizes)
     assert all(getattr(inputs.settings, study) is not None for study in STUDIES)
     with PrefectRunner(2, dask_address) as runner:

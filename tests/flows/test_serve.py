@@ -204,6 +204,7 @@ def test_it_stops_with_its_children_and_keeps_the_schedule_and_no_secret(served,
     served.process.send_signal(signal.SIGINT)
     assert served.process.wait(120) == 0
     assert not any(map(alive, children))
+    assert webhook.messages.get_nowait()["status"] == "cancelled"
     assert "Traceback" not in served.log.read_text()
 
     with closing(sqlite3.connect(served.home / "prefect.db")) as database:
