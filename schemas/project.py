@@ -88,7 +88,7 @@ def merge(tree: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]
 
 def flatten(tree: Mapping[str, Any]) -> dict[str, Any]:
     """The values of nested tables by dotted key."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in tree.items():
         if isinstance(value, Mapping) and value:
             flat |= {f"{key}.{inner}": leaf for inner, leaf in flatten(value).items()}
@@ -158,7 +158,12 @@ def _describe(problem: Any) -> Fault:
         return Fault(f'"{key}" is missing{where}.', "Add it.", SETTINGS_FILE)
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
     given = "" if isinstance(problem["input"], dict | list) else f" = {problem['input']!r}"
-    return Fault(f"{key}{given}{where}: {message}.".lstrip(": "), file=SETTINGS_FILE)
+    bounds = problem.get("ctx", {})
+    most = bounds.get("lt", bounds.get("le"))
+    is_rate = isinstance(most, float) and isinstance(problem["input"], int | float) and most <= 10
+    in_percent = is_rate and 1 <= problem["input"] < 100 * most
+    remedy = f"Write {problem['input']:g}% as {problem['input'] / 100:g}." if in_percent else ""
+    return Fault(f"{key}{given}{where}: {message}.".lstrip(": "), remedy, SETTINGS_FILE)
 
 
 def _keys_at(annotation: Any, path: list[str]) -> set[str]:
