@@ -35,13 +35,13 @@ class LineSettings(Section):
     """The segment of the standard formula, such as "motor_liability"."""
     currency: str | None = Field(default=None, pattern=r"^[A-Z]{3}$")
     """The currency of the line's claims and premiums. Default: the reporting currency."""
-    loss_ratio: float | None = Field(default=None, ge=0)
+    loss_ratio: float | None = Field(default=None, ge=0, lt=10)
     """Expected gross claims over premium for unexpired cover. Default: that of recent origins."""
-    expense_ratio: float = Field(default=0.0, ge=0)
+    expense_ratio: float = Field(default=0.0, ge=0, lt=2)
     """Expenses of running unexpired cover, over its premium."""
-    acquisition_ratio: float = Field(default=0.0, ge=0)
+    acquisition_ratio: float = Field(default=0.0, ge=0, lt=1)
     """Commission and other acquisition costs, over premium still to be received."""
-    claims_expense_ratio: float = Field(default=0.0, ge=0)
+    claims_expense_ratio: float = Field(default=0.0, ge=0, lt=1)
     """Claims handling expenses that the claims data do not hold, over claims."""
     run_off: bool = False
     """The line takes no new business, so that a period without a row of premiums is nil, not missing."""

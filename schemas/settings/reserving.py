@@ -25,7 +25,7 @@ class OriginSelection(Section):
 
     method: Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"] | None = None
     """The method for this origin. Default: the line's."""
-    loss_ratio: float | None = Field(default=None, ge=0)
+    loss_ratio: float | None = Field(default=None, ge=0, lt=10)
     """Its prior loss ratio for Bornhuetter-Ferguson."""
     exclude: tuple[int, ...] = ()
     """The ages, in months, from which its link ratios are left out of the averages and variances."""
@@ -52,7 +52,7 @@ class ReservingSettings(Section):
     """The Bayesian model, for the method "bayes"."""
     chain_ladder_from: int | None = Field(default=None, ge=1)
     """The age, in months, at which an origin leaves Bornhuetter-Ferguson or Cape Cod for the chain ladder."""
-    prior_loss_ratio: float | None = Field(default=None, ge=0)
+    prior_loss_ratio: float | None = Field(default=None, ge=0, lt=10)
     """The loss ratio for Bornhuetter-Ferguson. Default: the line's `loss_ratio`."""
     cape_cod_decay: float = Field(default=1.0, gt=0, le=1)
     """Cape Cod's weight on an origin one year further away; 1 pools all origins equally."""

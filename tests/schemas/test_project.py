@@ -64,3 +64,19 @@ def test_a_mistake_is_named_with_its_remedy(tmp_path, extra, message):
     (tmp_path / "lastro.toml").write_text(BASE + extra, "utf-8")
     with pytest.raises(InputError, match=message):
         load_project(tmp_path)
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "loss_ratio",
+        "expense_ratio",
+        "acquisition_ratio",
+        "claims_expense_ratio",
+        "reserving.prior_loss_ratio",
+    ],
+)
+def test_a_ratio_typed_as_a_percentage_is_refused(key):
+    text = BASE.replace("expense_ratio = 0.1", f"{key} = 65")
+    with pytest.raises(InputError, match=r"Write 65% as 0\.65"):
+        parse_settings(text, date(2025, 12, 31))
