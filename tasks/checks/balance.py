@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import polars as pl
 
+from lastro.dates import month_end
 from lastro.errors import Fault, listed, suggest
 from lastro.io.reading import quoted
 from lastro.io.words import fold
@@ -46,6 +47,8 @@ def measure_presence(inputs: Inputs) -> Iterator[Measure]:
         if position and (latest := snapshot.held(name)["date"].max()):
             cause += f" The latest are dated {latest!s}."
         remedy = "Add them." if files else f"Name their file under [sources.{name}]."
+        if position and day != month_end(day, 0):
+            remedy = f"{day} is not the end of a month: check the valuation date."
         absent = all(snapshot.table(kind).is_empty() for kind in kinds)
         yield Measure("inputs_present", name, name, absent, Fault(cause, remedy, files))
 
@@ -71,7 +74,7 @@ def measure_lines(inputs: Inputs) -> Iterator[Measure]:
             yield Measure("known_lines", name, name, 0, Fault(""))
         for line in unknown[:50]:
             rows = frame["line"] == line
-            cause = f'"{line}", which {rows.sum():,} rows have, is not a line under [lines].'
+            cause = f'"{line}" is not a line under [lines]. Rows that name it: {rows.sum():,}.'
             near = suggest(line.lower(), lines) if lines else ""
             remedy = f"{near} Add the line, or map it with values.line under the source."
             fault = inputs.snapshot.fault(

@@ -156,3 +156,15 @@ def _units(inputs: Inputs, line: str, monthly: Monthly, payments: Payments | Non
                 top / yearly,
                 fault(row, "retention", cause, UNITS_REMEDY),
             )
+        if row["retention"]:
+            cause = f"A retention of {row['retention']:,.0f} is out of proportion to {usual}."
+            found = fault(row, "retention", cause, UNITS_REMEDY)
+            yield Measure("retention_to_premium", "reinsurance", line, row["retention"] / yearly, found)
+    for check, kind, column in (
+        ("natural_to_premium", "natural_exposures", "sum_insured"),
+        ("man_made_to_premium", "man_made_exposures", "amount"),
+    ):
+        if total := inputs.table(kind).filter(line=line)[column].sum():
+            cause = f'"{column}" adds up to {total:,.0f}, which is out of proportion to {usual}.'
+            found = Fault(cause, UNITS_REMEDY, files_of(inputs, kind))
+            yield Measure(check, kind, line, float(total) / yearly, found)

@@ -81,6 +81,9 @@ SPOILED = [
     ("assets_to_premium", "assets", times(0.001, "value")),
     ("balance_sheet_to_assets", "balance_sheet", times(0.001, "amount")),
     ("reinsurance_to_premium", "reinsurance", times(0.001, "retention", "limit")),
+    ("retention_to_premium", "reinsurance", times(0.001, "retention", "limit")),
+    ("natural_to_premium", "natural_exposures", times(0.001, "sum_insured")),
+    ("man_made_to_premium", "man_made_exposures", times(0.001, "amount")),
     ("assets_booked", "assets", times(1.01, "value")),
     ("assets_movement", "assets", times(2, "value", where=~TODAY)),
     ("assets_repeated", "assets", relabel_last_quarter),
@@ -124,6 +127,13 @@ def test_a_spoiled_input_is_caught(check, kind, spoil):
     assert check in failed(validation)
     told = validation.results.warnings if CHECKS[check].severity == "warning" else map(str, validation.errors)
     assert any(text.endswith(f"[{check}]") for text in told)
+
+
+def test_a_date_within_a_month_is_questioned():
+    inputs = example_inputs(DAY)
+    snapshot = replace(inputs.snapshot, valuation_date=date(2018, 6, 29))
+    with pytest.raises(InputError, match="2018-06-29 is not the end of a month"):
+        validate(replace(inputs, snapshot=snapshot)).raise_errors()
 
 
 def test_input_that_has_not_arrived_names_its_files():
