@@ -1,6 +1,7 @@
 """The one model of a result: named figures with their origin, tables of detail, and warnings."""
 
 import hashlib
+import json
 import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -148,7 +149,7 @@ class Results:
         for name in sorted(self.figures):
             digest.update(f"{name}={self[name].hex()}\n".encode())
         for name in sorted(self.tables):
-            digest.update(f"{name}\n{self.tables[name].write_csv()}".encode())
+            digest.update(f"{name}\n{table_text(self.tables[name])}\n".encode())
         return digest.hexdigest()
 
     def to_dict(self) -> dict[str, Any]:
@@ -162,6 +163,11 @@ class Results:
             },
             "warnings": list(self.warnings),
         }
+
+
+def table_text(table: pl.DataFrame) -> str:
+    """A table's exact values, in a form that does not change with the version of polars."""
+    return json.dumps(table.to_dict(as_series=False), default=str)
 
 
 def show(value: float, unit: Unit = "amount") -> str:

@@ -5,7 +5,7 @@ from typing import Any
 
 import polars as pl
 
-from lastro.results import Results
+from lastro.results import Results, table_text
 from lastro.standard_formula.rules import Rules
 from schemas.kinds import KINDS
 from schemas.project import flatten
@@ -56,7 +56,7 @@ def reproduce(warehouse: Warehouse, run: Run) -> Reproduction:
     stored, digest = warehouse.results(run), again.digest()
     software = [] if run.code_hash == code_hash() else [f"Lastro's code: {run.code_hash}, now {code_hash()}"]
     software += [f"{name}: {old}, now {new}" for name, old, new in _changes(run.packages, package_versions())]
-    texts = [{name: table.write_csv() for name, table in side.tables.items()} for side in (stored, again)]
+    texts = [{name: table_text(table) for name, table in side.tables.items()} for side in (stored, again)]
     return Reproduction(
         digest,
         hash_inputs(inputs.snapshot) == run.inputs_hash,

@@ -10,7 +10,7 @@ from warehouse.hashing import hash_file, hash_value
 _OURS = ("flows", "lastro", "lastro_cli", "schemas", "tasks", "warehouse")
 _THEIRS = (
     *("arch", "arviz-stats", "clarabel", "duckdb", "fastexcel", "great-expectations", "lastro", "numpy"),
-    *("pandas", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy", "statsmodels"),
+    *("pandas", "pandera", "polars", "prefect", "pyarrow", "pydantic", "scipy", "statsmodels", "numba"),
 )
 
 
