@@ -17,7 +17,7 @@ def valuation_date(scheduled: datetime, time_zone: str) -> date:
 def start_of_close(quarter_end: date, schedule: ScheduleSettings) -> datetime:
     """The local time at which a quarter's close starts."""
     day = np.busday_offset(quarter_end, schedule.working_day, "backward", holidays=schedule.holidays)
-    return datetime.combine(day.item(), schedule.time)
+    return datetime.combine(date.fromisoformat(str(day)), schedule.time)
 
 
 def recurrence(schedule: ScheduleSettings) -> str:

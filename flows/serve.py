@@ -125,7 +125,7 @@ def _next_close(project: Project) -> str:
     if not schedule.enabled:
         return "The schedule is off."
     now = datetime.now(UTC).astimezone(ZoneInfo(zone))
-    start = rrulestr(recurrence(schedule)).after(now.replace(tzinfo=None))
+    start = next(rrulestr(recurrence(schedule)).xafter(now.replace(tzinfo=None)))
     day = valuation_date(start.replace(tzinfo=now.tzinfo), zone)
     return f"The close of {day} starts on {start:%Y-%m-%d at %H:%M}, {zone}."
 
