@@ -24,6 +24,11 @@ def print_json(value: Any) -> None:
     print(json.dumps(value, default=str, allow_nan=False))
 
 
+def print_tables(**tables: Sequence[Mapping[str, Any]]) -> None:
+    """Listings, in the same JSON layout as results."""
+    print_json({"figures": {}, "tables": tables, "warnings": []})
+
+
 def print_warnings(warnings: Iterable[str]) -> None:
     for text in warnings:
         print(f"Warning: {text}", file=sys.stderr)

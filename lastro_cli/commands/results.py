@@ -33,7 +33,7 @@ def runs(
 
     import polars as pl
 
-    from lastro_cli.output import print_frame, print_json
+    from lastro_cli.output import print_frame, print_tables
     from warehouse.runs import figure_values
 
     warehouse = open_warehouse(project)
@@ -46,7 +46,7 @@ def runs(
             failures = database.rows(query, day)
     if as_json:
         listed = [{**asdict(run), "figures": values} for run, values in zip(found, figures, strict=True)]
-        print_json({"runs": listed, "failures": failures})
+        print_tables(runs=listed, failures=failures)
         return
     if not found:
         print("No run has been published" + (f" for {day}." if day else " yet."))
@@ -117,7 +117,7 @@ def sql(
         raise typer.BadParameter("Choose --csv or --json.")
     frame = run_query(open_warehouse(project), query)
     if as_json:
-        print_json({"rows": Results(tables={"rows": frame}).to_dict()["tables"]["rows"]})
+        print_json(Results(tables={"rows": frame}).to_dict())
     elif as_csv:
         print(harmless(frame).write_csv(), end="")
     else:
@@ -157,13 +157,13 @@ def loads(
     """List the loaded files that are in force."""
     import polars as pl
 
-    from lastro_cli.output import print_frame, print_json
+    from lastro_cli.output import print_frame, print_tables
 
     with open_warehouse(project).connect() as database:
         query = "FROM loads WHERE ? OR status NOT IN ('superseded', 'withdrawn') ORDER BY source, load_id"
         frame = database.frame(query, everything)
     if as_json:
-        print_json({"loads": frame.drop("inferred", "warnings", "settings").to_dicts()})
+        print_tables(loads=frame.drop("inferred", "warnings", "settings").to_dicts())
         return
     columns = {
         "Load": pl.col("load_id"),

@@ -221,7 +221,7 @@ def test_the_commands_reach_the_templates(closed, record, cli, tmp_path):
     assert (refused.code, ".xlsx" in refused.err) == (2, True)
     query = """SELECT value FROM "detail.templates"
         WHERE valuation_date = '2025-12-31' AND template = 'S.25.01.21' AND row_code = 'R0220'"""
-    rows = cli("sql", query, "--project", root, "--json").json["rows"]
+    rows = cli("sql", query, "--project", root, "--json").json["tables"]["rows"]
     assert rows == [{"value": record.results["scr.total"]}]
 
 

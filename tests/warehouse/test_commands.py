@@ -25,7 +25,7 @@ def lastro(cli, closed):
 def test_runs_lists_versions_and_failures_even_with_broken_settings(lastro, closed):
     record_failure(closed.project, Q3, "No curve.")
     closed.write("lastro.toml", "[broken")
-    listed = lastro("runs", "--json").json
+    listed = lastro("runs", "--json").json["tables"]
     assert [(run["version"], run["figures"]["scr.total"]) for run in listed["runs"]] == [(1, 50), (2, 100)]
     text = lastro("runs").out
     assert ("2025-12-31/v2" in text, "No curve." in text) == (True, True)
@@ -68,7 +68,7 @@ def test_loads_are_listed_and_withdrawn(lastro, closed):
     assert "earlier" in lastro("loads").out
     assert lastro("withdraw", 1, "--reason", "x").code == 2
     assert lastro("withdraw", 2, "--reason", "Wrong date").code == 0
-    statuses = [load["status"] for load in lastro("loads", "--all", "--json").json["loads"]]
+    statuses = [load["status"] for load in lastro("loads", "--all", "--json").json["tables"]["loads"]]
     assert statuses == ["superseded", "withdrawn", "current"]
     assert closed.values(Q4) == []
     assert closed.warehouse.snapshot(closed.warehouse.find("latest")).table("assets").height == 2
@@ -76,7 +76,7 @@ def test_loads_are_listed_and_withdrawn(lastro, closed):
 
 def test_sql_reads_tables_of_detail_and_the_inputs_in_force(lastro):
     query = 'SELECT version, sum(value) AS total FROM "detail.assets.positions" GROUP BY 1 ORDER BY 1;'
-    assert lastro("sql", query, "--json").json["rows"] == [
+    assert lastro("sql", query, "--json").json["tables"]["rows"] == [
         {"version": 1, "total": 200},
         {"version": 2, "total": 400},
     ]
@@ -89,7 +89,7 @@ def test_sql_reads_tables_of_detail_and_the_inputs_in_force(lastro):
     ]
     assert "latest_figures" in lastro("sql", "SHOW TABLES").out
     odd = "SELECT 1 AS a, 1.5 AS a, sum(2), [1], INTERVAL 1 DAY, 'inf'::DOUBLE, '[bold]'"
-    assert list(lastro("sql", odd, "--json").json["rows"][0].values()) == [
+    assert list(lastro("sql", odd, "--json").json["tables"]["rows"][0].values()) == [
         1,
         1.5,
         2,

@@ -41,5 +41,5 @@ def test_a_released_warehouse_opens_whole(backup, cli, tmp_path):
     assert "assets.csv" in cli("explain", "latest", "scr.market.property", "--project", tmp_path).out
     assert cli("report", "latest", "--project", tmp_path).code == 0
     query = "SELECT value FROM official_figures WHERE name = 'ratio.scr'"
-    [row] = next(iter(cli("sql", query, "--json", "--project", tmp_path).json["tables"].values()))
+    [row] = cli("sql", query, "--json", "--project", tmp_path).json["tables"]["rows"]
     assert row["value"] == printed["runs"][printed["official"]]["figures"]["ratio.scr"]
