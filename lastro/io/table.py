@@ -38,7 +38,7 @@ def table_rows(
     for column in columns:
         if column.type == "rate" and rate_unit == "decimal" and "%" in reading.headers.get(column.name, ""):
             reading.warn("Rates without a percent sign are read as decimals: 0.05 is 5%.", column=column.name)
-    return typed_rows(
+    frame = typed_rows(
         lambda: raw_blocks(grid, header, reading),
         columns,
         reading,
@@ -46,3 +46,12 @@ def table_rows(
         scale=scale,
         rate_unit=rate_unit,
     )
+    if rate_unit == "percent":
+        rates = [c.name for c in columns if c.type == "rate" and c.name in reading.headers]
+        sizes = [frame[name].abs() for name in rates if name in frame.columns]
+        if any((size > 0).any() for size in sizes) and not any((size > 0.01).any() for size in sizes):
+            reading.warn(
+                "Rates are declared to be in percent, and so none is above 1%. "
+                "Are they decimals? A workbook's cell that shows 5% holds 0.05."
+            )
+    return frame

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import polars as pl
 
+from lastro.arrays import FloatArray
 from lastro.dates import first_day, month_end
 from lastro.errors import InputError, listed
 from lastro.io import limits, timeline
@@ -293,3 +294,13 @@ def _without_future(
             f"future and left out (rows {listed(future[ROW].unique().sort().to_list())})."
         )
     return frame.filter(~pl.col("future"))
+
+
+def mislabelled(steps: FloatArray, cumulative: bool) -> list[str]:
+    """A warning if the changes of the amounts from age to age suggest the other form than declared."""
+    rises, falls = int((steps > 0).sum()), int((steps < 0).sum())
+    if cumulative and falls > max(rises, 1):
+        return ["The amounts are declared cumulative, but most of them fall with age. Are they increments?"]
+    if not cumulative and rises >= 5 and falls <= 0.05 * rises:
+        return ["The amounts are declared increments, but they keep rising with age. Are they cumulative?"]
+    return []

@@ -11,6 +11,7 @@ from lastro.arrays import FloatArray, IntArray
 from lastro.dates import month_number
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_triangle_cells
+from lastro.io.triangles import mislabelled
 from lastro.reserving.triangle import Triangle, month_numbers
 
 _EXTRAS = {
@@ -119,9 +120,4 @@ def read_groups(
 def _mislabelled(triangle: Triangle, cumulative: bool) -> list[str]:
     """Warn where the amounts look like the other form than the one declared."""
     given = np.diff(np.abs(triangle.values) if cumulative else triangle.increments, axis=1)
-    rises, falls = int((given > 0).sum()), int((given < 0).sum())
-    if cumulative and falls > max(rises, 1):
-        return ["The amounts are declared cumulative, but most of them fall with age. Are they increments?"]
-    if not cumulative and rises >= 5 and falls <= 0.05 * rises:
-        return ["The amounts are declared increments, but they keep rising with age. Are they cumulative?"]
-    return []
+    return mislabelled(given, cumulative)

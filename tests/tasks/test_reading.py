@@ -176,6 +176,21 @@ def test_an_incremental_triangle_is_cumulated_over_its_empty_cells(source):
         source("line,origin,lag,paid\nm,2020,3,5\nm,2021,2,7\nm,2022,1,8\n", "triangles", cumulative=False)
 
 
+def test_a_triangle_declared_in_the_other_form_is_questioned(source):
+    rising = "origin,12,24,36,48\n2020,5,8,9,10\n2021,6,9,10,\n2022,5,9,,\n2023,6,,,\n"
+    falling = "origin,12,24,36,48\n2020,5,3,2,1\n2021,6,3,1,\n2022,5,4,,\n2023,6,,,\n"
+    for text, cumulative, question in ((rising, True, "cumulative?"), (falling, False, "increments?")):
+        assert not source(text, "triangles", cumulative=cumulative, constants={"line": "m"}).warnings
+        (warning,) = source(text, "triangles", cumulative=not cumulative, constants={"line": "m"}).warnings
+        assert warning.endswith(question)
+
+
+def test_decimals_declared_as_percentages_are_questioned(source):
+    text = "date,treaty,line,type,reinsurer,share\n2025-12-31,t,m,quota_share,r,{}\n"
+    assert not source(text.format(40), "reinsurance", rate_unit="percent").warnings
+    assert "Are they decimals?" in source(text.format(0.4), "reinsurance", rate_unit="percent").warnings[0]
+
+
 def test_lines_may_state_different_periods(source):
     text = (
         "line,origin,date,origin_months,development_months,paid\na,2024,2024,12,12,1\nb,2024Q4,2024Q4,3,3,2\n"

@@ -13,7 +13,7 @@ from lastro.io.layouts.request import Request
 from lastro.io.reading import ROW, Reading
 from lastro.io.table import table_rows
 from lastro.io.triangle_forms import VALUE, labelled_cells
-from lastro.io.triangles import TriangleCells, dated_cells
+from lastro.io.triangles import TriangleCells, dated_cells, mislabelled
 
 _AMOUNTS = ("paid", "incurred", "count")
 # Our name: the header in each edition of the database. The older one adds a suffix for the line.
@@ -70,6 +70,10 @@ def triangles(request: Request) -> pl.DataFrame:
             development_months,
             request.cumulative,
         )
+        for (line,), amounts in cells.frame.sort("date").group_by("line", maintain_order=True):
+            steps = amounts.select(pl.col("paid").abs().diff().over("origin")).to_series().to_numpy()
+            for doubt in mislabelled(steps, request.cumulative):
+                reading.warn(f'Line "{line}": {doubt}')
         part = cells.frame if request.cumulative else _cumulated(cells, reading)
         parts.append(
             part.with_columns(origin_months=cells.origin_months, development_months=cells.development_months)
