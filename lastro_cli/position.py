@@ -39,7 +39,8 @@ def print_position(project: Project, run: Run, report: Path | None, *, as_json: 
     print(f"\nPublished as {run.name} (run {run.run_id}) with {count} warning{'s' * (count != 1)}.")
     runs = Warehouse(project.warehouse_path).runs(run.valuation_date)
     for official in (other for other in runs if other.official and not run.pro_forma):
-        print(f"{official.name} stays the official version unless you run: lastro approve {run.name}")
+        command = f'lastro approve {run.name} --replace --reason "..."'
+        print(f"{official.name} stays the official version unless you run: {command}")
     if report:
         shown = report.relative_to(Path.cwd()) if report.is_relative_to(Path.cwd()) else report
         print(f"Templates: {shown.with_suffix('.xlsx')}\nReport: {shown}")
