@@ -15,6 +15,7 @@ from lastro.errors import LastroError, MissingInputError
 from schemas.project import Project, load_project
 from tasks.artifacts import show_published
 from tasks.graph import build_results, load_sources
+from tasks.inputs import Inputs
 from tasks.prefect_runner import PrefectRunner
 from tasks.publish import fingerprint, publish, record_failure
 from tasks.report import write_report
@@ -71,11 +72,7 @@ def run_close(
             log.info("Loading and checking the inputs for %s", request.day)
             loads = [] if restating or request.known_at else load_sources(runner, project)
             inputs = runner.step("Take the snapshot", request.inputs, project, loads)
-            if not repeat and (
-                standing := Warehouse(project.warehouse_path).unchanged(
-                    request.day, fingerprint(inputs.result())
-                )
-            ):
+            if not repeat and (standing := _standing(project, inputs.result())):
                 return Closed(standing, unchanged=True)
             validation = build_validation(runner, inputs)
             validation.result()
@@ -98,6 +95,12 @@ def run_close(
             log.info("Writing the report")
         report = None if restating else runner.step("Write the report", write_report, project, published)
         return Closed(run, _after_publishing(run, shown, report))
+
+
+def _standing(project: Project, inputs: Inputs) -> Run | None:
+    """The run that closing these inputs would only repeat. A date with no run is spared their hash."""
+    warehouse, day = Warehouse(project.warehouse_path), inputs.valuation_date
+    return warehouse.unchanged(day, fingerprint(inputs)) if warehouse.runs(day) else None
 
 
 def _outcomes(validation: Pending[Validation] | None) -> pl.DataFrame | None:

@@ -3,6 +3,7 @@
 Importing this module does not import Prefect, so that the server and the command can load side by side.
 """
 
+import gc
 import importlib
 import logging
 import os
@@ -34,6 +35,7 @@ def configure(root: Path) -> Path:
     defaults = {
         "PREFECT_HOME": str(root / ".lastro" / "prefect"),
         "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",  # the UI still gets the whole log
+        "PREFECT_LOGGING_LOGGERS_PREFECT_TASK_RUNS_LEVEL": "WARNING",  # no "Finished" line for every task
         "PREFECT_SERVER_DATABASE_TIMEOUT": "60",
         _RECORDER + "READ_BATCH_SIZE": "100",
         _RECORDER + "BATCH_SIZE": "100",
@@ -216,6 +218,7 @@ def _serve(host: str, port: str, kind: str) -> None:
         os._exit(0)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    gc.set_threshold(100_000, 20, 100)  # as in the command, and for the same reason
     import uvicorn
     from prefect.server.api.server import create_app
 

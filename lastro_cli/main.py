@@ -1,5 +1,6 @@
 """Entry point: gathers the commands and turns understood errors into exit codes."""
 
+import gc
 import importlib
 import os
 import pkgutil
@@ -41,6 +42,8 @@ def _root(
     # Work is shared out as tasks; a threaded BLAS would compete with them and change the last bits of sums.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Prefect and Great Expectations import millions of objects, which the default would scan again and again.
+    gc.set_threshold(100_000, 20, 100)
 
 
 def main(arguments: list[str] | None = None) -> None:

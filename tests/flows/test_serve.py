@@ -7,6 +7,7 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import time
 from contextlib import closing
 from datetime import UTC, date, datetime
 from pathlib import Path
@@ -34,6 +35,17 @@ time = "00:30"
 """
 
 
+class PatientClient(httpx.Client):
+    """Prefect answers 503 while its SQLite file is busy, and expects its clients to ask again."""
+
+    def send(self, request, **options):
+        for _ in range(50):
+            if (response := super().send(request, **options)).status_code != 503:
+                break
+            time.sleep(0.2)
+        return response
+
+
 @pytest.fixture(scope="module")
 def served(prefect_server, webhook, tmp_path_factory):
     folder = write_small_project(tmp_path_factory.mktemp("served"))
@@ -59,7 +71,7 @@ def served(prefect_server, webhook, tmp_path_factory):
     with (
         log.open("w") as output,
         subprocess.Popen(command, env=environment, stdout=output, stderr=output) as process,
-        httpx.Client(base_url=f"{origin}/api", auth=tuple(PASSWORD.split(":")), timeout=60) as api,
+        PatientClient(base_url=f"{origin}/api", auth=tuple(PASSWORD.split(":")), timeout=60) as api,
     ):
         try:
             until(lambda: origin in log.read_text() or process.poll() is not None)
