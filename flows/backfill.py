@@ -1,6 +1,9 @@
 """Close every quarter-end of a period, each under its own rules, assumptions and data."""
 
+import gc
 import logging
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from datetime import date, datetime
 
@@ -11,7 +14,8 @@ from flows.ingest import ingest
 from flows.links import show_link
 from lastro.dates import quarter_ends
 from lastro.errors import InputError, LastroError
-from schemas.project import load_project
+from schemas.project import Project, load_project
+from tasks.inputs import Inputs
 from tasks.request import Request
 from warehouse import Run
 
@@ -39,9 +43,14 @@ class BackfillError(LastroError):
 
 
 @flow(name="restate", flow_run_name="close {request.day}", persist_result=False, validate_parameters=False)
-def restate(project: str, request: Request, workers: int | None) -> Closed:
-    """Close one date of a backfill, unless its inputs, settings and code are those of its latest run."""
-    return run_close(load_project(project), request, workers, restating=True, repeat=False)
+def restate(
+    project: Callable[[], Project], request: Request, inputs: Callable[[], Inputs], workers: int | None
+) -> Closed:
+    """Close one date of a backfill, unless its inputs, settings and code are those of its latest run.
+
+    The project and inputs come as functions, because Prefect would store a parameter's whole value.
+    """
+    return run_close(project(), request, workers, restating=inputs, repeat=False)
 
 
 @flow(name="backfill", flow_run_name="backfill {first} to {last}", persist_result=False)
@@ -67,16 +76,38 @@ def run_backfill(project: str, request: Request, last: date, workers: int | None
         raise InputError(f"There is no quarter-end from {request.day} to {last}.")
     if request.known_at is None:
         ingest(project)
-    quarters = []
-    for number, day in enumerate(days, 1):
-        try:
-            closed = restate(project, replace(request, day=day), workers)
-            quarter = Quarter(day, "unchanged" if closed.unchanged else "published", closed.run)
-        except Exception as error:
-            text = str(error) if isinstance(error, LastroError) else repr(error)
-            quarter = Quarter(day, "failed", error=text, bad_input=isinstance(error, InputError))
-        log.info("%s %s (%d of %d)", day, quarter.status, number, len(days), extra={"milestone": True})
-        quarters.append(quarter)
+    opened, requests, quarters = load_project(project), [replace(request, day=day) for day in days], []
+    gc.freeze()  # so that the collection after each date does not scan the imported modules
+    try:
+        with ThreadPoolExecutor(1) as reader:  # reads the next date's snapshot while this one is closed
+            upcoming = reader.submit(requests[0].inputs, opened)
+            for number, current in enumerate(requests, 1):
+                inputs = upcoming.result
+                if number < len(requests):
+                    upcoming = reader.submit(requests[number].inputs, opened)
+                quarters.append(quarter := _quarter(opened, current, inputs, workers))
+                log.info(
+                    "%s %s (%d of %d)",
+                    quarter.day,
+                    quarter.status,
+                    number,
+                    len(days),
+                    extra={"milestone": True},
+                )
+                gc.collect()  # Prefect's finished runs hold a date's tables in cycles
+    finally:
+        gc.unfreeze()
     if any(quarter.error for quarter in quarters):
         raise BackfillError(quarters)
     return quarters
+
+
+def _quarter(
+    project: Project, request: Request, inputs: Callable[[], Inputs], workers: int | None
+) -> Quarter:
+    try:
+        closed = restate(lambda: project, request, inputs, workers)
+    except Exception as error:
+        text = str(error) if isinstance(error, LastroError) else repr(error)
+        return Quarter(request.day, "failed", error=text, bad_input=isinstance(error, InputError))
+    return Quarter(request.day, "unchanged" if closed.unchanged else "published", closed.run)

@@ -1,6 +1,7 @@
 """The close: files -> loads -> snapshot -> checks -> provisions, capital and studies -> publish -> report."""
 
 import logging
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -56,22 +57,26 @@ def run_close(
     request: Request,
     workers: int | None,
     *,
-    restating: bool = False,
+    restating: Callable[[], Inputs] | None = None,
     repeat: bool = True,
     patient: bool = False,
 ) -> Closed:
     """The body of a close.
 
-    A backfill is `restating`: its files are loaded, and it writes no report. Without `repeat`, a date whose
-    latest run would only be repeated is left alone. To a `patient` close, late input is no failure to record.
+    A backfill has loaded its files, gives the inputs through `restating`, and writes no report. Without
+    `repeat`, a date whose latest run would only be repeated is left alone. To a `patient` close, late input
+    is no failure to record.
     """
     flow_run_id = str(runtime.flow_run.id)
     validation: Pending[Validation] | None = None
     with PrefectRunner(worker_count(project, workers), project.base.execution.dask_address) as runner:
         try:
             log.info("Loading and checking the inputs for %s", request.day)
-            loads = [] if restating or request.known_at else load_sources(runner, project)
-            inputs = runner.step("Take the snapshot", request.inputs, project, loads)
+            if restating:
+                inputs = runner.step("Take the snapshot", restating)
+            else:
+                loads = [] if request.known_at else load_sources(runner, project)
+                inputs = runner.step("Take the snapshot", request.inputs, project, loads)
             if not repeat and (standing := _standing(project, inputs.result())):
                 return Closed(standing, unchanged=True)
             validation = build_validation(runner, inputs)

@@ -223,7 +223,14 @@ def _serve(host: str, port: str, kind: str) -> None:
     from prefect.server.api.server import create_app
 
     app = create_app(ephemeral=kind != "server", final=True)
-    uvicorn.run(app, host=host, port=int(port), log_level="error", timeout_graceful_shutdown=1)
+    uvicorn.run(
+        app,
+        host=host,
+        port=int(port),
+        log_level="error",
+        timeout_graceful_shutdown=1,
+        ws_per_message_deflate=False,
+    )
 
 
 if __name__ == "__main__":
