@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 import tempfile
@@ -21,6 +22,7 @@ from tests.small_project import write_small_project  # noqa: E402
 
 ROOT = Path(__file__).parent.parent
 configure(ROOT)
+gc.set_threshold(100_000, 20, 100)  # as the command does
 settings.register_profile("quick", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("quick")
 

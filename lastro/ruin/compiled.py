@@ -1,4 +1,4 @@
-"""The two hot loops, compiled. They repay loading numba only in a large study, and use the same draws."""
+"""The hot loops, compiled. They repay loading numba only in a large study, and use the same draws."""
 
 from collections.abc import Callable
 from typing import Any
@@ -115,3 +115,27 @@ def account(
                             passed += 1
                         moves[row, month + at, passed] += 1
                     limit[lane] = capitals[passed]
+
+
+@_compile
+def follow(
+    history: FloatArray,
+    weights: FloatArray,
+    terms: FloatArray,
+    residuals: FloatArray,
+    words: NDArray[np.uint32],
+    month: int,
+    horizon: int,
+    books: tuple[Any, ...],
+) -> None:
+    """Advance and enter each year of `words`, without taking the interpreter's lock in between."""
+    lags, count = weights.shape[1], history.shape[1]
+    for at in range(len(words)):
+        start = month + 12 * at
+        months = min(12, horizon - start)
+        advance(history, weights, terms[start : start + 12], residuals, words[at])
+        for row in range(lags):
+            kept, later = history[row], history[4 * months + row]
+            for path in range(count):
+                kept[path] = later[path]
+        account(history[lags : lags + 4 * months].reshape(months, 4, count), start, *books)

@@ -165,8 +165,7 @@ def simulate_block(process: RiskProcess, grid: Grid, replicates: range, seed: in
             paths = Paths(process, count, compiled=compiled)
         ledger = Ledger(paths, grid.loadings, clock)
         with np.errstate(over="ignore", invalid="ignore"):
-            for at, year in enumerate(paths.years(stream(seed, "ruin", *key, number), grid.horizon)):
-                ledger.enter(year, at * YEAR)
+            ledger.follow(stream(seed, "ruin", *key, number))
             worst, final = np.sort(ledger.worst), ledger.deficits()
         if not np.abs(final).max() < 1e140:  # squares must stay finite too
             raise PathOverflowError(

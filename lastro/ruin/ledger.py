@@ -1,6 +1,7 @@
 """The accounts of paths under every loading. A deficit is claims less loaded premiums to date."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -70,14 +71,26 @@ class Ledger:
     def deficits(self) -> FloatArray:
         return self.weights @ self.totals
 
-    def enter(self, year: FloatArray, month: int) -> None:
+    def follow(self, generator: np.random.Generator) -> None:
+        """Draw the paths to the horizon and enter them."""
+        paths, process, horizon = self.paths, self.paths.process, self.clock.horizon
+        if paths.compiled and process.residuals is not None and not process.logs and not process.lead:
+            paths.follow_compiled(generator, horizon, self._books())
+        else:
+            for at, year in enumerate(paths.years(generator, horizon)):
+                self._enter(year, at * YEAR)
+
+    def _books(self) -> tuple[Any, ...]:
+        state = self.totals, self.worst, self.limits, self.negative
+        return self.loadings, self.clock.next_capital, *state, self.clock.moves
+
+    def _enter(self, year: FloatArray, month: int) -> None:
         """Take in the levels (months, 4, paths) that begin at `month` of the horizon."""
         clock = self.clock
         if self.paths.compiled:
             from lastro.ruin.compiled import account
 
-            state = self.totals, self.worst, self.limits, self.negative
-            account(year, month, self.loadings, clock.next_capital, *state, clock.moves)
+            account(year, month, *self._books())
             return
         self._add_up(year)
         limits = self.limits.reshape(-1)

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lastro.arrays import FloatArray
 from lastro.errors import InputError
@@ -13,6 +15,7 @@ SERIES = ("premium_per_exposure", "claim_size", "exposure", "claim_count")
 YEAR = 12
 # Months advanced by one matrix product: fewer cost more calls, more cost more arithmetic.
 _LEAP = 3
+_YEARS_A_CALL = 10  # their draws fit in the second-level cache
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -72,7 +75,7 @@ class Paths:
     def years(self, generator: np.random.Generator, horizon: int) -> Iterator[FloatArray]:
         """Levels (months, 4, paths) of each year in turn. The next year overwrites them."""
         process, history, lags = self.process, self.history, self.lags
-        history[:lags] = process.start[len(process.start) - lags // 4 :].reshape(-1, 1)
+        self._restart()
         for first, last in ((0, process.lead), (process.lead, process.lead + horizon)):
             for month in range(first, last, YEAR):
                 months = min(YEAR, last - month)
@@ -82,6 +85,27 @@ class Paths:
                     year = history[lags : lags + 4 * months].reshape(months, 4, self.count)
                     yield np.exp(year, out=year) if process.logs else year
 
+    def follow_compiled(self, generator: np.random.Generator, horizon: int, books: tuple[Any, ...]) -> None:
+        """Enter the paths of `years` in a ledger's books, many years to a call. For levels with no lead."""
+        from lastro.ruin.compiled import follow
+
+        process, years = self.process, -(-horizon // YEAR)
+        terms = process.model.deterministic(process.time, years * YEAR)
+        model = np.ascontiguousarray(self.from_state[:4]), terms, process.residuals
+        self._restart()
+        for year in range(0, years, _YEARS_A_CALL):
+            words = self._words(generator, min(_YEARS_A_CALL, years - year))
+            follow(self.history, *model, words, year * YEAR, horizon, books)
+
+    def _restart(self) -> None:
+        start = self.process.start
+        self.history[: self.lags] = start[len(start) - self.lags // 4 :].reshape(-1, 1)
+
+    def _words(self, generator: np.random.Generator, years: int) -> NDArray[np.uint32]:
+        """Scaling 32 random bits is twice as fast as `integers`; a row's chance is off by under 2^-32."""
+        words = generator.bit_generator.random_raw(years * YEAR * self.count // 2).view(np.uint32)
+        return words.reshape(years, *self.shocks.shape[:-1])
+
     def _advance(self, generator: np.random.Generator, time: int) -> None:
         history, lags, residuals = self.history, self.lags, self.process.residuals
         if time not in self.terms:
@@ -90,9 +114,7 @@ class Paths:
         if residuals is None:
             generator.standard_normal(out=self.shocks)
         else:
-            # Scaling 32 random bits is twice as fast as `integers`; a row's chance is off by under 2^-32.
-            words = generator.bit_generator.random_raw(YEAR * self.count // 2).view(np.uint32)
-            words = words.reshape(self.shocks.shape[:-1])
+            words = self._words(generator, 1)[0]
             if self.compiled:
                 from lastro.ruin.compiled import advance
 

@@ -45,6 +45,7 @@ def slowly(process, grid):
 def test_every_cell_agrees_with_following_each_path(kind, compiled, monkeypatch):
     if compiled:
         monkeypatch.setattr(estimator, "COMPILED_FROM", 0)
+        monkeypatch.setattr("lastro.ruin.process._YEARS_A_CALL", 2)
     process = process_of(kind)
     tally, series = estimate_ruin(process, GRID), slowly(process, GRID)
     assert tally.negative == (series < 0).any(axis=(1, 2)).sum()
