@@ -1,7 +1,9 @@
 """Whole commands beside an empty flow on embedded Prefect.
 
 Each is a new process on a new project and a new Prefect home, as a first run is; then again on the same
-ones, as later runs are. The backfill and its single close each start from a loaded project.
+ones, as later runs are. The example has the internal model and no other study; the demo has them all.
+Neither has an earlier quarter, so neither report holds a bridge. The backfill and its single close each start
+from a loaded project; the close writes a report, and the backfill writes none.
 """
 
 import os

@@ -178,7 +178,7 @@ def validation_page(records: Iterable[str]) -> str:
     rows = sorted({tuple(json.loads(record)) for record in records})
     parts = [
         "# Validation\n",
-        f"The tests compare {sum(row[2] for row in rows):,} published values with Lastro's. "
+        "Each published figure that the tests compare with Lastro's. "
         "A row that covers several values shows the one nearest to its tolerance.\n"
         "`pytest --validation` writes this page, and needs the [reference data](architecture.md#tests).\n",
     ]

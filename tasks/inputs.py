@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 import polars as pl
-from lastro.standard_formula.rules import Rules
 
 from lastro.errors import MissingInputError
+from lastro.standard_formula.rules import Rules
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
 

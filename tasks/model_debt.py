@@ -253,6 +253,8 @@ def _transitions(markets: Markets, grades: np.ndarray) -> FloatArray:
         cause = (
             f"The internal model needs transition probabilities that add up to 100%, but those from {found}."
         )
+        if not totals.any():
+            cause = "The internal model needs rating transition probabilities, and none are given."
         remedy = 'Load a source of kind "transitions", or set model.credit.transitions.'
         markets.faults.append(Fault(cause, remedy))
         matrix[wrong] = 1.0

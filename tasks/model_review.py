@@ -118,7 +118,12 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
     if missing := math.fsum(charge for name, charge in charges.items() if "catastrophe" in name):
         results.warn(
             f"The VaR leaves out catastrophes charged at {show(missing)} by the standard formula; the "
-            'capital test adds that. To simulate them, load their events as "catastrophe_events".'
+            "capital test adds that."
+            + (
+                ' To simulate natural ones, load their events as "catastrophe_events".'
+                if position.valuation.inputs.table("catastrophe_events").is_empty()
+                else ""
+            )
         )
     results.tables["model.exposures"] = _exposure_map(position, model)
 

@@ -87,9 +87,9 @@ class PrefectRunner:
         def report(future: Any) -> None:
             if future.wrapped_future.cancelled():
                 return
-            # A log gets four lines for a study; a terminal sees every task.
-            number = next(done)
-            passing = 4 * number // len(jobs) == 4 * (number - 1) // len(jobs)
+            # A log gets a line for a study, or four for a long one; a terminal sees every task.
+            number, lines = next(done), 4 if len(jobs) >= 20 else 1
+            passing = lines * number // len(jobs) == lines * (number - 1) // len(jobs)
             log.info(
                 "%s: %d of %d tasks", name, number, len(jobs), extra={"passing": True} if passing else {}
             )

@@ -88,7 +88,7 @@ def _formatter(column: pl.Series, unit: Any) -> Any:
     """Amounts of one column get the same number of decimals."""
     if column.dtype.is_float() and unit in (None, "amount"):
         largest: Any = column.abs().filter(column.is_finite()).max() or 0
-        decimals = 0 if largest >= 10_000 else 2 if largest >= 1 or largest == 0 else 4
+        decimals = 0 if largest >= 10_000 or largest == 0 else 2 if largest >= 1 else 4
         return lambda value: f"{round(value, decimals) + 0.0:,.{decimals}f}"
     if column.dtype.is_numeric() and unit:
         return lambda value: show(value, unit)
