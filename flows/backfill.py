@@ -94,7 +94,9 @@ def run_backfill(project: str, request: Request, last: date, workers: int | None
                     len(days),
                     extra={"milestone": True},
                 )
-                gc.collect()  # Prefect's finished runs hold a date's tables in cycles
+                # Prefect's finished runs hold a date's tables in cycles. On this thread, Ctrl-C could land in
+                # a finaliser and be ignored.
+                reader.submit(gc.collect)
     finally:
         gc.unfreeze()
     if any(quarter.error for quarter in quarters):
