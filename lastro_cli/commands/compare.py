@@ -26,16 +26,17 @@ def diff(
 
     from lastro.report.sections.bridge import diff_sections
     from lastro.results import POSITION
-    from lastro_cli.output import emit, print_frame, print_warnings
+    from lastro_cli.output import print_frame, print_json, print_warnings, write_report
     from tasks import compare
 
     warehouse = open_warehouse(project)
     runs = warehouse.find(first), warehouse.find(second)
     results = compare.diff(warehouse, *runs)
     title = f"From {runs[0].name} to {runs[1].name}"
-    if as_json or report:
-        emit(results, as_json=as_json, report=report, title=title, sections=diff_sections(results))
+    if report:
+        write_report(report, title, diff_sections(results), results.warnings)
     if as_json:
+        print_json(results.to_dict())
         return
     for name in ("inputs", "settings"):
         if (table := results.tables[name]).is_empty():
