@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
+from lastro.alm.immunisation import Method, Objective
 from schemas.settings.base import Section
 
 Shift = Annotated[float, Field(ge=-0.2, le=0.2)]
@@ -13,18 +14,9 @@ Maturity = Annotated[float, Field(gt=0, le=150)]
 class StrategySettings(Section):
     """One way to rebalance the bonds. Limits are shares of the bonds' value."""
 
-    method: Literal[
-        "unmatched",
-        "duration",
-        "redington",
-        "directional",
-        "duration_vector",
-        "m_squared",
-        "known_shocks",
-        "cash_flow",
-    ] = "duration"
+    method: Method = "duration"
     """What to match."""
-    objective: Literal["diversify", "stay_close", "least_trading"] = "stay_close"
+    objective: Objective = "stay_close"
     """Among the portfolios that match: the least sum of squared weights, of squared trades, or of trades."""
     order: int = Field(default=3, ge=1, le=10)
     """How many moments "duration_vector" matches."""
