@@ -73,3 +73,20 @@ def test_mortgages_and_defaulted_loans_on_both_sides_of_the_review(rules, type2,
     results = close(rules=rules, assets=[CASH, *loans])
     assert results["scr.default.type2"] == pytest.approx(type2)
     assert (results["scr.market.spread"] > 0) == in_spread
+
+
+def test_a_foreign_lines_collateral_is_converted():
+    def loss(collateral):
+        treaty = QUOTA_SHARE | {"collateral": collateral, "collateral_in_full": True}
+        results = close({"lines": {"motor": {"currency": "USD"}}}, assets=NO_CASH, reinsurance=[treaty])
+        return results.tables["scr.default.type1"]["loss_given_default"].item()
+
+    assert loss(0.0) - loss(100e3) == pytest.approx(100e3 / 1.25)
+
+
+@pytest.mark.parametrize("ratings", [("AA", "BB"), ("BB", "AA")])
+def test_a_reinsurer_with_two_ratings_takes_the_worse(ratings):
+    treaties = [QUOTA_SHARE | {"treaty": name, "rating": x} for name, x in zip("AB", ratings, strict=True)]
+    results = close(assets=NO_CASH, reinsurance=treaties)
+    assert results.tables["scr.default.type1"]["default_probability"].item() == 0.012
+    assert warned(results, "more than one credit quality")

@@ -251,3 +251,39 @@ def test_the_risk_margin_keeps_a_revision_shock_and_production_under_the_volatil
         hazards = replace(hazards_of(shocked), production={"motor_liability": 2.0})
         margins.append(assess(shocked, hazards)["provisions.risk_margin"])
     assert margins[0] == pytest.approx(margins[1])
+
+
+def test_future_premium_counts_in_the_premium_volume():
+    volumes = {"line": "motor", "unearned": 0.0, "next_12m_gross": 5e6}
+    results = close(volumes=[volumes | {"future_existing": 4e5, "future_new": 7e5}])
+    assert results["scr.nonlife.premium_reserve.motor_liability.premium_volume"] == pytest.approx(7.1e6)
+
+
+def test_a_foreign_lines_premium_is_converted_for_the_mcr():
+    results = close({"lines": {"motor": {"currency": "USD"}}})
+    assert results["mcr.linear"] == pytest.approx((0.085 * CLAIMS + 0.094 * 6.6e6) / 1.25)
+
+
+@pytest.mark.parametrize(
+    ("segment", "floor"),
+    [
+        ("motor_liability", 4e6),
+        ("marine_aviation_transport", 4e6),
+        ("general_liability", 4e6),
+        ("credit_suretyship", 4e6),
+        ("fire_property", 2.7e6),
+        ("legal_expenses", 2.7e6),
+    ],
+)
+def test_liability_and_credit_classes_have_the_higher_floor(segment, floor):
+    assert close({"lines": {"motor": {"segment": segment}}})["mcr.absolute_floor"] == floor
+
+
+def test_annuities_count_as_life_provisions_in_operational_risk():
+    results = close(
+        annuities=[{"line": "motor", "id": "1", "birth_date": date(1945, 12, 31), "amount": 1e8}],
+        life_tables=[{"age": 80, "mortality": 0.1}, {"age": 81, "mortality": 1.0}],
+    )
+    on_provisions = 0.03 * CLAIMS + 0.0045 * results["annuities.best_estimate"]
+    assert on_provisions > 0.03 * 7.2e6
+    assert results["scr.operational"] == pytest.approx(on_provisions)
