@@ -18,7 +18,7 @@ from lastro.standard_formula.nodes import LABELS
 from tasks.curves import Curves
 from tasks.exposures import health_lines, known_lines, refuse, reported, take_supplied
 from tasks.inputs import Inputs
-from tasks.usp import approved_revision
+from tasks.revision import approved_revision
 
 Module = Literal["health", "life"]
 

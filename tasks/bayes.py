@@ -1,32 +1,27 @@
-"""The study of Bayesian provisions, and a Bayesian model as a line's reserving method."""
+"""The study of Bayesian provisions."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
-from typing import TYPE_CHECKING, Any
-
-import polars as pl
+from typing import Any
 
 from lastro.bayes import ClaimsModel, CurveHistory, value_claims
 from lastro.bayes.comparison import held_out_cells, hold_out
 from lastro.bayes.diagnostics import CHAINS
-from lastro.bayes.fit import ClaimsFit, combine, converged_fit, run_chain, sample_for
-from lastro.bayes.run_off import RunOff, prepare
+from lastro.bayes.fit import ClaimsFit, combine, run_chain, sample_for
+from lastro.bayes.run_off import RunOff
 from lastro.bayes.summary import choose, claims_results
 from lastro.bayes.term_structure import CurveFit, combine_curves, run_curve_chain
-from lastro.errors import InputError, LastroError, suggest
-from lastro.results import Results, Rows, rows
+from lastro.errors import InputError, suggest
+from lastro.results import Results, rows
 from schemas.settings.bayes import BayesSettings
+from tasks.bayes_reserve import claim_sources, run_off_of
 from tasks.curves import curve_history
-from tasks.inputs import Inputs
-from tasks.reserving import LineReserve
+from tasks.line_reserve import LineReserve
+from tasks.position import Position
 from tasks.runner import Job, Plan
+from tasks.valuation import Valuation
 
-if TYPE_CHECKING:
-    from tasks.position import Position
-    from tasks.valuation import Valuation
-
-_OFFICIAL_DRAWS = 4000
 _SUBJECT = "Bayesian provisions"
 
 
@@ -41,7 +36,7 @@ class Study:
     warnings: list[str] = field(default_factory=list)
 
 
-def plan(valuation: "Valuation") -> Plan:
+def plan(valuation: Valuation) -> Plan:
     """A job for each chain of each model of each line, one for each held-out test, and the curve's chains."""
     inputs, study, jobs = valuation.inputs, Study(), []
     settings, seed = inputs.settings.bayes or BayesSettings(), inputs.settings.seed
@@ -100,7 +95,7 @@ def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
             # Counts are read only for the models that use them, so a fault in them stops no other.
             held = study.run_offs.get(line)
             if held is None or (model.uses_counts and held.counts is None):
-                held = _run_off(reserve, model)
+                held = run_off_of(reserve, model)
             sample_for(held, model)
         except InputError as error:
             study.warnings.append(f"{_SUBJECT}, {line}: {name} is not fitted. {error}")
@@ -111,22 +106,7 @@ def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
     return bool(models)
 
 
-def _run_off(reserve: LineReserve, model: ClaimsModel) -> RunOff:
-    projection = reserve.projection
-    run_off = prepare(
-        reserve.triangle,
-        counts=reserve.counts if model.uses_counts else None,
-        inflation=projection.inflation,
-        expired_share=projection.expired_share,
-    )
-    return replace(run_off, warnings=())  # the reserving stage has spoken of the triangle and its open origin
-
-
-def _sources(reserve: LineReserve) -> tuple[Rows, ...]:
-    return reserve.results.figures[f"reserving.{reserve.line}.reserve.paid"].sources
-
-
-def collect(position: "Position", plan: Plan, parts: list[Any]) -> Results:
+def collect(position: Position, plan: Plan, parts: list[Any]) -> Results:
     study: Study = plan.state
     results, inputs, done = Results(), position.valuation.inputs, defaultdict(list)
     results.warn(*study.warnings)
@@ -147,14 +127,14 @@ def collect(position: "Position", plan: Plan, parts: list[Any]) -> Results:
 
 
 def _line_results(
-    position: "Position", line: str, fits: list[ClaimsFit], best: ClaimsFit, dynamic: CurveFit | None
+    position: Position, line: str, fits: list[ClaimsFit], best: ClaimsFit, dynamic: CurveFit | None
 ) -> Results:
     """Every model's figures, the chosen one's detail and value, and the official figures beside them."""
     valuation, results = position.valuation, Results()
     settings, reserve = valuation.inputs.settings, valuation.reserves[line]
     currency = settings.line_currency(line)
     for fit in fits:
-        own = claims_results(fit, _sources(reserve))
+        own = claims_results(fit, claim_sources(reserve))
         own.warnings = [f"{fit.model.name}: {text}" if text in fit.remarks else text for text in own.warnings]
         if fit is not best:
             own.tables = {"parameters": own.tables["parameters"]}
@@ -185,59 +165,3 @@ def _line_results(
             parents=[margin],
         )
     return results
-
-
-def as_reserving_method(inputs: Inputs, base: LineReserve, model: str) -> LineReserve:
-    """Put a model's mean payments in place of the chain ladder's. A fit that cannot be trusted is refused."""
-    line, settings = base.line, inputs.settings.lines[base.line].reserving
-    ignored = ("tail", "factors", "origins", "average", "diagonals", "drop_extremes", "basis")
-    if chosen := [
-        key for key in ignored if getattr(settings, key) != type(settings).model_fields[key].default
-    ]:
-        raise InputError(
-            f'Line "{line}": a Bayesian model projects the paid triangle as it is, without a tail. Remove '
-            f"{', '.join(chosen)} from [lines.{line}.reserving], or use another method."
-        )
-    try:
-        claims_model = ClaimsModel(model, overdispersed=True)
-        run_off = _run_off(base, claims_model)
-        fit = converged_fit(run_off, claims_model, _OFFICIAL_DRAWS, inputs.settings.seed, line)
-        if fit.dominance:
-            raise InputError(fit.dominance)
-    except LastroError as error:
-        raise type(error)(f'Line "{line}": {error}') from None
-
-    at, paid = f"reserving.{line}", base.projection.paid
-    flows, by_origin = fit.cash_flows, fit.by_origin.mean(0)
-    own = claims_results(fit, _sources(base))
-    own.tables = {name: own.tables[name] for name in ("parameters", "distribution")}
-    figures, tables = dict(base.results.figures), dict(base.results.tables)
-    total, ultimate = figures[f"{at}.reserve.total"], figures[f"{at}.reserve.ultimate"]
-    figures[total.name] = replace(
-        total,
-        value=flows.total,
-        formula="The mean of the Bayesian model's simulated payments",
-        parents=(f"{at}.bayes.reserve.mean",),
-        parameters={"method": "bayes", "model": model},
-        sources=(),
-    )
-    figures[ultimate.name] = replace(ultimate, value=float(paid.sum()) + flows.total)
-    ultimates = pl.Series(paid + by_origin)
-    tables[f"{at}.origins"] = tables[f"{at}.origins"].with_columns(
-        method=pl.lit("bayes"),
-        ultimate=ultimates,
-        reserve=pl.Series(by_origin),
-        loss_ratio=pl.when(pl.col("earned") > 0).then(ultimates / pl.col("earned")),
-    )
-    yearly = pl.DataFrame({"year": flows.times.astype(int) + 1, "payments": flows.amounts})
-    tables[f"{at}.cash_flows"] = yearly.group_by("year", maintain_order=True).agg(
-        pl.col("payments").cum_sum().last()
-    )
-    results = Results(figures, tables, list(base.results.warnings))
-    results.include(own.prefixed(f"{at}.bayes", subject=f"Reserving, {line}"))
-    results.warn(
-        f"Reserving, {line}: the reserve is the mean of the Bayesian model {model}. The standard errors, "
-        "the loss ratio, the pattern of new claims and actual against expected remain the chain ladder's."
-    )
-    origins = base.origins.with_columns(ultimate=ultimates)
-    return replace(base, reserve=flows.total, cash_flows=flows, origins=origins, results=results)

@@ -17,8 +17,8 @@ from lastro.standard_formula.catastrophe.reinsurance import Programme
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario, Valued, value
 from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
+from tasks.demands import Demands
 from tasks.exposures import (
-    Demands,
     exposures,
     health_lines,
     programme,

@@ -1,4 +1,4 @@
-"""Shared by the catastrophe and lapse stages: exposures in one currency, and what must be given."""
+"""Rows of exposures and treaties: checked, and converted to the reporting currency."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -8,14 +8,13 @@ from typing import Any
 import polars as pl
 
 from lastro.dates import month_end
-from lastro.errors import Fault, InputError, suggest
+from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.catastrophe.reinsurance import Cover, Programme
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, ancestors
 from schemas.kinds import KINDS
 from tasks.inputs import Inputs
 from tasks.supplied import ledger
-from tasks.volumes import line_volumes
 
 _MOST_FAULTS = 20
 
@@ -118,52 +117,3 @@ def _placed(own: Cover, covers: Iterable[Cover]) -> float:
     level = own.retention * (1 + 1e-9)
     alike = (each for each in covers if (each.line, each.type) == (own.line, own.type))
     return sum(each.share for each in alike if each.retention <= level < each.retention + each.limit)
-
-
-class Demands:
-    """Collects the risks that a line carries but for which it has neither rows nor a declaration."""
-
-    def __init__(self, inputs: Inputs) -> None:
-        self._inputs = inputs
-        self._declared = inputs.settings.catastrophe.not_exposed
-        self._unmet: list[tuple[str, Fault]] = []
-        for line in self._declared:
-            if line not in inputs.settings.lines:
-                raise InputError(
-                    f'[catastrophe.not_exposed] names "{line}", which is not under [lines]. '
-                    f"{suggest(line, inputs.settings.lines)}"
-                )
-
-    def declared(self, line: str, *risks: str) -> bool:
-        return any(risk in self._declared.get(line, ()) for risk in risks)
-
-    def require(self, line: str, risk: str, kind: str, figure: str, wanted: str) -> None:
-        """Note that rows are absent. `wanted` describes them, as in `with scenario "fire"`."""
-        if not self.declared(line, risk):
-            cause = f'The line "{line}" is exposed to {risk.replace("_", " ")} risk but has no input for it.'
-            remedy = (
-                f'Either load rows of kind "{kind}"{wanted}, or declare {line} = ["{risk}"] under '
-                f'[catastrophe.not_exposed], or supply "{figure}" under [standard_formula.supplied].'
-            )
-            self._unmet.append((line, Fault(cause, remedy)))
-
-    def refuse_declared(self, frame: pl.DataFrame, risks: Iterable[str]) -> None:
-        """Stop at rows of a risk that their line is declared not to carry."""
-        names = tuple(risks)
-        if lines := [line for line in self._declared if self.declared(line, *names)]:
-            refuse(
-                self._inputs,
-                frame.filter(pl.col("line").is_in(lines)),
-                "line",
-                f'"{{}}" has this {names[0]} exposure but is declared to have none.',
-                "Remove the row, or its entry under [catastrophe.not_exposed].",
-            )
-
-    def settle(self) -> None:
-        """Stop with every unmet demand, but for those of lines that give no more cover."""
-        if not self._unmet:
-            return
-        volumes = line_volumes(self._inputs)
-        live = [f for line, f in self._unmet if volumes[line].unearned > 0 or volumes[line].next_gross > 0]
-        if live:
-            raise InputError(live)

@@ -9,7 +9,8 @@ from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.catastrophe.natural import sum_by
 from lastro.standard_formula.lapse import lapse_losses
 from lastro.standard_formula.nodes import LABELS
-from tasks.exposures import Demands, exposures, health_lines, reported, take_supplied
+from tasks.demands import Demands
+from tasks.exposures import exposures, health_lines, reported, take_supplied
 from tasks.inputs import Inputs
 
 _KIND = "lapse_exposures"

@@ -12,7 +12,8 @@ from lastro.standard_formula.catastrophe import natural, tables
 from lastro.standard_formula.catastrophe.scenarios import Group
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from schemas.kinds.exposures import PERILS
-from tasks.exposures import Demands, exposures, health_lines, refuse
+from tasks.demands import Demands
+from tasks.exposures import exposures, health_lines, refuse
 from tasks.inputs import Inputs
 
 NATURAL = "scr.nonlife.catastrophe.natural"

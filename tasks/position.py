@@ -14,10 +14,11 @@ from tasks.curves import Curves, fit_currency, fit_curves, join_curves
 from tasks.default_risk import DefaultRisk, default_risk
 from tasks.inputs import Inputs
 from tasks.lapse import Lapse, lapse_risk
+from tasks.line_reserve import LineReserve
 from tasks.market_risk import market_risk
 from tasks.portfolio import Portfolio, value_portfolio
 from tasks.provisions import value_provisions
-from tasks.reserving import LineReserve, line_triangles, reserve_line
+from tasks.reserving import line_triangles, reserve_line
 from tasks.risk_margin import basic_curves
 from tasks.runner import DirectRunner, Pending, Runner
 from tasks.solvency import solvency

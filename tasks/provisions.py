@@ -17,7 +17,7 @@ from lastro.standard_formula.tree import Tree
 from tasks.annuities import Annuities
 from tasks.curves import Curves
 from tasks.inputs import Inputs
-from tasks.reserving import LineReserve
+from tasks.line_reserve import LineReserve
 from tasks.supplied import ledger
 from tasks.volumes import LineVolumes, Row, line_volumes, programme
 

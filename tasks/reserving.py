@@ -2,14 +2,13 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
-from lastro.cashflows import CashFlows
 from lastro.dates import month_end
 from lastro.errors import InputError, MissingInputError
 from lastro.reserving import Inflation, Priors, Projection, Triangle, chain_ladder
@@ -18,26 +17,11 @@ from lastro.reserving.summary import summarise
 from lastro.results import Results, rows
 from schemas.settings.lines import LineSettings
 from tasks.inputs import Inputs
+from tasks.line_reserve import LineReserve
 from tasks.selections import selection_for, selections_table
 from tasks.triangles import LineData, line_data
 
 _GROWTH_WORTH_A_TAIL = 0.01
-
-
-@dataclass(frozen=True, slots=True, eq=False)
-class LineReserve:
-    """Only events up to the valuation date are reserved."""
-
-    line: str
-    triangle: Triangle  # paid
-    reserve: float
-    cash_flows: CashFlows
-    pattern: CashFlows  # the share of a new claim paid by time since its accident
-    loss_ratio: float | None  # the line's setting, or that of recent origins; None without premiums
-    origins: pl.DataFrame  # origin, start, complete, earned, paid, ultimate
-    results: Results
-    projection: Projection
-    counts: Triangle | None  # of payments
 
 
 def line_triangles(inputs: Inputs, line: str) -> LineData:
@@ -51,7 +35,7 @@ def reserve_line(inputs: Inputs, line: str, data: LineData | None = None) -> Lin
         reserve = _reserve(inputs, line, data or line_data(inputs, line))
     settings = inputs.settings.lines[line].reserving
     if settings.method == "bayes" and settings.model is not None:
-        from tasks.bayes import as_reserving_method
+        from tasks.bayes_reserve import as_reserving_method  # slow to import
 
         return as_reserving_method(inputs, reserve, settings.model)
     return reserve

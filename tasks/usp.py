@@ -5,20 +5,19 @@ from dataclasses import dataclass, field
 from functools import cached_property, partial
 from typing import get_args
 
-import polars as pl
-
 from lastro.errors import Fault, InputError
-from lastro.results import Results, rows
+from lastro.results import Results
 from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.premium_reserve import SpecificParameters as SegmentParameters
-from lastro.usp import AnnuityRises, PaidTriangle, Parameter, standard_value
+from lastro.usp import PaidTriangle, Parameter, standard_value
 from lastro.usp.data import Data
-from lastro.usp.parameter import TARGETS, Target
+from lastro.usp.parameter import Target
 from lastro.usp.reinsurance import Form
 from schemas.settings.usp import SegmentUspSettings
-from tasks.exposures import health_lines, known_lines, require_retentions
+from tasks.estimate import Estimate, not_estimable, subject
+from tasks.exposures import require_retentions
 from tasks.inputs import Inputs
-from tasks.reserving import LineReserve
+from tasks.line_reserve import LineReserve
 from tasks.usp_history import SegmentPast
 from tasks.volumes import line_volumes, programme
 
@@ -34,58 +33,6 @@ _FIELDS = {
 class SpecificParameters:
     approved: Mapping[str, SegmentParameters] = field(default_factory=dict)  # by segment
     results: Results = field(default_factory=Results)
-
-
-@dataclass(frozen=True, slots=True)
-class Estimate:
-    """One parameter that the settings ask for. Reserve risk has a candidate for each method that applies."""
-
-    segment: str
-    name: str  # as the settings call it
-    candidates: Mapping[str, Parameter]  # by the prefix of their figures
-    method: str | None = None  # the prefix of the candidate that the settings choose; else the highest
-    reason: str = ""
-    notes: tuple[str, ...] = ()
-
-    @property
-    def chosen(self) -> str:
-        """The prefix of the candidate that counts."""
-        return self.method or max(self.candidates, key=lambda prefix: self.candidates[prefix].value)
-
-    @property
-    def target(self) -> Target:
-        return next(iter(self.candidates.values())).target
-
-    @property
-    def figure(self) -> str:
-        return f"usp.{self.segment}.{self.name}.{TARGETS[self.target][0]}"
-
-    def results(self) -> Results:
-        results = Results(warnings=list(self.notes))
-        for prefix, parameter in self.candidates.items():
-            results.include(parameter.results().prefixed(prefix, subject=subject(prefix)))
-        if self.name == "reserve":
-            values = [f"{prefix}.sigma" for prefix in self.candidates]
-            results.add(
-                self.figure,
-                results[f"{self.method}.sigma"] if self.method else max(results[name] for name in values),
-                "rate",
-                label=TARGETS["reserve"][1],
-                formula="The method that the insurer has chosen"
-                if self.method
-                else "The higher of the methods",
-                article="220",
-                parents=values,
-                parameters={"reason": self.reason} if self.method else {},
-            )
-        return results
-
-
-def subject(prefix: str) -> str:
-    """A parameter's prefix in words, to open a warning."""
-    return "Specific parameter, " + ", ".join(
-        prefix.replace("_", " ").replace("method", "method ").split(".")[1:]
-    )
 
 
 def specific_parameters(inputs: Inputs, reserves: Mapping[str, LineReserve]) -> SpecificParameters:
@@ -127,7 +74,7 @@ class SegmentEstimator:
         try:
             return self._estimate(name, prefix)
         except InputError as error:
-            raise _about(prefix, error) from None
+            raise not_estimable(prefix, error) from None
 
     def _estimate(self, name: str, prefix: str) -> Estimate:
         past, settings, notes = self._past, self._settings, []
@@ -195,47 +142,3 @@ class SegmentEstimator:
                 premiums[line] = rate * (max(volumes.earned_net, volumes.next_net) + volumes.future_net)
         covered = [line for line in premiums if any(row["type"] in get_args(Form) for row in treaties[line])]
         return sum(share for line, share in proportions(premiums).items() if line in covered)
-
-
-def revision_estimate(inputs: Inputs, module: str) -> Estimate:
-    """The revision shock of "life" or "health" annuities, from their lists at 12-month steps."""
-    day, health, prefix = inputs.valuation_date, health_lines(inputs), f"usp.{module}.revision"
-    lines = [line for line in inputs.settings.lines if (line in health) == (module == "health")]
-    listed = known_lines(inputs, inputs.table("annuities")).filter(
-        pl.col("line").is_in(lines),
-        pl.col("date").dt.month() == day.month,
-        pl.col("date") == pl.col("date").dt.month_end(),
-    )
-    held = listed["line"].unique(maintain_order=True)
-    rates = {line: inputs.exchange_rate(inputs.settings.line_currency(line)) for line in held}
-    benefits = listed.select(
-        year=pl.col("date").dt.year().cast(pl.Int64),
-        id=pl.concat_str("line", "id", separator="."),
-        amount=pl.col("amount") * pl.col("line").replace_strict(rates, return_dtype=pl.Float64),
-    )
-    try:
-        standard = standard_value("revision", module, inputs.rules)
-        parameter = Parameter(
-            "revision",
-            module,
-            AnnuityRises.from_benefits(benefits),
-            standard,
-            [rows("annuities", line=lines)],
-        )
-    except InputError as error:
-        raise _about(prefix, error) from None
-    return Estimate(module, "revision", {prefix: parameter})
-
-
-def approved_revision(inputs: Inputs, module: str, results: Results) -> str | None:
-    """If a module's own revision shock is approved, add it to `results` and name its figure."""
-    wanted = inputs.settings.usp.revision if inputs.settings.usp else {}
-    if not any(name == module and settings.approved for name, settings in wanted.items()):
-        return None
-    estimate = revision_estimate(inputs, module)
-    results.include(estimate.results())
-    return estimate.figure
-
-
-def _about(prefix: str, error: InputError) -> InputError:
-    return InputError(Fault(f"{subject(prefix)}: cannot be estimated. {fault}") for fault in error.faults)

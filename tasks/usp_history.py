@@ -20,7 +20,7 @@ from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
 from tasks.exposures import cover
 from tasks.inputs import Inputs
-from tasks.reserving import LineReserve
+from tasks.line_reserve import LineReserve
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from lastro.results import Results
 from tasks.curves import Curves
 from tasks.inputs import Inputs
+from tasks.line_reserve import LineReserve
 from tasks.portfolio import Portfolio
 from tasks.provisions import Provisions
-from tasks.reserving import LineReserve
 
 OTHER_ASSETS = {
     "intangible_assets": "Intangible assets",

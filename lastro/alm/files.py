@@ -15,7 +15,7 @@ from lastro.cashflows import CashFlows
 from lastro.curves import Curve, Spots
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
-from lastro.io.curves import HIGHEST_RATE, LONGEST_YEARS, LOWEST_RATE
+from lastro.io.curve_columns import HIGHEST_RATE, LONGEST_YEARS, LOWEST_RATE
 
 DAYS_PER_YEAR = 365
 _FACE = 100.0

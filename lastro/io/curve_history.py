@@ -5,7 +5,8 @@ from pathlib import Path
 import polars as pl
 
 from lastro.io.columns import Column, ReadOptions, Table
-from lastro.io.curves import MATURITY, RATE, check_units, curve_rows
+from lastro.io.curve_columns import MATURITY, RATE
+from lastro.io.curves import check_units, curve_rows
 from lastro.io.formats import open_file
 from lastro.io.grid import Grid
 from lastro.io.headers import match_row

@@ -8,18 +8,15 @@ from pathlib import Path
 import polars as pl
 
 from lastro.io.columns import RATE_DIVISORS, Column, ReadOptions, Table
+from lastro.io.curve_columns import MATURITY, RATE, check_plausible
 from lastro.io.formats import locate, open_file
 from lastro.io.grid import EXACT, as_text
 from lastro.io.headers import adopt, find_header
-from lastro.io.reading import ROW, Reading
+from lastro.io.reading import Reading
 from lastro.io.rows import raw_blocks, typed_rows
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": 365.0}
 PAYMENTS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "continuous": 0}
-LONGEST_YEARS = 200
-LOWEST_RATE, HIGHEST_RATE = -0.05, 0.6  # beyond any curve that EIOPA has published
-MATURITY = Column("maturity", "number", aliases=("maturity years", "term", "tenor", "years", "prazo"))
-RATE = Column("rate", "rate", aliases=("spot", "spot rate", "spot annual", "zero rate", "yield", "taxa"))
 
 _TENOR = re.compile(
     r"(?i)(?:([0-9]+(?:\.[0-9]+)?) ?(y|a|m|w|d)(?:ears?|rs?|nos?|o|os|onths?|eses|eeks?|k|ays?)? ?)"
@@ -103,22 +100,3 @@ def curve_rows(
         )
     check_plausible(frame, reading)
     return frame.with_columns(annual(pl.col("rate"), compounding))
-
-
-def check_plausible(frame: pl.DataFrame, reading: Reading) -> None:
-    """Refuse maturities and rates that can only be in another unit."""
-    advice, rate = reading.options.advice, pl.col("rate")
-    for row in frame.filter(pl.col("maturity") > LONGEST_YEARS).head(1).iter_rows(named=True):
-        cause = f"A maturity of {row['maturity']:g} years is implausible."
-        reading.faults.append(
-            reading.fault(cause, advice("maturity_unit", "days", "months"), row[ROW], "maturity")
-        )
-    for row in frame.filter(~rate.is_between(LOWEST_RATE, HIGHEST_RATE)).head(1).iter_rows(named=True):
-        cause = f"A rate of {row['rate']:.1%} is implausible."
-        remedy = advice("rate_unit", "percent", "basis_points")
-        reading.faults.append(reading.fault(cause, remedy, row[ROW], "rate"))
-    highest = frame.select(rate.abs().max()).item() or 0.0
-    if 0.2 < highest <= HIGHEST_RATE:
-        reading.warn(f"Rates reach {highest:.1%}. Are they in percent? {advice('rate_unit', 'percent')}")
-    elif 0 < highest < 0.001:
-        reading.warn(f"No rate exceeds {highest:.3%}. Check the unit of the rates.")

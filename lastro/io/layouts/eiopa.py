@@ -11,7 +11,7 @@ import polars as pl
 
 from lastro.errors import suggest
 from lastro.io.columns import Column
-from lastro.io.curves import MATURITY, RATE, check_plausible
+from lastro.io.curve_columns import MATURITY, RATE, check_plausible
 from lastro.io.formats import locate, open_file
 from lastro.io.grid import EXACT, Grid
 from lastro.io.headers import adopt, find_header
