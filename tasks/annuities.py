@@ -16,8 +16,8 @@ from lastro.standard_formula.annuities import Annuitants, AnnuityFlows, project_
 from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.nodes import LABELS
 from tasks.curves import Curves
-from tasks.exposures import health_lines, known_lines, refuse, reported, take_supplied
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import health_lines, known_lines, refuse, reported, take_supplied
 from tasks.revision import approved_revision
 
 Module = Literal["health", "life"]

@@ -18,7 +18,8 @@ from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenari
 from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
 from tasks.demands import Demands
-from tasks.exposures import (
+from tasks.inputs import Inputs
+from tasks.inputs.exposures import (
     exposures,
     health_lines,
     programme,
@@ -27,7 +28,6 @@ from tasks.exposures import (
     require_retentions,
     take_supplied,
 )
-from tasks.inputs import Inputs
 from tasks.natural_catastrophe import NATURAL, NaturalPerils, annex_regions
 
 NONLIFE, HEALTH = "scr.nonlife.catastrophe", "scr.health.catastrophe"

@@ -16,8 +16,8 @@ from lastro.curves.smith_wilson import smith_wilson_with_va
 from lastro.errors import InputError, MissingInputError
 from lastro.results import Parameter, Results, Rows
 from lastro.standard_formula.rules import REVIEW_DAY
-from tasks.curve_inputs import LoadedCurve, curve_choice, last_business_day, load_curves
 from tasks.inputs import Inputs
+from tasks.inputs.curve_inputs import LoadedCurve, curve_choice, last_business_day, load_curves
 
 _SHOWN = np.array([0.25, 0.5, *range(1, 31), 35, 40, 45, 50, 60, 70, 80, 100, 120, 150])
 _REBUILD_GAP = 3e-4  # EIOPA's own curves come back within one basis point from their rounded rates

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import polars as pl
 
 from lastro.errors import Fault, InputError, suggest
-from tasks.exposures import refuse
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import refuse
 from tasks.volumes import line_volumes
 
 

@@ -10,8 +10,8 @@ from lastro.standard_formula.catastrophe.natural import sum_by
 from lastro.standard_formula.lapse import lapse_losses
 from lastro.standard_formula.nodes import LABELS
 from tasks.demands import Demands
-from tasks.exposures import exposures, health_lines, reported, take_supplied
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import exposures, health_lines, reported, take_supplied
 
 _KIND = "lapse_exposures"
 _MODULES = (

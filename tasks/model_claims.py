@@ -19,8 +19,8 @@ from lastro.simulation.reinsurance import Treaties
 from lastro.simulation.severity import Gamma, Lognormal, Pareto, Severity
 from lastro.simulation.severity_fit import FEWEST_CLAIMS, choose_severity, fit_severities, fits_table, limited
 from schemas.settings.model import LineModelSettings
-from tasks.exposures import exposures, known_lines, refuse
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import exposures, known_lines, refuse
 from tasks.line_reserve import LineReserve
 from tasks.model_markets import note
 

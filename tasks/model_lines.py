@@ -16,7 +16,7 @@ from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import VERTICES, map_cash_flows
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reinsurance import Treaties, treaties
-from tasks.exposures import cover, exposures, require_retentions
+from tasks.inputs.exposures import cover, exposures, require_retentions
 from tasks.model_claims import ClaimsFit, event_table
 from tasks.model_markets import Markets, note
 from tasks.provisions import LineProvisions

@@ -15,7 +15,7 @@ from lastro.simulation.model import Model
 from lastro.simulation.summary import TCE_LEVEL, VAR_LEVEL
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import CrisisSettings
-from tasks.exposures import health_lines
+from tasks.inputs.exposures import health_lines
 from tasks.portfolio import total
 from tasks.position import Position
 

@@ -13,8 +13,8 @@ from lastro.standard_formula.catastrophe.scenarios import Group
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from schemas.kinds.exposures import PERILS
 from tasks.demands import Demands
-from tasks.exposures import exposures, health_lines, refuse
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import exposures, health_lines, refuse
 
 NATURAL = "scr.nonlife.catastrophe.natural"
 _KIND = "natural_exposures"

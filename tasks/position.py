@@ -9,10 +9,10 @@ from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
 from tasks.annuities import Annuities, value_annuities
 from tasks.catastrophe import Catastrophe, catastrophe_risk
-from tasks.curve_inputs import load_curves
 from tasks.curves import Curves, fit_currency, fit_curves, join_curves
 from tasks.default_risk import DefaultRisk, default_risk
 from tasks.inputs import Inputs
+from tasks.inputs.curve_inputs import load_curves
 from tasks.lapse import Lapse, lapse_risk
 from tasks.line_reserve import LineReserve
 from tasks.market_risk import market_risk

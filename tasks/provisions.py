@@ -17,8 +17,8 @@ from lastro.standard_formula.tree import Tree
 from tasks.annuities import Annuities
 from tasks.curves import Curves
 from tasks.inputs import Inputs
+from tasks.inputs.supplied import ledger
 from tasks.line_reserve import LineReserve
-from tasks.supplied import ledger
 from tasks.volumes import LineVolumes, Row, line_volumes, programme
 
 # On annual policies written evenly, the cover that remains lies on average a third of a year ahead.

@@ -6,8 +6,8 @@ from lastro.errors import InputError
 from lastro.results import Results, rows
 from lastro.usp import AnnuityRises, Parameter, standard_value
 from tasks.estimate import Estimate, not_estimable
-from tasks.exposures import health_lines, known_lines
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import health_lines, known_lines
 
 
 def revision_estimate(inputs: Inputs, module: str) -> Estimate:

@@ -20,8 +20,8 @@ from lastro.standard_formula.capital import (
 from tasks.annuities import value_annuities
 from tasks.curves import Curves
 from tasks.default_risk import DefaultRisk, default_risk
+from tasks.inputs.supplied import ledger
 from tasks.line_allocation import ANNUITY_NODES, split_by_line
-from tasks.supplied import ledger
 from tasks.underwriting_risk import Hazards, Underwriting, aggregated, underwriting_risk
 from tasks.valuation import Valuation
 

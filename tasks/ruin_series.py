@@ -17,8 +17,8 @@ from lastro.ruin import History
 from lastro.ruin.study import FEWEST_MONTHS
 from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
-from tasks.exposures import cover, exposures, require_retentions
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import cover, exposures, require_retentions
 from tasks.valuation import Valuation
 
 

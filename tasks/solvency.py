@@ -15,9 +15,9 @@ from lastro.standard_formula.nodes import SEGMENTS
 from lastro.standard_formula.tree import Tree
 from tasks.balance_sheet import NET_TAX, record_balance_sheet, record_provisions, require_positions
 from tasks.default_risk import DefaultRisk
+from tasks.inputs.supplied import ledger
 from tasks.line_allocation import allocate_to_lines
 from tasks.risk_margin import operational, risk_margin
-from tasks.supplied import ledger
 from tasks.underwriting_risk import Hazards, Underwriting
 from tasks.valuation import Valuation, booked_totals
 

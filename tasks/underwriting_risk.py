@@ -22,9 +22,9 @@ from lastro.standard_formula.premium_reserve import (
 from lastro.standard_formula.tree import Tree
 from tasks.catastrophe import Catastrophe
 from tasks.inputs import Inputs
+from tasks.inputs.supplied import ledger
 from tasks.lapse import Lapse
 from tasks.provisions import LineProvisions, volume_sources
-from tasks.supplied import ledger
 from tasks.valuation import Valuation
 from tasks.volumes import ceded_premium
 

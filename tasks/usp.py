@@ -15,8 +15,8 @@ from lastro.usp.parameter import Target
 from lastro.usp.reinsurance import Form
 from schemas.settings.usp import SegmentUspSettings
 from tasks.estimate import Estimate, not_estimable, subject
-from tasks.exposures import require_retentions
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import require_retentions
 from tasks.line_reserve import LineReserve
 from tasks.usp_history import SegmentPast
 from tasks.volumes import line_volumes, programme

@@ -18,8 +18,8 @@ from lastro.standard_formula.catastrophe.reinsurance import Cover
 from lastro.usp.history import History, past_reserves
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
-from tasks.exposures import cover
 from tasks.inputs import Inputs
+from tasks.inputs.exposures import cover
 from tasks.line_reserve import LineReserve
 
 

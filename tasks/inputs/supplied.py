@@ -1,7 +1,7 @@
 """The amounts that a project supplies in place of calculations."""
 
 from lastro.standard_formula.tree import Tree
-from tasks.inputs import Inputs
+from tasks.inputs.inputs import Inputs
 
 
 def ledger(inputs: Inputs) -> Tree:

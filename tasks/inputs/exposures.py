@@ -13,8 +13,8 @@ from lastro.results import Results
 from lastro.standard_formula.catastrophe.reinsurance import Cover, Programme
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, ancestors
 from schemas.kinds import KINDS
-from tasks.inputs import Inputs
-from tasks.supplied import ledger
+from tasks.inputs.inputs import Inputs
+from tasks.inputs.supplied import ledger
 
 _MOST_FAULTS = 20
 

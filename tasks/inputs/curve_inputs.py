@@ -11,7 +11,7 @@ from lastro.errors import Fault, InputError, MissingInputError
 from lastro.results import Rows, rows
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.curves import CurrencyCurve, CurveParameters
-from tasks.inputs import Inputs
+from tasks.inputs.inputs import Inputs
 
 
 @dataclass(frozen=True, slots=True)
