@@ -27,7 +27,7 @@ from lastro.simulation import Counts, Lognormal, compound
 from lastro.streams import stream
 from tasks import model
 from tasks.position import calculate
-from tasks.runner import Plan
+from tasks.running.runner import Plan
 from tests.builders import example_inputs
 
 DAY = date(2026, 6, 30)

@@ -144,7 +144,7 @@ def wait_until_recorded() -> None:
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
-    from tasks.prefect_runner import ENDED
+    from tasks.running.prefect_runner import ENDED
 
     APILogWorker.drain_all(timeout=_RECORD_SECONDS)
     EventsWorker.drain_all(timeout=_RECORD_SECONDS)

@@ -4,8 +4,8 @@ from prefect import flow
 
 from schemas.project import load_project
 from tasks.graph import load_sources
-from tasks.prefect_runner import PrefectRunner
 from tasks.request import worker_count
+from tasks.running.prefect_runner import PrefectRunner
 
 
 @flow(name="ingest", flow_run_name="ingest", persist_result=False)

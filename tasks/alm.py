@@ -24,7 +24,7 @@ from schemas.settings.alm import AlmSettings, ScenarioSettings
 from tasks.curves import curve_history
 from tasks.portfolio import price_positions, total
 from tasks.position import Position, revalue
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 from tasks.valuation import Valuation
 
 

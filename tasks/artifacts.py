@@ -8,7 +8,7 @@ from prefect.artifacts import create_markdown_artifact
 
 from lastro.results import POSITION, Results, show
 from tasks.inputs import Inputs
-from tasks.runner import Pending, Runner
+from tasks.running.runner import Pending, Runner
 from tasks.validate import Validation
 from warehouse import Run
 

@@ -19,7 +19,7 @@ from tasks.bayes_reserve import claim_sources, run_off_of
 from tasks.curves import curve_history
 from tasks.line_reserve import LineReserve
 from tasks.position import Position
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 from tasks.valuation import Valuation
 
 _SUBJECT = "Bayesian provisions"

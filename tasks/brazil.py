@@ -15,7 +15,7 @@ from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Results, rows
 from schemas.settings.brazil import BrazilSettings
 from tasks.inputs import Inputs
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 
 if TYPE_CHECKING:
     from tasks.position import Position, Valuation

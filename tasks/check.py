@@ -11,7 +11,7 @@ from schemas.project import Project
 from tasks.graph import accept, load_sources, plan_studies
 from tasks.position import build_position
 from tasks.request import Request
-from tasks.runner import CheckingRunner, merge_errors
+from tasks.running.runner import CheckingRunner, merge_errors
 from tasks.validate import build_validation
 
 log = logging.getLogger("lastro")

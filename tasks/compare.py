@@ -13,7 +13,7 @@ from schemas.snapshot import PROVENANCE
 from tasks.bridge import bridge, same_rows
 from tasks.graph import build_results
 from tasks.inputs import Inputs
-from tasks.runner import DirectRunner, Pending
+from tasks.running.runner import DirectRunner, Pending
 from tasks.snapshot import rebuild_snapshot
 from tasks.validate import validate
 from warehouse import Run, Warehouse

@@ -10,7 +10,7 @@ from tasks import reserve_ranges
 from tasks.ingest import SourceLoads, ingest_source
 from tasks.inputs import Inputs
 from tasks.position import Position, Valuation, build_position
-from tasks.runner import Pending, Plan, Runner
+from tasks.running.runner import Pending, Plan, Runner
 from tasks.templates import fill_templates
 from tasks.validate import Validation
 

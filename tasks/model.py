@@ -15,7 +15,7 @@ from tasks.model_calibration import Calibration, calibrate
 from tasks.model_review import compare_with_formula, crisis_figures, judge_capital, list_unmodelled
 from tasks.model_stresses import stress_table
 from tasks.position import Position
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 from tasks.valuation import Valuation
 
 _FEW_SCENARIOS = 10_000

@@ -20,7 +20,7 @@ from tasks.portfolio import Portfolio, value_portfolio
 from tasks.provisions import value_provisions
 from tasks.reserving import line_triangles, reserve_line
 from tasks.risk_margin import basic_curves
-from tasks.runner import DirectRunner, Pending, Runner
+from tasks.running.runner import DirectRunner, Pending, Runner
 from tasks.solvency import solvency
 from tasks.underwriting_risk import Hazards, Underwriting, underwriting_risk
 from tasks.usp import specific_parameters

@@ -8,7 +8,7 @@ from lastro.reserving.analysis import Extras, add_models, add_re_reserving
 from lastro.results import Results
 from schemas.settings import Settings
 from tasks.position import Position
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 from tasks.valuation import Valuation
 
 

@@ -16,7 +16,7 @@ from schemas.settings.usp import UspSettings
 from tasks.estimate import Estimate, subject
 from tasks.position import Position
 from tasks.revision import revision_estimate
-from tasks.runner import Job, Plan
+from tasks.running.runner import Job, Plan
 from tasks.usp import SegmentEstimator
 from tasks.usp_capital import compare_capital
 from tasks.valuation import Valuation

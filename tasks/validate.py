@@ -16,7 +16,7 @@ from tasks.checks.measure import Measure
 from tasks.checks.premiums import measure_premiums, monthly_premiums
 from tasks.checks.repeats import measure_repeats
 from tasks.inputs import Inputs
-from tasks.runner import DirectRunner, Pending, Runner
+from tasks.running.runner import DirectRunner, Pending, Runner
 
 _OUTCOME = {
     "check": pl.String,

@@ -7,7 +7,7 @@ from schemas.project import load_project
 from tasks.graph import build_results, load_sources
 from tasks.publish import publish
 from tasks.request import Request
-from tasks.runner import DirectRunner, Pending
+from tasks.running.runner import DirectRunner, Pending
 from tasks.validate import Validation, validate
 
 

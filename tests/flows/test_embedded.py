@@ -15,8 +15,8 @@ from flows.embedded import orchestrator
 with orchestrator(Path(sys.argv[1])):
     from prefect import flow
 
-    from tasks.prefect_runner import PrefectRunner
-    from tasks.runner import Job, Plan
+    from tasks.running.prefect_runner import PrefectRunner
+    from tasks.running.runner import Job, Plan
 
     @flow
     def many():

@@ -22,7 +22,7 @@ from flows.close import close
 from flows.embedded import free_port, wait_until_recorded
 from flows.serve import permitted_host
 from lastro.errors import InputError
-from tasks.prefect_runner import ENDED
+from tasks.running.prefect_runner import ENDED
 from tests.flows.commands import alive, until, whole_runs
 from tests.small_project import edit, write_small_project
 

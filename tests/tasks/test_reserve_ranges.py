@@ -7,7 +7,7 @@ from lastro.results import Results
 from tasks import reserve_ranges
 from tasks.graph import plan_studies
 from tasks.position import calculate
-from tasks.runner import DirectRunner, Pending
+from tasks.running.runner import DirectRunner, Pending
 from tests.builders import example_inputs
 
 DAY = date(2026, 6, 30)

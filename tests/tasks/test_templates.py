@@ -10,7 +10,7 @@ from lastro.results import Results
 from schemas.kinds.assets import ASSET_CLASSES, BALANCE_SHEET_ITEMS, DEBT_CLASSES
 from tasks.graph import build_results
 from tasks.position import calculate
-from tasks.runner import DirectRunner, Pending
+from tasks.running.runner import DirectRunner, Pending
 from tasks.templates import fill_templates
 from tasks.validate import Validation
 from tests.builders import example_inputs

@@ -16,8 +16,8 @@ from prefect.futures import PrefectFuture
 from prefect.task_runners import TaskRunner, ThreadPoolTaskRunner
 
 from lastro.errors import InputError, LastroError
-from tasks import cluster
-from tasks.runner import Job, Pending, Plan, merge_errors
+from tasks.running import cluster
+from tasks.running.runner import Job, Pending, Plan, merge_errors
 
 T = TypeVar("T")
 log = logging.getLogger("lastro")
