@@ -59,11 +59,11 @@ def run_lastro(folder: Path) -> dict[str, float]:
     import schemas.rows  # noqa: F401
     from lastro.standard_formula.rules import Rules
     from schemas.project import load_project
-    from tasks.ingest import ingest_source
     from tasks.inputs import Inputs
-    from tasks.snapshot import take_snapshot
+    from tasks.intake.ingest import ingest_source
+    from tasks.intake.snapshot import take_snapshot
+    from tasks.intake.validate import validate
     from tasks.triangles import line_data
-    from tasks.validate import validate
 
     marks = [time.perf_counter()]
     project = load_project(folder)

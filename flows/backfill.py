@@ -16,7 +16,7 @@ from lastro.dates import quarter_ends
 from lastro.errors import InputError, LastroError
 from schemas.project import Project, load_project
 from tasks.inputs import Inputs
-from tasks.request import Request
+from tasks.intake.request import Request
 from warehouse import Run
 
 log = logging.getLogger("lastro")

@@ -17,12 +17,12 @@ from schemas.project import Project, load_project
 from tasks.artifacts import show_published
 from tasks.graph import build_results, load_sources
 from tasks.inputs import Inputs
+from tasks.intake.request import Request, worker_count
+from tasks.intake.validate import Validation, build_validation
 from tasks.publish import fingerprint, publish, record_failure
 from tasks.report import write_report
-from tasks.request import Request, worker_count
 from tasks.running.prefect_runner import PrefectRunner
 from tasks.running.runner import Pending
-from tasks.validate import Validation, build_validation
 from warehouse import Run, Warehouse
 
 log = logging.getLogger("lastro")

@@ -18,7 +18,7 @@ from flows.schedule import next_attempt, valuation_date
 from flows.webhook import post
 from lastro.errors import LastroError, MissingInputError
 from schemas.project import load_project
-from tasks.request import Request
+from tasks.intake.request import Request
 
 
 def announce(flow: Flow[..., Any], flow_run: FlowRun, state: State[Any]) -> None:

@@ -4,7 +4,7 @@ from prefect import flow
 
 from schemas.project import load_project
 from tasks.graph import load_sources
-from tasks.request import worker_count
+from tasks.intake.request import worker_count
 from tasks.running.prefect_runner import PrefectRunner
 
 

@@ -2,7 +2,7 @@
 
 import flows.close  # noqa: F401
 import lastro.report.charts  # noqa: F401
-import tasks.reading  # noqa: F401
+import tasks.intake.reading  # noqa: F401
 from schemas.checks.suite import preload
 
 preload()

@@ -8,8 +8,8 @@ from prefect.artifacts import create_markdown_artifact
 
 from lastro.results import POSITION, Results, show
 from tasks.inputs import Inputs
+from tasks.intake.validate import Validation
 from tasks.running.runner import Pending, Runner
-from tasks.validate import Validation
 from warehouse import Run
 
 _MOST_ROWS = 300

@@ -9,10 +9,10 @@ from lastro.errors import InputError
 from lastro.results import Results
 from schemas.project import Project
 from tasks.graph import accept, load_sources, plan_studies
+from tasks.intake.request import Request
+from tasks.intake.validate import build_validation
 from tasks.position import build_position
-from tasks.request import Request
 from tasks.running.runner import CheckingRunner, merge_errors
-from tasks.validate import build_validation
 
 log = logging.getLogger("lastro")
 

@@ -13,9 +13,9 @@ from schemas.snapshot import PROVENANCE
 from tasks.bridge import bridge, same_rows
 from tasks.graph import build_results
 from tasks.inputs import Inputs
+from tasks.intake.snapshot import rebuild_snapshot
+from tasks.intake.validate import validate
 from tasks.running.runner import DirectRunner, Pending
-from tasks.snapshot import rebuild_snapshot
-from tasks.validate import validate
 from warehouse import Run, Warehouse
 from warehouse.snapshots import hash_inputs
 from warehouse.software import code_hash, package_versions

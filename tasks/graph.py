@@ -7,12 +7,12 @@ from lastro.results import Results
 from schemas.project import Project
 from schemas.settings import Settings
 from tasks import reserve_ranges
-from tasks.ingest import SourceLoads, ingest_source
 from tasks.inputs import Inputs
+from tasks.intake.ingest import SourceLoads, ingest_source
+from tasks.intake.validate import Validation
 from tasks.position import Position, Valuation, build_position
 from tasks.running.runner import Pending, Plan, Runner
 from tasks.templates import fill_templates
-from tasks.validate import Validation
 
 # The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
 STUDIES = {

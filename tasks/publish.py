@@ -19,7 +19,7 @@ from warehouse.software import code_hash, package_versions
 
 if TYPE_CHECKING:
     from tasks.inputs import Inputs
-    from tasks.validate import Validation
+    from tasks.intake.validate import Validation
 
 # Where and when a close runs changes no result, and sources act only through the rows that they gave.
 _WITHOUT_EFFECT = {"execution", "schedule", "sources"}

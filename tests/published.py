@@ -5,10 +5,10 @@ from datetime import date
 from lastro.results import Results
 from schemas.project import load_project
 from tasks.graph import build_results, load_sources
+from tasks.intake.request import Request
+from tasks.intake.validate import Validation, validate
 from tasks.publish import publish
-from tasks.request import Request
 from tasks.running.runner import DirectRunner, Pending
-from tasks.validate import Validation, validate
 
 
 def publish_close(folder, day=date(2025, 12, 31), *, checked=False, **asked):

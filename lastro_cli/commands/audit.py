@@ -73,7 +73,7 @@ def withdraw(
 ) -> None:
     """Stop counting loads whose files are gone or overwritten. Published runs stay as they are."""
     from schemas.project import load_project
-    from tasks.ingest import withdraw_loads
+    from tasks.intake.ingest import withdraw_loads
 
     for load in withdraw_loads(load_project(project), loads, reason):
         print(f"Withdrew load {load.load_id} ({load.file}).")

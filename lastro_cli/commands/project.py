@@ -56,7 +56,7 @@ def check(
     opened = load_project(project)
     with progress():
         from tasks.check import check_project
-        from tasks.request import Request
+        from tasks.intake.request import Request
 
         results, error = check_project(opened, Request(day, rules))
     if as_json:

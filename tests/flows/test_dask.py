@@ -12,10 +12,10 @@ from flows.embedded import free_port
 from lastro.errors import LastroError
 from lastro.results import Results
 from tasks.graph import STUDIES, build_results
+from tasks.intake.validate import Validation
 from tasks.running import cluster
 from tasks.running.prefect_runner import ENDED, PrefectRunner
 from tasks.running.runner import Pending
-from tasks.validate import Validation
 from tests.builders import example_inputs
 from tests.flows.commands import until, whole_runs
 

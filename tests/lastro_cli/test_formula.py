@@ -6,7 +6,7 @@ import pytest
 
 from lastro.errors import InputError
 from schemas.settings import Settings
-from tasks.reading import read_source
+from tasks.intake.reading import read_source
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "standard_formula"
 # Market risk is 5,000 and non-life 13,000, since the parts of each are uncorrelated.

@@ -9,10 +9,10 @@ from lastro.report.qrt.layout import labels, row_code
 from lastro.results import Results
 from schemas.kinds.assets import ASSET_CLASSES, BALANCE_SHEET_ITEMS, DEBT_CLASSES
 from tasks.graph import build_results
+from tasks.intake.validate import Validation
 from tasks.position import calculate
 from tasks.running.runner import DirectRunner, Pending
 from tasks.templates import fill_templates
-from tasks.validate import Validation
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (
     CLAIMS,

@@ -13,8 +13,8 @@ from lastro.errors import LastroError
 from lastro.standard_formula.rules import Rules
 from schemas.project import load_project
 from tasks.inputs import Inputs
+from tasks.intake.snapshot import take_snapshot
 from tasks.publish import publish, record_failure
-from tasks.snapshot import take_snapshot
 from tests.warehouse.projects import Q4, calculate
 
 if __name__ == "__main__":

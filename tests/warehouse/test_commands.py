@@ -10,8 +10,8 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.results import Results
+from tasks.intake.snapshot import rebuild_snapshot
 from tasks.publish import publish, record_failure
-from tasks.snapshot import rebuild_snapshot
 from tests.warehouse.projects import Q3, Q4, assets
 from warehouse import Warehouse
 from warehouse.query import run_query

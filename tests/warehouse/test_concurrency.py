@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from lastro.errors import LastroError
-from tasks.ingest import ingest_source
+from tasks.intake.ingest import ingest_source
 from tests.warehouse.projects import Q4, Folder, assets
 from warehouse import log
 from warehouse.verification import verify

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from tasks.compare import stored_inputs
-from tasks.snapshot import rebuild_snapshot
+from tasks.intake.snapshot import rebuild_snapshot
 from warehouse import Warehouse, database
 from warehouse.snapshots import hash_inputs
 

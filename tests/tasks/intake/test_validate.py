@@ -9,7 +9,7 @@ import pytest
 from lastro.errors import InputError, MissingInputError
 from schemas.checks.catalogue import CHECKS
 from schemas.snapshot import Load
-from tasks.validate import validate
+from tasks.intake.validate import validate
 from tests.builders import example_inputs, make_inputs
 
 DAY, BEFORE = date(2018, 6, 30), date(2018, 3, 31)

@@ -6,7 +6,7 @@ import pytest
 from lastro.errors import InputError, MissingInputError
 from lastro.io.columns import Column
 from schemas.kinds import KINDS
-from tasks.ingest import withdraw_loads
+from tasks.intake.ingest import withdraw_loads
 from tests.warehouse.projects import Q1, Q2, Q3, Q4, Folder, assets, claims
 from warehouse.verification import verify
 
@@ -17,7 +17,7 @@ def test_the_same_bytes_are_loaded_once_and_not_read_again(tmp_path, monkeypatch
     folder = Folder(tmp_path)
     (load,) = folder.ingest(assets=assets((Q4, "a", 1)))
     head = folder.warehouse.head()
-    monkeypatch.setattr("tasks.ingest.read_as_loaded", None)
+    monkeypatch.setattr("tasks.intake.ingest.read_as_loaded", None)
     assert folder.ingest(assets=assets((Q4, "a", 1))) == []
     assert folder.warehouse.head() == head
     assert folder.warehouse.archive.path(load.sha256).read_bytes() == (tmp_path / "assets.csv").read_bytes()
@@ -204,7 +204,7 @@ def test_broken_files_list_all_their_faults_and_nothing_is_stored(tmp_path):
 
 
 def test_a_file_that_changes_while_it_is_read_is_not_loaded(tmp_path, monkeypatch):
-    from tasks.ingest import read_as_loaded
+    from tasks.intake.ingest import read_as_loaded
 
     def read_then_grow(*arguments):
         table = read_as_loaded(*arguments)
@@ -212,7 +212,7 @@ def test_a_file_that_changes_while_it_is_read_is_not_loaded(tmp_path, monkeypatc
         return table
 
     folder = Folder(tmp_path)
-    monkeypatch.setattr("tasks.ingest.read_as_loaded", read_then_grow)
+    monkeypatch.setattr("tasks.intake.ingest.read_as_loaded", read_then_grow)
     with pytest.raises(MissingInputError, match="changed while it was read"):
         folder.ingest(assets=assets((Q4, "a", 1)))
     assert folder.warehouse.head().entry == 0

@@ -12,7 +12,7 @@ import polars as pl
 from lastro.errors import InputError, MissingInputError
 from schemas.project import Project
 from schemas.snapshot import Snapshot, frame_schema
-from tasks.ingest import read_as_loaded, source_kinds
+from tasks.intake.ingest import read_as_loaded, source_kinds
 from warehouse import Run, Warehouse, loads, log, rows
 from warehouse.snapshots import assemble
 from warehouse.supersession import Holding

@@ -96,7 +96,7 @@ def find_files(project: Project, source: str) -> dict[str, Path]:
 
 def read_as_loaded(path: Path, shown_as: str, source: str, settings: str) -> "Table":
     """Read a file under the settings kept with its load. The reader sees no others."""
-    from tasks.reading import read_source
+    from tasks.intake.reading import read_source
 
     tree = {"entity": {"name": ""}, "sources": {source: {**from_json(settings), "path": shown_as}}}
     return read_source(path, shown_as, source, Settings.model_validate(tree))

@@ -1,7 +1,7 @@
 """Reading a file as a source."""
 
 from schemas.settings import Settings
-from tasks.reading import read_source
+from tasks.intake.reading import read_source
 
 
 def read(path, kind, **source):

@@ -9,9 +9,9 @@ from lastro.errors import Fault, listed, suggest
 from lastro.io.reading import quoted
 from lastro.io.words import fold
 from schemas.kinds import KINDS
-from tasks.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month
-from tasks.checks.premiums import Monthly, yearly_premium
 from tasks.inputs import Inputs
+from tasks.intake.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month
+from tasks.intake.checks.premiums import Monthly, yearly_premium
 
 
 def measure_presence(inputs: Inputs) -> Iterator[Measure]:

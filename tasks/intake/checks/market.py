@@ -8,9 +8,9 @@ import polars as pl
 
 from lastro.errors import Fault, MissingInputError
 from schemas.kinds import KINDS
-from tasks.checks.measure import Measure, factor, files_of
 from tasks.inputs import Inputs
 from tasks.inputs.curve_inputs import load_curves
+from tasks.intake.checks.measure import Measure, factor, files_of
 
 _QUARTER = timedelta(85)  # to a date that is at least about a quarter earlier
 _YEAR = timedelta(370)

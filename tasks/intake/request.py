@@ -9,7 +9,7 @@ from lastro.threads import core_count
 from schemas.project import Project, merge, validate_settings
 from schemas.settings import Settings
 from tasks.inputs import Inputs
-from tasks.snapshot import take_snapshot
+from tasks.intake.snapshot import take_snapshot
 
 
 @dataclass(frozen=True, slots=True)

@@ -9,13 +9,13 @@ from lastro.errors import Fault, InputError, MissingInputError
 from lastro.results import Results
 from schemas.checks.catalogue import CHECKS
 from schemas.checks.suite import out_of_range
-from tasks.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
-from tasks.checks.claims import daily_claims, line_payments, measure_claims
-from tasks.checks.market import exchange_rates, measure_market
-from tasks.checks.measure import Measure
-from tasks.checks.premiums import measure_premiums, monthly_premiums
-from tasks.checks.repeats import measure_repeats
 from tasks.inputs import Inputs
+from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
+from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims
+from tasks.intake.checks.market import exchange_rates, measure_market
+from tasks.intake.checks.measure import Measure
+from tasks.intake.checks.premiums import measure_premiums, monthly_premiums
+from tasks.intake.checks.repeats import measure_repeats
 from tasks.running.runner import DirectRunner, Pending, Runner
 
 _OUTCOME = {

@@ -7,8 +7,9 @@ from itertools import pairwise
 import polars as pl
 
 from lastro.errors import Fault
-from tasks.checks.claims import Payments, unit_breaks
-from tasks.checks.measure import (
+from tasks.inputs import Inputs
+from tasks.intake.checks.claims import Payments, unit_breaks
+from tasks.intake.checks.measure import (
     MONTH,
     UNITS_REMEDY,
     Measure,
@@ -18,7 +19,6 @@ from tasks.checks.measure import (
     month_names,
     this_month,
 )
-from tasks.inputs import Inputs
 
 Monthly = dict[int, float]
 

@@ -6,7 +6,7 @@ from polars.testing import assert_frame_equal
 
 from lastro.errors import InputError, LastroError
 from schemas.snapshot import frame_schema
-from tasks.snapshot import rebuild_snapshot
+from tasks.intake.snapshot import rebuild_snapshot
 from tests.warehouse.projects import Q1, Q2, Q3, Q4, Folder, assets, claims
 
 

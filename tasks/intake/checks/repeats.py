@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 import polars as pl
 
-from tasks.checks.measure import MONTH, Measure, month_name
 from tasks.inputs import Inputs
+from tasks.intake.checks.measure import MONTH, Measure, month_name
 
 _TRANSACTION = ("line", "claim_id", "accident_date", "date", "paid", "case_change")
 

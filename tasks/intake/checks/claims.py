@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from lastro.errors import Fault
-from tasks.checks.measure import (
+from tasks.inputs import Inputs
+from tasks.intake.checks.measure import (
     MONTH,
     UNITS_REMEDY,
     Measure,
@@ -19,7 +20,6 @@ from tasks.checks.measure import (
     month_names,
     this_month,
 )
-from tasks.inputs import Inputs
 
 _BUSY = 20  # transactions a month, at which an empty month cannot be chance
 

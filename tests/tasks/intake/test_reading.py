@@ -10,7 +10,7 @@ from lastro.errors import InputError
 from schemas.kinds import KINDS
 from schemas.snapshot import frame_schema
 from tests.builders import example_inputs
-from tests.tasks.sources import read
+from tests.tasks.intake.sources import read
 
 
 @pytest.fixture

@@ -10,7 +10,7 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.io import ReadOptions, read_curve, read_triangle_cells
-from tests.tasks.sources import read
+from tests.tasks.intake.sources import read
 
 
 @pytest.fixture(scope="module")

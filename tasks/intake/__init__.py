@@ -1,0 +1,1 @@
+"""From files to checked inputs: read, load, take the snapshot, validate."""
