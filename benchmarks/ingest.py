@@ -63,7 +63,7 @@ def run_lastro(folder: Path) -> dict[str, float]:
     from tasks.intake.ingest import ingest_source
     from tasks.intake.snapshot import take_snapshot
     from tasks.intake.validate import validate
-    from tasks.triangles import line_data
+    from tasks.valuation.triangles import line_data
 
     marks = [time.perf_counter()]
     project = load_project(folder)

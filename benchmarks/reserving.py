@@ -126,7 +126,7 @@ def _clrd() -> list[Row]:
 
 
 def _transactions() -> Row:
-    from tasks.reserving import reserve_line
+    from tasks.valuation.reserving import reserve_line
     from tests.builders import make_inputs
 
     count, lines, generator = 10_000_000, list("abcde"), np.random.default_rng(1)

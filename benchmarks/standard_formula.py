@@ -17,8 +17,8 @@ import polars as pl
 from benchmarks.harness import Row, best_of, report, run_process
 from lastro.streams import stream
 from tasks.market_risk import market_risk
-from tasks.portfolio import value_portfolio
 from tasks.position import calculate
+from tasks.valuation.portfolio import value_portfolio
 from tests.builders import example_inputs, frame
 
 DAY = date(2025, 12, 31)

@@ -11,7 +11,7 @@ from lastro.standard_formula.capital import net_deferred_tax
 from lastro.standard_formula.tree import Tree
 from schemas.kinds.assets import ASSET_CLASSES
 from tasks.risk_margin import RiskMargin
-from tasks.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation
+from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation
 
 BEFORE_TAX = "balance_sheet.excess_before_deferred_tax"
 NET_TAX = "balance_sheet.net_deferred_tax_liabilities"

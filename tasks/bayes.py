@@ -15,12 +15,12 @@ from lastro.bayes.term_structure import CurveFit, combine_curves, run_curve_chai
 from lastro.errors import InputError, suggest
 from lastro.results import Results, rows
 from schemas.settings.bayes import BayesSettings
-from tasks.bayes_reserve import claim_sources, run_off_of
-from tasks.curves import curve_history
-from tasks.line_reserve import LineReserve
 from tasks.position import Position
 from tasks.running.runner import Job, Plan
-from tasks.valuation import Valuation
+from tasks.valuation.bayes_reserve import claim_sources, run_off_of
+from tasks.valuation.curves import curve_history
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.valuation import Valuation
 
 _SUBJECT = "Bayesian provisions"
 

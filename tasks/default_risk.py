@@ -14,10 +14,10 @@ from lastro.standard_formula.rules import Rules
 from lastro.standard_formula.tree import Tree
 from tasks.inputs.supplied import ledger
 from tasks.market_risk import in_default_module
-from tasks.portfolio import total
 from tasks.underwriting_risk import Underwriting
-from tasks.valuation import Valuation, booked_totals
-from tasks.volumes import Row
+from tasks.valuation.portfolio import total
+from tasks.valuation.valuation import Valuation, booked_totals
+from tasks.valuation.volumes import Row
 
 _EXPOSURE = {"counterparty": pl.String, "kind": pl.String} | dict.fromkeys(
     ("exposure", "mitigation", "loss_given_default", "default_probability"), pl.Float64

@@ -7,7 +7,7 @@ import polars as pl
 from lastro.errors import Fault, InputError, suggest
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import refuse
-from tasks.volumes import line_volumes
+from tasks.valuation.volumes import line_volumes
 
 
 class Demands:

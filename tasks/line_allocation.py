@@ -9,7 +9,7 @@ from lastro.results import Results
 from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.premium_reserve import module_of
 from tasks.underwriting_risk import Underwriting
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 ANNUITY_NODES = ("scr.health.slt", "scr.life")
 _COLUMNS = {

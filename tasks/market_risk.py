@@ -15,8 +15,8 @@ from lastro.standard_formula.tree import Tree
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
-from tasks.portfolio import CLASS_LABELS, total
-from tasks.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items, booked_totals
+from tasks.valuation.portfolio import CLASS_LABELS, total
+from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items, booked_totals
 
 EQUITY_CLASSES = tuple(name for name in ASSET_CLASSES if name.startswith("equity_"))
 ADJUSTMENT = "scr.market.equity.symmetric_adjustment"

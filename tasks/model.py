@@ -16,7 +16,7 @@ from tasks.model_review import compare_with_formula, crisis_figures, judge_capit
 from tasks.model_stresses import stress_table
 from tasks.position import Position
 from tasks.running.runner import Job, Plan
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 _FEW_SCENARIOS = 10_000
 # A task costs the orchestrator as much as a block of a quick risk does, so only slow risks are split finely.

@@ -15,8 +15,8 @@ from tasks.model_dependence import join_drivers
 from tasks.model_equities import build_equities
 from tasks.model_lines import Underwriting, build_underwriting, mapped
 from tasks.model_markets import Markets
-from tasks.portfolio import total
-from tasks.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items
+from tasks.valuation.portfolio import total
+from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items
 
 
 @dataclass(frozen=True, slots=True)

@@ -21,7 +21,7 @@ from lastro.standard_formula.credit import single_names
 from schemas.kinds.assets import DEBT_CLASSES
 from tasks.model_dependence import compare
 from tasks.model_markets import Markets, note
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 _SOVEREIGN = pl.col("asset_class").is_in(["government_bond", "other_government_bond"])
 _SPREAD_MULTIPLES = np.array([0.5, 0.7, 1, 1.6, 3, 5, 10])  # of the spread of A-rated bonds

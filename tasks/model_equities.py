@@ -11,7 +11,7 @@ from lastro.simulation.market import Equities
 from lastro.standard_formula.credit import single_names
 from tasks.model_dependence import FEWEST_PAIRS
 from tasks.model_markets import Markets, note
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 
 def build_equities(valuation: Valuation, markets: Markets, currencies: tuple[str, ...]) -> Equities | None:

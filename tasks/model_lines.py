@@ -19,8 +19,8 @@ from lastro.simulation.reinsurance import Treaties, treaties
 from tasks.inputs.exposures import cover, exposures, require_retentions
 from tasks.model_claims import ClaimsFit, event_table
 from tasks.model_markets import Markets, note
-from tasks.provisions import LineProvisions
-from tasks.valuation import Valuation
+from tasks.valuation.provisions import LineProvisions
+from tasks.valuation.valuation import Valuation
 
 _MID_YEAR = 0.5
 

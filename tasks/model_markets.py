@@ -24,9 +24,9 @@ from lastro.simulation.rates import (
     fit_pricing_speed,
 )
 from schemas.settings.model import IndexSettings, ModelSettings
-from tasks.curves import curve_history
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import refuse
+from tasks.valuation.curves import curve_history
 
 FEWEST_OBSERVATIONS = 9
 _KEY_MATURITIES = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 50], dtype=float)

@@ -16,8 +16,8 @@ from lastro.simulation.summary import TCE_LEVEL, VAR_LEVEL
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import CrisisSettings
 from tasks.inputs.exposures import health_lines
-from tasks.portfolio import total
 from tasks.position import Position
+from tasks.valuation.portfolio import total
 
 # The model's risks, and the standard formula's uncorrelated charges for the same.
 _COUNTERPARTS = {

@@ -9,7 +9,7 @@ from lastro.simulation.engine import Outcome
 from lastro.simulation.model import Model
 from schemas.settings.model import StressSettings
 from tasks.position import Position
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 
 def stress_table(

@@ -7,24 +7,24 @@ from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
-from tasks.annuities import Annuities, value_annuities
 from tasks.catastrophe import Catastrophe, catastrophe_risk
-from tasks.curves import Curves, fit_currency, fit_curves, join_curves
 from tasks.default_risk import DefaultRisk, default_risk
 from tasks.inputs import Inputs
 from tasks.inputs.curve_inputs import load_curves
 from tasks.lapse import Lapse, lapse_risk
-from tasks.line_reserve import LineReserve
 from tasks.market_risk import market_risk
-from tasks.portfolio import Portfolio, value_portfolio
-from tasks.provisions import value_provisions
-from tasks.reserving import line_triangles, reserve_line
 from tasks.risk_margin import basic_curves
 from tasks.running.runner import DirectRunner, Pending, Runner
 from tasks.solvency import solvency
 from tasks.underwriting_risk import Hazards, Underwriting, underwriting_risk
 from tasks.usp import specific_parameters
-from tasks.valuation import Valuation
+from tasks.valuation.annuities import Annuities, value_annuities
+from tasks.valuation.curves import Curves, fit_currency, fit_curves, join_curves
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.portfolio import Portfolio, value_portfolio
+from tasks.valuation.provisions import value_provisions
+from tasks.valuation.reserving import line_triangles, reserve_line
+from tasks.valuation.valuation import Valuation
 
 HEADLINES = (
     *("provisions.best_estimate", "provisions.risk_margin", "own_funds.basic", "own_funds.eligible_scr"),

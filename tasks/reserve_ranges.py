@@ -9,7 +9,7 @@ from lastro.results import Results
 from schemas.settings import Settings
 from tasks.position import Position
 from tasks.running.runner import Job, Plan
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 
 def is_asked_for(settings: Settings) -> bool:

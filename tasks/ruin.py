@@ -13,7 +13,7 @@ from schemas.settings.ruin import RuinSettings
 from tasks.position import Position, revalue
 from tasks.ruin_series import monthly_book
 from tasks.running.runner import Job, Plan
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 _DEFAULTS = {"capital": "own_funds.eligible_scr", "minimum": "mcr.absolute_floor"}
 

@@ -19,7 +19,7 @@ from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import cover, exposures, require_retentions
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -19,7 +19,7 @@ from tasks.inputs.supplied import ledger
 from tasks.line_allocation import allocate_to_lines
 from tasks.risk_margin import operational, risk_margin
 from tasks.underwriting_risk import Hazards, Underwriting
-from tasks.valuation import Valuation, booked_totals
+from tasks.valuation.valuation import Valuation, booked_totals
 
 # The segments that can hold classes 10 to 15 of Annex I of the Directive: liability, credit and suretyship.
 _HIGHER_FLOOR = ("motor_liability", "marine_aviation_transport", "general_liability", "credit_suretyship")

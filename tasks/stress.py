@@ -9,16 +9,16 @@ from lastro.report.wording import counted
 from lastro.standard_formula.credit import STEPS
 from lastro.standard_formula.market import moved_adjustment
 from schemas.settings.what_if import Stress
-from tasks.annuities import value_annuities
 from tasks.balance_sheet import BEFORE_TAX
-from tasks.curves import Curves, fit_curves
 from tasks.inputs import Inputs
 from tasks.market_risk import EQUITY_CLASSES, stated_adjustment
-from tasks.portfolio import Portfolio, price_positions
 from tasks.position import assess
-from tasks.provisions import value_provisions
 from tasks.underwriting_risk import Hazards
-from tasks.valuation import Valuation, booked_totals
+from tasks.valuation.annuities import value_annuities
+from tasks.valuation.curves import Curves, fit_curves
+from tasks.valuation.portfolio import Portfolio, price_positions
+from tasks.valuation.provisions import value_provisions
+from tasks.valuation.valuation import Valuation, booked_totals
 
 _POINTS = {"interest": "Rates", "spread": "Corporate spreads", "government_spread": "Government spreads"}
 _PERCENT = {

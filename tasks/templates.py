@@ -9,7 +9,7 @@ from lastro.report.qrt.claims import LineClaims, fill_claims
 from lastro.report.qrt.position import fill_position
 from lastro.results import Results, show
 from tasks.position import Position
-from tasks.valuation import Valuation
+from tasks.valuation.valuation import Valuation
 
 
 def fill_templates(position: Position) -> Results:

@@ -24,9 +24,9 @@ from tasks.catastrophe import Catastrophe
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
 from tasks.lapse import Lapse
-from tasks.provisions import LineProvisions, volume_sources
-from tasks.valuation import Valuation
-from tasks.volumes import ceded_premium
+from tasks.valuation.provisions import LineProvisions, volume_sources
+from tasks.valuation.valuation import Valuation
+from tasks.valuation.volumes import ceded_premium
 
 PREMIUM_RESERVE = {"nonlife": "scr.nonlife.premium_reserve", "health": "scr.health.nslt.premium_reserve"}
 _ABOVE = ("scr.nonlife", "scr.health", "scr.health.nslt")

@@ -20,7 +20,7 @@ from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import cover
-from tasks.line_reserve import LineReserve
+from tasks.valuation.line_reserve import LineReserve
 
 
 @dataclass(frozen=True, eq=False)

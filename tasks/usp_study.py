@@ -13,13 +13,13 @@ from lastro.usp import LossSeries, Parameter, study
 from lastro.usp.parameter import TARGETS
 from lastro.usp.study import PATH_TABLE, path
 from schemas.settings.usp import UspSettings
-from tasks.estimate import Estimate, subject
 from tasks.position import Position
-from tasks.revision import revision_estimate
 from tasks.running.runner import Job, Plan
 from tasks.usp import SegmentEstimator
 from tasks.usp_capital import compare_capital
-from tasks.valuation import Valuation
+from tasks.valuation.estimate import Estimate, subject
+from tasks.valuation.revision import revision_estimate
+from tasks.valuation.valuation import Valuation
 
 _NAMES = ("premium", "np_factor", "reserve")
 _PARAMETER_TABLE = {

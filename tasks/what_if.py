@@ -14,12 +14,12 @@ from lastro.standard_formula.calculator import PROVISIONAL
 from lastro.standard_formula.nodes import LABELS, MODULES
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 from schemas.settings.what_if import Stress, WhatIfSettings
-from tasks.curves import fit_curves
 from tasks.position import HEADLINES, Position, assess, hazards_of, revalued
 from tasks.running.runner import Job, Plan
 from tasks.stress import describe, stressed, with_tax_base
 from tasks.underwriting_risk import Hazards
-from tasks.valuation import Valuation
+from tasks.valuation.curves import fit_curves
+from tasks.valuation.valuation import Valuation
 
 SENSITIVITIES = {
     "interest_up": Stress(interest=0.005),

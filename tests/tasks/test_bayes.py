@@ -11,7 +11,7 @@ from lastro.report.sections.bayes import section
 from lastro.results import Results
 from tasks import bayes
 from tasks.position import calculate
-from tasks.reserving import reserve_line
+from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs
 
 DAY = date(2016, 6, 30)

@@ -17,9 +17,9 @@ from lastro.usp import LossSeries, np_factor
 from schemas.settings.usp import Adjustment, SegmentUspSettings
 from tasks import usp_study
 from tasks.position import calculate
-from tasks.reserving import reserve_line
 from tasks.usp import SegmentEstimator, specific_parameters
 from tasks.usp_history import SegmentPast
+from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs, make_inputs
 
 TODAY, SEGMENT = date(2025, 12, 31), "motor_liability"

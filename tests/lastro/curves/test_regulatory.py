@@ -11,7 +11,7 @@ from lastro.curves import Curve, Instruments, bootstrap, smith_wilson
 from lastro.curves.extrapolation import Extrapolation
 from lastro.curves.smith_wilson import smith_wilson_from_qb, smith_wilson_with_va
 from lastro.errors import InputError
-from tasks.curves import fit_curves
+from tasks.valuation.curves import fit_curves
 from tests.builders import make_inputs
 
 KEY, YEARS = ["date", "currency", "curve"], np.arange(1.0, 151.0)

@@ -17,9 +17,9 @@ from lastro.reserving.summary import summarise
 from lastro.results import Results, rows
 from schemas.settings.lines import LineSettings
 from tasks.inputs import Inputs
-from tasks.line_reserve import LineReserve
-from tasks.selections import selection_for, selections_table
-from tasks.triangles import LineData, line_data
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.selections import selection_for, selections_table
+from tasks.valuation.triangles import LineData, line_data
 
 _GROWTH_WORTH_A_TAIL = 0.01
 
@@ -35,7 +35,7 @@ def reserve_line(inputs: Inputs, line: str, data: LineData | None = None) -> Lin
         reserve = _reserve(inputs, line, data or line_data(inputs, line))
     settings = inputs.settings.lines[line].reserving
     if settings.method == "bayes" and settings.model is not None:
-        from tasks.bayes_reserve import as_reserving_method  # slow to import
+        from tasks.valuation.bayes_reserve import as_reserving_method  # slow to import
 
         return as_reserving_method(inputs, reserve, settings.model)
     return reserve

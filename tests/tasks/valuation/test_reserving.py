@@ -11,7 +11,7 @@ from lastro.report.html import render_page
 from lastro.report.sections.reserving import section
 from lastro.results import Results
 from schemas.project import parse_settings
-from tasks.reserving import reserve_line
+from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs, make_inputs
 
 DELAYS = {0: 0.2, 2: 0.3, 7: 0.2, 14: 0.2, 26: 0.1}  # months after the accident

@@ -14,12 +14,12 @@ from lastro.errors import InputError
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import default_probabilities
 from lastro.standard_formula.tree import Tree
-from tasks.annuities import Annuities
-from tasks.curves import Curves
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
-from tasks.line_reserve import LineReserve
-from tasks.volumes import LineVolumes, Row, line_volumes, programme
+from tasks.valuation.annuities import Annuities
+from tasks.valuation.curves import Curves
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.volumes import LineVolumes, Row, line_volumes, programme
 
 # On annual policies written evenly, the cover that remains lies on average a third of a year ahead.
 UNEXPIRED_TIME = 1 / 3

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from lastro.results import Results
-from tasks.curves import Curves
 from tasks.inputs import Inputs
-from tasks.line_reserve import LineReserve
-from tasks.portfolio import Portfolio
-from tasks.provisions import Provisions
+from tasks.valuation.curves import Curves
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.portfolio import Portfolio
+from tasks.valuation.provisions import Provisions
 
 OTHER_ASSETS = {
     "intangible_assets": "Intangible assets",

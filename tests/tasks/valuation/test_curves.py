@@ -9,8 +9,8 @@ from lastro.errors import InputError, MissingInputError
 from lastro.io import read_curve_history
 from schemas.settings import Settings
 from schemas.settings.curves import CurveMethod
-from tasks.curves import fit_curves
 from tasks.intake.reading import read_source
+from tasks.valuation.curves import fit_curves
 from tests.builders import make_inputs
 
 DAY, REVIEW, YEARS = date(2025, 12, 31), date(2027, 1, 30), np.arange(1.0, 151.0)

@@ -11,7 +11,7 @@ from lastro.bayes.summary import claims_results
 from lastro.errors import InputError, LastroError
 from lastro.results import Results, Rows
 from tasks.inputs import Inputs
-from tasks.line_reserve import LineReserve
+from tasks.valuation.line_reserve import LineReserve
 
 _OFFICIAL_DRAWS = 4000
 

@@ -5,9 +5,9 @@ import polars as pl
 from lastro.errors import InputError
 from lastro.results import Results, rows
 from lastro.usp import AnnuityRises, Parameter, standard_value
-from tasks.estimate import Estimate, not_estimable
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import health_lines, known_lines
+from tasks.valuation.estimate import Estimate, not_estimable
 
 
 def revision_estimate(inputs: Inputs, module: str) -> Estimate:

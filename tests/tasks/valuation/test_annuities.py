@@ -9,7 +9,7 @@ from pytest import approx
 from lastro.curves import Curve
 from lastro.errors import InputError
 from lastro.standard_formula.annuities import Annuitants, project_annuities
-from tasks.annuities import value_annuities
+from tasks.valuation.annuities import value_annuities
 from tests.builders import make_inputs
 
 TODAY = date(2025, 12, 31)

@@ -11,8 +11,8 @@ from lastro.errors import Fault, InputError, listed
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import deciding_rating
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
-from tasks.curves import Curves
 from tasks.inputs import Inputs
+from tasks.valuation.curves import Curves
 
 CLASS_LABELS = {
     "government_bond": "Exempt government bonds",

@@ -15,10 +15,10 @@ from lastro.results import Results, rows
 from lastro.standard_formula.annuities import Annuitants, AnnuityFlows, project_annuities
 from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.nodes import LABELS
-from tasks.curves import Curves
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import health_lines, known_lines, refuse, reported, take_supplied
-from tasks.revision import approved_revision
+from tasks.valuation.curves import Curves
+from tasks.valuation.revision import approved_revision
 
 Module = Literal["health", "life"]
 

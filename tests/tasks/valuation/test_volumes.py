@@ -4,7 +4,7 @@ import pytest
 
 from lastro.dates import month_end
 from lastro.errors import InputError, MissingInputError
-from tasks.volumes import line_volumes
+from tasks.valuation.volumes import line_volumes
 from tests.tasks.small_insurer import DAY, QUOTA_SHARE, small_inputs
 
 

@@ -1,0 +1,1 @@
+"""Curves, reserves, investments and best estimates at the valuation date."""
