@@ -26,7 +26,7 @@ from lastro.example import write_example
 from lastro.simulation import Counts, Lognormal, compound
 from lastro.streams import stream
 from tasks import model
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tasks.running.runner import Plan
 from tests.builders import example_inputs
 

@@ -16,8 +16,8 @@ import polars as pl
 
 from benchmarks.harness import Row, best_of, report, run_process
 from lastro.streams import stream
-from tasks.market_risk import market_risk
-from tasks.position import calculate
+from tasks.capital.market_risk import market_risk
+from tasks.capital.position import calculate
 from tasks.valuation.portfolio import value_portfolio
 from tests.builders import example_inputs, frame
 

@@ -21,7 +21,7 @@ from lastro.errors import InputError, LastroError, listed, suggest
 from lastro.results import Results, rows
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from schemas.settings.alm import AlmSettings, ScenarioSettings
-from tasks.position import Position, revalue
+from tasks.capital.position import Position, revalue
 from tasks.running.runner import Job, Plan
 from tasks.valuation.curves import curve_history
 from tasks.valuation.portfolio import price_positions, total

@@ -15,7 +15,7 @@ from lastro.bayes.term_structure import CurveFit, combine_curves, run_curve_chai
 from lastro.errors import InputError, suggest
 from lastro.results import Results, rows
 from schemas.settings.bayes import BayesSettings
-from tasks.position import Position
+from tasks.capital.position import Position
 from tasks.running.runner import Job, Plan
 from tasks.valuation.bayes_reserve import claim_sources, run_off_of
 from tasks.valuation.curves import curve_history

@@ -18,7 +18,7 @@ from tasks.inputs import Inputs
 from tasks.running.runner import Job, Plan
 
 if TYPE_CHECKING:
-    from tasks.position import Position, Valuation
+    from tasks.capital.position import Position, Valuation
 
 Segment = tuple[int, int | None]  # class of business and, for the premium risk, region
 _RULES = "Brazil, rules of 2007-08"

@@ -11,9 +11,9 @@ from lastro.results import Results
 from lastro.standard_formula.rules import TOPICS, Rules
 from schemas.kinds import KINDS
 from schemas.snapshot import PROVENANCE, Snapshot
+from tasks.capital.position import calculate
 from tasks.graph import STUDIES
 from tasks.inputs import Inputs
-from tasks.position import calculate
 
 MEASURES = {"own_funds": "own_funds.eligible_scr", "scr": "scr.total", "ratio": "ratio.scr"}
 GROUPS = {"market": "Market", "assets": "Assets", "claims": "Claims", "volumes": "Volumes"}

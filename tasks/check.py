@@ -8,10 +8,10 @@ import polars as pl
 from lastro.errors import InputError
 from lastro.results import Results
 from schemas.project import Project
+from tasks.capital.position import build_position
 from tasks.graph import accept, load_sources, plan_studies
 from tasks.intake.request import Request
 from tasks.intake.validate import build_validation
-from tasks.position import build_position
 from tasks.running.runner import CheckingRunner, merge_errors
 
 log = logging.getLogger("lastro")

@@ -7,12 +7,12 @@ from lastro.results import Results
 from schemas.project import Project
 from schemas.settings import Settings
 from tasks import reserve_ranges
+from tasks.capital.position import Position, Valuation, build_position
+from tasks.capital.templates import fill_templates
 from tasks.inputs import Inputs
 from tasks.intake.ingest import SourceLoads, ingest_source
 from tasks.intake.validate import Validation
-from tasks.position import Position, Valuation, build_position
 from tasks.running.runner import Pending, Plan, Runner
-from tasks.templates import fill_templates
 
 # The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
 STUDIES = {

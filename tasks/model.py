@@ -11,10 +11,10 @@ from lastro.simulation.model import RISKS, Model
 from lastro.simulation.summary import summarise
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import ModelSettings
+from tasks.capital.position import Position
 from tasks.model_calibration import Calibration, calibrate
 from tasks.model_review import compare_with_formula, crisis_figures, judge_capital, list_unmodelled
 from tasks.model_stresses import stress_table
-from tasks.position import Position
 from tasks.running.runner import Job, Plan
 from tasks.valuation.valuation import Valuation
 

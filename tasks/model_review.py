@@ -15,8 +15,8 @@ from lastro.simulation.model import Model
 from lastro.simulation.summary import TCE_LEVEL, VAR_LEVEL
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import CrisisSettings
+from tasks.capital.position import Position
 from tasks.inputs.exposures import health_lines
-from tasks.position import Position
 from tasks.valuation.portfolio import total
 
 # The model's risks, and the standard formula's uncorrelated charges for the same.

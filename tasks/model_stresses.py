@@ -8,7 +8,7 @@ import polars as pl
 from lastro.simulation.engine import Outcome
 from lastro.simulation.model import Model
 from schemas.settings.model import StressSettings
-from tasks.position import Position
+from tasks.capital.position import Position
 from tasks.valuation.valuation import Valuation
 
 

@@ -7,7 +7,7 @@ from lastro.reserving import Projection
 from lastro.reserving.analysis import Extras, add_models, add_re_reserving
 from lastro.results import Results
 from schemas.settings import Settings
-from tasks.position import Position
+from tasks.capital.position import Position
 from tasks.running.runner import Job, Plan
 from tasks.valuation.valuation import Valuation
 

@@ -10,7 +10,7 @@ from lastro.ruin.estimator import Tally
 from lastro.ruin.study import Design, Refits, prepare
 from lastro.ruin.summary import summarise
 from schemas.settings.ruin import RuinSettings
-from tasks.position import Position, revalue
+from tasks.capital.position import Position, revalue
 from tasks.ruin_series import monthly_book
 from tasks.running.runner import Job, Plan
 from tasks.valuation.valuation import Valuation

@@ -9,11 +9,11 @@ from lastro.report.wording import counted
 from lastro.standard_formula.credit import STEPS
 from lastro.standard_formula.market import moved_adjustment
 from schemas.settings.what_if import Stress
-from tasks.balance_sheet import BEFORE_TAX
+from tasks.capital.balance_sheet import BEFORE_TAX
+from tasks.capital.market_risk import EQUITY_CLASSES, stated_adjustment
+from tasks.capital.position import assess
+from tasks.capital.underwriting_risk import Hazards
 from tasks.inputs import Inputs
-from tasks.market_risk import EQUITY_CLASSES, stated_adjustment
-from tasks.position import assess
-from tasks.underwriting_risk import Hazards
 from tasks.valuation.annuities import value_annuities
 from tasks.valuation.curves import Curves, fit_curves
 from tasks.valuation.portfolio import Portfolio, price_positions

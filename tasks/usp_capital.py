@@ -13,14 +13,14 @@ from lastro.standard_formula.premium_reserve import SpecificParameters, module_o
 from lastro.usp import LossSeries, PaidTriangle, standard_value
 from lastro.usp.parameter import TARGETS, Target
 from schemas.settings.usp import UspSettings
-from tasks.catastrophe import catastrophe_risk
-from tasks.default_risk import default_risk
-from tasks.lapse import lapse_risk
-from tasks.market_risk import market_risk
-from tasks.position import Position
-from tasks.solvency import solvency
-from tasks.underwriting_risk import PREMIUM_RESERVE, Hazards, underwriting_risk
-from tasks.usp import segment_parameters
+from tasks.capital.catastrophe import catastrophe_risk
+from tasks.capital.default_risk import default_risk
+from tasks.capital.lapse import lapse_risk
+from tasks.capital.market_risk import market_risk
+from tasks.capital.position import Position
+from tasks.capital.solvency import solvency
+from tasks.capital.underwriting_risk import PREMIUM_RESERVE, Hazards, underwriting_risk
+from tasks.capital.usp import segment_parameters
 from tasks.valuation.annuities import value_annuities
 from tasks.valuation.estimate import Estimate
 from tasks.valuation.valuation import Valuation

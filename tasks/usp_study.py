@@ -13,9 +13,9 @@ from lastro.usp import LossSeries, Parameter, study
 from lastro.usp.parameter import TARGETS
 from lastro.usp.study import PATH_TABLE, path
 from schemas.settings.usp import UspSettings
-from tasks.position import Position
+from tasks.capital.position import Position
+from tasks.capital.usp import SegmentEstimator
 from tasks.running.runner import Job, Plan
-from tasks.usp import SegmentEstimator
 from tasks.usp_capital import compare_capital
 from tasks.valuation.estimate import Estimate, subject
 from tasks.valuation.revision import revision_estimate

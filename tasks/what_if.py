@@ -14,10 +14,10 @@ from lastro.standard_formula.calculator import PROVISIONAL
 from lastro.standard_formula.nodes import LABELS, MODULES
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 from schemas.settings.what_if import Stress, WhatIfSettings
-from tasks.position import HEADLINES, Position, assess, hazards_of, revalued
+from tasks.capital.position import HEADLINES, Position, assess, hazards_of, revalued
+from tasks.capital.underwriting_risk import Hazards
 from tasks.running.runner import Job, Plan
 from tasks.stress import describe, stressed, with_tax_base
-from tasks.underwriting_risk import Hazards
 from tasks.valuation.curves import fit_curves
 from tasks.valuation.valuation import Valuation
 

@@ -6,7 +6,7 @@ import pytest
 
 from lastro.example import write_example
 from schemas.project import load_project
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tests.builders import example_inputs
 from warehouse import Warehouse
 

@@ -6,7 +6,7 @@ Its development factors are 1.5 and 1.1, so it will pay 1.8m in half a year and 
 from datetime import date
 
 from schemas.project import merge
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tests.builders import make_inputs
 
 DAY = date(2025, 12, 31)

@@ -14,7 +14,7 @@ from lastro.report.sections import curves as curves_section
 from lastro.results import Results
 from schemas.settings.alm import StrategySettings
 from tasks import alm
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tests.builders import example_inputs
 
 DAY = date(2020, 12, 31)  # rates are negative

@@ -10,7 +10,7 @@ from lastro.report.blocks import Chart, Details
 from lastro.report.sections.bayes import section
 from lastro.results import Results
 from tasks import bayes
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs
 

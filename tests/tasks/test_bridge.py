@@ -6,7 +6,7 @@ import pytest
 
 from lastro.results import Results
 from tasks.bridge import bridge
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tests.builders import example_inputs
 
 

@@ -20,8 +20,8 @@ from lastro.simulation.mapping import VERTICES
 from lastro.simulation.summary import summarise
 from schemas.project import merge
 from tasks import model
+from tasks.capital.position import calculate
 from tasks.model_calibration import calibrate
-from tasks.position import calculate
 from tests.builders import example_inputs, make_inputs
 
 DAY, RATE = date(2025, 12, 31), 0.03

@@ -5,8 +5,8 @@ import pytest
 from lastro.errors import InputError
 from lastro.results import Results
 from tasks import reserve_ranges
+from tasks.capital.position import calculate
 from tasks.graph import plan_studies
-from tasks.position import calculate
 from tasks.running.runner import DirectRunner, Pending
 from tests.builders import example_inputs
 

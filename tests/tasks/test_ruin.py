@@ -12,7 +12,7 @@ from lastro.report.sections.ruin import section
 from lastro.results import Results
 from schemas.settings.ruin import RuinSettings
 from tasks import ruin
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tasks.ruin_series import monthly_book
 from tests.builders import example_inputs, make_inputs
 

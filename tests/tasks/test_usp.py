@@ -16,9 +16,9 @@ from lastro.results import Results
 from lastro.usp import LossSeries, np_factor
 from schemas.settings.usp import Adjustment, SegmentUspSettings
 from tasks import usp_study
-from tasks.position import calculate
-from tasks.usp import SegmentEstimator, specific_parameters
-from tasks.usp_history import SegmentPast
+from tasks.capital.position import calculate
+from tasks.capital.usp import SegmentEstimator, specific_parameters
+from tasks.capital.usp_history import SegmentPast
 from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs, make_inputs
 

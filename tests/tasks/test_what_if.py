@@ -9,7 +9,7 @@ from lastro.report.sections import what_if as what_if_section
 from lastro.standard_formula.rules import REVIEW_DAY
 from schemas.project import merge
 from tasks import what_if
-from tasks.position import calculate
+from tasks.capital.position import calculate
 from tests.tasks.small_insurer import (
     CASH,
     CLAIMS,

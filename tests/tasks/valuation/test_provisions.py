@@ -3,7 +3,7 @@ from datetime import date
 import pytest
 
 from lastro.standard_formula.rules import REVIEW_DAY
-from tasks.position import calculate, value
+from tasks.capital.position import calculate, value
 from tests.tasks.small_insurer import CLAIMS, QUOTA_SHARE, close, small_inputs, supplying, warned
 
 UNEXPIRED = [{"line": "motor", "unearned": 3e6, "premiums_due": 1e6}]

@@ -8,11 +8,11 @@ from lastro.errors import LastroError
 from lastro.report.qrt.layout import labels, row_code
 from lastro.results import Results
 from schemas.kinds.assets import ASSET_CLASSES, BALANCE_SHEET_ITEMS, DEBT_CLASSES
+from tasks.capital.position import calculate
+from tasks.capital.templates import fill_templates
 from tasks.graph import build_results
 from tasks.intake.validate import Validation
-from tasks.position import calculate
 from tasks.running.runner import DirectRunner, Pending
-from tasks.templates import fill_templates
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (
     CLAIMS,
@@ -115,7 +115,7 @@ def test_a_figure_out_by_one_fails_its_check(position, name, check):
 
 def test_a_failed_check_stops_the_close(position, monkeypatch):
     monkeypatch.setattr(
-        "tasks.position._position", lambda *_: tampered(position, "balance_sheet.liabilities")
+        "tasks.capital.position._position", lambda *_: tampered(position, "balance_sheet.liabilities")
     )
     inputs, validation = position.valuation.inputs, Pending.of(Validation(None, Results()))
     with pytest.raises(LastroError, match=r"nothing is published(?s:.*)S\.02\.01\.02 R0900 C0010"):

@@ -12,7 +12,7 @@ from lastro.standard_formula.catastrophe import natural, tables
 from lastro.standard_formula.catastrophe.scenarios import Group
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from schemas.kinds.exposures import PERILS
-from tasks.demands import Demands
+from tasks.capital.demands import Demands
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import exposures, health_lines, refuse
 

@@ -12,9 +12,9 @@ from lastro.standard_formula.credit import default_probabilities, single_names
 from lastro.standard_formula.default import Type1Risk, reinsurance_loss, type1_risk, type2_charge
 from lastro.standard_formula.rules import Rules
 from lastro.standard_formula.tree import Tree
+from tasks.capital.market_risk import in_default_module
+from tasks.capital.underwriting_risk import Underwriting
 from tasks.inputs.supplied import ledger
-from tasks.market_risk import in_default_module
-from tasks.underwriting_risk import Underwriting
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import Valuation, booked_totals
 from tasks.valuation.volumes import Row

@@ -9,7 +9,7 @@ from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.catastrophe.natural import sum_by
 from lastro.standard_formula.lapse import lapse_losses
 from lastro.standard_formula.nodes import LABELS
-from tasks.demands import Demands
+from tasks.capital.demands import Demands
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import exposures, health_lines, reported, take_supplied
 

@@ -13,12 +13,12 @@ from lastro.standard_formula.calculator import PROVISIONAL
 from lastro.standard_formula.capital import tax_absorption
 from lastro.standard_formula.nodes import SEGMENTS
 from lastro.standard_formula.tree import Tree
-from tasks.balance_sheet import NET_TAX, record_balance_sheet, record_provisions, require_positions
-from tasks.default_risk import DefaultRisk
+from tasks.capital.balance_sheet import NET_TAX, record_balance_sheet, record_provisions, require_positions
+from tasks.capital.default_risk import DefaultRisk
+from tasks.capital.line_allocation import allocate_to_lines
+from tasks.capital.risk_margin import operational, risk_margin
+from tasks.capital.underwriting_risk import Hazards, Underwriting
 from tasks.inputs.supplied import ledger
-from tasks.line_allocation import allocate_to_lines
-from tasks.risk_margin import operational, risk_margin
-from tasks.underwriting_risk import Hazards, Underwriting
 from tasks.valuation.valuation import Valuation, booked_totals
 
 # The segments that can hold classes 10 to 15 of Annex I of the Directive: liability, credit and suretyship.

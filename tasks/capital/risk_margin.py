@@ -17,10 +17,10 @@ from lastro.standard_formula.capital import (
     operational_risk,
     run_off,
 )
-from tasks.default_risk import DefaultRisk, default_risk
+from tasks.capital.default_risk import DefaultRisk, default_risk
+from tasks.capital.line_allocation import ANNUITY_NODES, split_by_line
+from tasks.capital.underwriting_risk import Hazards, Underwriting, aggregated, underwriting_risk
 from tasks.inputs.supplied import ledger
-from tasks.line_allocation import ANNUITY_NODES, split_by_line
-from tasks.underwriting_risk import Hazards, Underwriting, aggregated, underwriting_risk
 from tasks.valuation.annuities import value_annuities
 from tasks.valuation.curves import Curves
 from tasks.valuation.valuation import Valuation

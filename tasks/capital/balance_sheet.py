@@ -10,7 +10,7 @@ from lastro.results import Results, rows
 from lastro.standard_formula.capital import net_deferred_tax
 from lastro.standard_formula.tree import Tree
 from schemas.kinds.assets import ASSET_CLASSES
-from tasks.risk_margin import RiskMargin
+from tasks.capital.risk_margin import RiskMargin
 from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation
 
 BEFORE_TAX = "balance_sheet.excess_before_deferred_tax"

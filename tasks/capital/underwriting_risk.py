@@ -20,10 +20,10 @@ from lastro.standard_formula.premium_reserve import (
     segment_risk,
 )
 from lastro.standard_formula.tree import Tree
-from tasks.catastrophe import Catastrophe
+from tasks.capital.catastrophe import Catastrophe
+from tasks.capital.lapse import Lapse
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
-from tasks.lapse import Lapse
 from tasks.valuation.provisions import LineProvisions, volume_sources
 from tasks.valuation.valuation import Valuation
 from tasks.valuation.volumes import ceded_premium

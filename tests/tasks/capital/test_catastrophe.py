@@ -12,8 +12,8 @@ from pytest import approx
 from lastro.errors import InputError
 from lastro.report.sections.catastrophe import section
 from lastro.standard_formula import Rules
-from tasks.catastrophe import catastrophe_risk
-from tasks.lapse import lapse_risk
+from tasks.capital.catastrophe import catastrophe_risk
+from tasks.capital.lapse import lapse_risk
 from tests.builders import make_inputs
 
 TODAY = date(2025, 12, 31)

@@ -14,9 +14,9 @@ from lastro.usp.data import Data
 from lastro.usp.parameter import Target
 from lastro.usp.reinsurance import Form
 from schemas.settings.usp import SegmentUspSettings
+from tasks.capital.usp_history import SegmentPast
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import require_retentions
-from tasks.usp_history import SegmentPast
 from tasks.valuation.estimate import Estimate, not_estimable, subject
 from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.volumes import line_volumes, programme

@@ -8,7 +8,7 @@ from pydantic import ValidationError
 from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.project import merge
-from tasks.position import assess, calculate, hazards_of, revalue, value
+from tasks.capital.position import assess, calculate, hazards_of, revalue, value
 from tasks.valuation.annuities import value_annuities
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (

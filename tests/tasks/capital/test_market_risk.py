@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.rules import REVIEW_DAY
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
-from tasks.market_risk import market_risk
-from tasks.position import revalued, value
+from tasks.capital.market_risk import market_risk
+from tasks.capital.position import revalued, value
 from tests.tasks.small_insurer import CASH, CLAIMS, close, holding, small_inputs, warned, zero_bond
 
 UNSET = {"standard_formula": {"symmetric_adjustment": None}}

@@ -17,7 +17,8 @@ from lastro.standard_formula.catastrophe.reinsurance import Programme
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario, Valued, value
 from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
-from tasks.demands import Demands
+from tasks.capital.demands import Demands
+from tasks.capital.natural_catastrophe import NATURAL, NaturalPerils, annex_regions
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import (
     exposures,
@@ -28,7 +29,6 @@ from tasks.inputs.exposures import (
     require_retentions,
     take_supplied,
 )
-from tasks.natural_catastrophe import NATURAL, NaturalPerils, annex_regions
 
 NONLIFE, HEALTH = "scr.nonlife.catastrophe", "scr.health.catastrophe"
 _MAN_MADE = f"{NONLIFE}.man_made"

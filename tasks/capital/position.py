@@ -7,17 +7,17 @@ from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
-from tasks.catastrophe import Catastrophe, catastrophe_risk
-from tasks.default_risk import DefaultRisk, default_risk
+from tasks.capital.catastrophe import Catastrophe, catastrophe_risk
+from tasks.capital.default_risk import DefaultRisk, default_risk
+from tasks.capital.lapse import Lapse, lapse_risk
+from tasks.capital.market_risk import market_risk
+from tasks.capital.risk_margin import basic_curves
+from tasks.capital.solvency import solvency
+from tasks.capital.underwriting_risk import Hazards, Underwriting, underwriting_risk
+from tasks.capital.usp import specific_parameters
 from tasks.inputs import Inputs
 from tasks.inputs.curve_inputs import load_curves
-from tasks.lapse import Lapse, lapse_risk
-from tasks.market_risk import market_risk
-from tasks.risk_margin import basic_curves
 from tasks.running.runner import DirectRunner, Pending, Runner
-from tasks.solvency import solvency
-from tasks.underwriting_risk import Hazards, Underwriting, underwriting_risk
-from tasks.usp import specific_parameters
 from tasks.valuation.annuities import Annuities, value_annuities
 from tasks.valuation.curves import Curves, fit_currency, fit_curves, join_curves
 from tasks.valuation.line_reserve import LineReserve

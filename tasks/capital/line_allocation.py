@@ -8,7 +8,7 @@ import polars as pl
 from lastro.results import Results
 from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.premium_reserve import module_of
-from tasks.underwriting_risk import Underwriting
+from tasks.capital.underwriting_risk import Underwriting
 from tasks.valuation.valuation import Valuation
 
 ANNUITY_NODES = ("scr.health.slt", "scr.life")

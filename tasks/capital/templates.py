@@ -8,7 +8,7 @@ from lastro.report.qrt.checks import check
 from lastro.report.qrt.claims import LineClaims, fill_claims
 from lastro.report.qrt.position import fill_position
 from lastro.results import Results, show
-from tasks.position import Position
+from tasks.capital.position import Position
 from tasks.valuation.valuation import Valuation
 
 
