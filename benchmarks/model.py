@@ -25,9 +25,9 @@ from benchmarks.harness import Row, best_of, report, run_process
 from lastro.example import write_example
 from lastro.simulation import Counts, Lognormal, compound
 from lastro.streams import stream
-from tasks import model
 from tasks.capital.position import calculate
 from tasks.running.runner import Plan
+from tasks.studies.model import study as model
 from tests.builders import example_inputs
 
 DAY = date(2026, 6, 30)

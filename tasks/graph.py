@@ -6,23 +6,23 @@ from types import ModuleType
 from lastro.results import Results
 from schemas.project import Project
 from schemas.settings import Settings
-from tasks import reserve_ranges
 from tasks.capital.position import Position, Valuation, build_position
 from tasks.capital.templates import fill_templates
 from tasks.inputs import Inputs
 from tasks.intake.ingest import SourceLoads, ingest_source
 from tasks.intake.validate import Validation
 from tasks.running.runner import Pending, Plan, Runner
+from tasks.studies import reserve_ranges
 
 # The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
 STUDIES = {
-    "model": ("tasks.model", "Internal model"),
-    "bayes": ("tasks.bayes", "Bayesian provisions"),
-    "ruin": ("tasks.ruin", "Ruin"),
-    "alm": ("tasks.alm", "Interest-rate study"),
-    "usp": ("tasks.usp_study", "Specific parameters"),
-    "brazil": ("tasks.brazil", "Brazilian rules"),
-    "what_if": ("tasks.what_if", "What-if"),
+    "model": ("tasks.studies.model.study", "Internal model"),
+    "bayes": ("tasks.studies.bayes", "Bayesian provisions"),
+    "ruin": ("tasks.studies.ruin", "Ruin"),
+    "alm": ("tasks.studies.alm", "Interest-rate study"),
+    "usp": ("tasks.studies.usp_study", "Specific parameters"),
+    "brazil": ("tasks.studies.brazil", "Brazilian rules"),
+    "what_if": ("tasks.studies.what_if", "What-if"),
 }
 
 

@@ -17,8 +17,8 @@ from lastro.simulation.mapping import VERTICES, map_cash_flows
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reinsurance import Treaties, treaties
 from tasks.inputs.exposures import cover, exposures, require_retentions
-from tasks.model_claims import ClaimsFit, event_table
-from tasks.model_markets import Markets, note
+from tasks.studies.model.claims import ClaimsFit, event_table
+from tasks.studies.model.markets import Markets, note
 from tasks.valuation.provisions import LineProvisions
 from tasks.valuation.valuation import Valuation
 

@@ -8,8 +8,8 @@ from lastro.report.sections import solvency as solvency_section
 from lastro.report.sections import what_if as what_if_section
 from lastro.standard_formula.rules import REVIEW_DAY
 from schemas.project import merge
-from tasks import what_if
 from tasks.capital.position import calculate
+from tasks.studies import what_if
 from tests.tasks.small_insurer import (
     CASH,
     CLAIMS,

@@ -6,7 +6,7 @@ from lastro.errors import InputError
 from lastro.report.html import write_page
 from lastro.report.sections.brazil import section
 from lastro.results import Results
-from tasks.brazil import apply_rules
+from tasks.studies.brazil import apply_rules
 from tests.builders import make_inputs
 
 DAY = date(2007, 12, 31)

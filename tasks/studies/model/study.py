@@ -12,10 +12,10 @@ from lastro.simulation.summary import summarise
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import ModelSettings
 from tasks.capital.position import Position
-from tasks.model_calibration import Calibration, calibrate
-from tasks.model_review import compare_with_formula, crisis_figures, judge_capital, list_unmodelled
-from tasks.model_stresses import stress_table
 from tasks.running.runner import Job, Plan
+from tasks.studies.model.calibration import Calibration, calibrate
+from tasks.studies.model.review import compare_with_formula, crisis_figures, judge_capital, list_unmodelled
+from tasks.studies.model.stresses import stress_table
 from tasks.valuation.valuation import Valuation
 
 _FEW_SCENARIOS = 10_000

@@ -11,9 +11,9 @@ from lastro.report.blocks import Table
 from lastro.report.sections.ruin import section
 from lastro.results import Results
 from schemas.settings.ruin import RuinSettings
-from tasks import ruin
 from tasks.capital.position import calculate
-from tasks.ruin_series import monthly_book
+from tasks.studies import ruin
+from tasks.studies.ruin_series import monthly_book
 from tests.builders import example_inputs, make_inputs
 
 DAY = date(2025, 12, 31)

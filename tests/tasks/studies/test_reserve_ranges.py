@@ -4,10 +4,10 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.results import Results
-from tasks import reserve_ranges
 from tasks.capital.position import calculate
 from tasks.graph import plan_studies
 from tasks.running.runner import DirectRunner, Pending
+from tasks.studies import reserve_ranges
 from tests.builders import example_inputs
 
 DAY = date(2026, 6, 30)

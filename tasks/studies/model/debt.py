@@ -19,8 +19,8 @@ from lastro.simulation.model import OPTION_SCORES
 from lastro.simulation.rates import RateModel
 from lastro.standard_formula.credit import single_names
 from schemas.kinds.assets import DEBT_CLASSES
-from tasks.model_dependence import compare
-from tasks.model_markets import Markets, note
+from tasks.studies.model.dependence import compare
+from tasks.studies.model.markets import Markets, note
 from tasks.valuation.valuation import Valuation
 
 _SOVEREIGN = pl.col("asset_class").is_in(["government_bond", "other_government_bond"])

@@ -9,8 +9,8 @@ from lastro.errors import listed
 from lastro.simulation.history import common_changes, regress
 from lastro.simulation.market import Equities
 from lastro.standard_formula.credit import single_names
-from tasks.model_dependence import FEWEST_PAIRS
-from tasks.model_markets import Markets, note
+from tasks.studies.model.dependence import FEWEST_PAIRS
+from tasks.studies.model.markets import Markets, note
 from tasks.valuation.valuation import Valuation
 
 

@@ -19,9 +19,9 @@ from lastro.simulation import engine
 from lastro.simulation.mapping import VERTICES
 from lastro.simulation.summary import summarise
 from schemas.project import merge
-from tasks import model
 from tasks.capital.position import calculate
-from tasks.model_calibration import calibrate
+from tasks.studies.model import study as model
+from tasks.studies.model.calibration import calibrate
 from tests.builders import example_inputs, make_inputs
 
 DAY, RATE = date(2025, 12, 31), 0.03
@@ -228,7 +228,7 @@ def test_a_recovery_is_converted_at_the_year_end_rate():
 @pytest.mark.parametrize("change", [-30.0, 30.0])
 def test_a_reserve_expected_to_fall_earns_no_credit(monkeypatch, change):
     shape = Sample(490 + change + np.array([-50.0, 50.0]))
-    monkeypatch.setattr("tasks.model_lines.one_year", lambda *_: OneYear(490.0, 350.0, 29.0, shape))
+    monkeypatch.setattr("tasks.studies.model.lines.one_year", lambda *_: OneYear(490.0, 350.0, 29.0, shape))
     found = calibrated(line(reserve_volatility=None), next_year=0.0)
     assert found.results["model.calibration.reserve.motor.expected_change"] == pytest.approx(change)
     discount = (350 / 1.03**0.5 + 140 / 1.03**1.5) / 490

@@ -17,7 +17,7 @@ from schemas.settings.what_if import Stress, WhatIfSettings
 from tasks.capital.position import HEADLINES, Position, assess, hazards_of, revalued
 from tasks.capital.underwriting_risk import Hazards
 from tasks.running.runner import Job, Plan
-from tasks.stress import describe, stressed, with_tax_base
+from tasks.studies.stress import describe, stressed, with_tax_base
 from tasks.valuation.curves import fit_curves
 from tasks.valuation.valuation import Valuation
 

@@ -16,7 +16,7 @@ from schemas.settings.usp import UspSettings
 from tasks.capital.position import Position
 from tasks.capital.usp import SegmentEstimator
 from tasks.running.runner import Job, Plan
-from tasks.usp_capital import compare_capital
+from tasks.studies.usp_capital import compare_capital
 from tasks.valuation.estimate import Estimate, subject
 from tasks.valuation.revision import revision_estimate
 from tasks.valuation.valuation import Valuation

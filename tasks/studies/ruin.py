@@ -11,8 +11,8 @@ from lastro.ruin.study import Design, Refits, prepare
 from lastro.ruin.summary import summarise
 from schemas.settings.ruin import RuinSettings
 from tasks.capital.position import Position, revalue
-from tasks.ruin_series import monthly_book
 from tasks.running.runner import Job, Plan
+from tasks.studies.ruin_series import monthly_book
 from tasks.valuation.valuation import Valuation
 
 _DEFAULTS = {"capital": "own_funds.eligible_scr", "minimum": "mcr.absolute_floor"}

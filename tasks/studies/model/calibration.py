@@ -10,11 +10,11 @@ from lastro.results import Results
 from lastro.simulation.dependence import copula
 from lastro.simulation.model import Model, RateExposure
 from schemas.settings.model import ModelSettings
-from tasks.model_debt import Debt, build_credit, map_debt, option_losses, spread_index
-from tasks.model_dependence import join_drivers
-from tasks.model_equities import build_equities
-from tasks.model_lines import Underwriting, build_underwriting, mapped
-from tasks.model_markets import Markets
+from tasks.studies.model.debt import Debt, build_credit, map_debt, option_losses, spread_index
+from tasks.studies.model.dependence import join_drivers
+from tasks.studies.model.equities import build_equities
+from tasks.studies.model.lines import Underwriting, build_underwriting, mapped
+from tasks.studies.model.markets import Markets
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items
 

@@ -15,10 +15,10 @@ from lastro.report.sections.usp import section
 from lastro.results import Results
 from lastro.usp import LossSeries, np_factor
 from schemas.settings.usp import Adjustment, SegmentUspSettings
-from tasks import usp_study
 from tasks.capital.position import calculate
 from tasks.capital.usp import SegmentEstimator, specific_parameters
 from tasks.capital.usp_history import SegmentPast
+from tasks.studies import usp_study
 from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs, make_inputs
 

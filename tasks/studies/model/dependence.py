@@ -21,7 +21,7 @@ from lastro.simulation.dependence import (
 from lastro.simulation.history import History, common_changes
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS
 from tasks.inputs import Inputs
-from tasks.model_markets import Markets
+from tasks.studies.model.markets import Markets
 
 FEWEST_PAIRS = 24
 _MOST_PAIRS = 600

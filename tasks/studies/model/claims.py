@@ -21,7 +21,7 @@ from lastro.simulation.severity_fit import FEWEST_CLAIMS, choose_severity, fit_s
 from schemas.settings.model import LineModelSettings
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import exposures, known_lines, refuse
-from tasks.model_markets import note
+from tasks.studies.model.markets import note
 from tasks.valuation.line_reserve import LineReserve
 
 _FEWEST_YEARS = 3

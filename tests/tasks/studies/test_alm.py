@@ -13,8 +13,8 @@ from lastro.report.sections import alm as alm_section
 from lastro.report.sections import curves as curves_section
 from lastro.results import Results
 from schemas.settings.alm import StrategySettings
-from tasks import alm
 from tasks.capital.position import calculate
+from tasks.studies import alm
 from tests.builders import example_inputs
 
 DAY = date(2020, 12, 31)  # rates are negative

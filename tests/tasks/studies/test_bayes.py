@@ -9,8 +9,8 @@ from lastro.errors import InputError, LastroError
 from lastro.report.blocks import Chart, Details
 from lastro.report.sections.bayes import section
 from lastro.results import Results
-from tasks import bayes
 from tasks.capital.position import calculate
+from tasks.studies import bayes
 from tasks.valuation.reserving import reserve_line
 from tests.builders import example_inputs
 

@@ -1,0 +1,1 @@
+"""The studies. Each has `plan`, whose jobs become mapped tasks, and `collect`."""
