@@ -14,13 +14,13 @@ from prefect import flow, runtime
 from flows.links import show_link
 from lastro.errors import LastroError, MissingInputError
 from schemas.project import Project, load_project
-from tasks.artifacts import show_published
 from tasks.graph import build_results, load_sources
 from tasks.inputs import Inputs
 from tasks.intake.request import Request, worker_count
 from tasks.intake.validate import Validation, build_validation
-from tasks.publish import fingerprint, publish, record_failure
-from tasks.report import write_report
+from tasks.outputs.artifacts import show_published
+from tasks.outputs.publish import fingerprint, publish, record_failure
+from tasks.outputs.report import write_report
 from tasks.running.prefect_runner import PrefectRunner
 from tasks.running.runner import Pending
 from warehouse import Run, Warehouse

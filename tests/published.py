@@ -7,7 +7,7 @@ from schemas.project import load_project
 from tasks.graph import build_results, load_sources
 from tasks.intake.request import Request
 from tasks.intake.validate import Validation, validate
-from tasks.publish import publish
+from tasks.outputs.publish import publish
 from tasks.running.runner import DirectRunner, Pending
 
 

@@ -27,7 +27,7 @@ def diff(
     from lastro.report.sections.bridge import diff_sections
     from lastro.results import POSITION
     from lastro_cli.output import print_frame, print_json, print_warnings, write_report
-    from tasks import compare
+    from tasks.outputs import compare
 
     warehouse = open_warehouse(project)
     runs = warehouse.find(first), warehouse.find(second)
@@ -62,7 +62,7 @@ def report(
 ) -> None:
     """Write a run's report from the warehouse."""
     from schemas.project import load_project
-    from tasks.report import write_report
+    from tasks.outputs.report import write_report
     from warehouse import Warehouse
 
     opened = load_project(project)
@@ -78,7 +78,7 @@ def reproduce(run: RunName, project: ProjectDir = Path(), as_json: Json = False)
     warehouse = open_warehouse(project)
     found = warehouse.find(run)
     with progress():
-        from tasks import compare
+        from tasks.outputs import compare
 
         outcome = compare.reproduce(warehouse, found)
     identical = outcome.same_inputs and outcome.same_results

@@ -18,7 +18,7 @@ def templates(
 ) -> None:
     """Write a run's supervisory templates (S.02, S.17, S.19, S.23, S.25, S.28) as an Excel workbook."""
     from schemas.project import load_project
-    from tasks.report import write_templates
+    from tasks.outputs.report import write_templates
     from warehouse import Warehouse
 
     opened = load_project(project)

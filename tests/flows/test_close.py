@@ -79,7 +79,7 @@ def test_a_run_is_reproduced_from_the_archive_alone(cli, small, monkeypatch):
     assert (again["results_hash"], again["software"]) == (published["results_hash"], [])
 
     monkeypatch.setattr("tasks.valuation.provisions.UNEXPIRED_TIME", 0.5)
-    monkeypatch.setattr("tasks.compare.package_versions", lambda: {"numpy": "0.1"})
+    monkeypatch.setattr("tasks.outputs.compare.package_versions", lambda: {"numpy": "0.1"})
     changed = cli("reproduce", "latest", "--project", small)
     assert changed.code == 1
     assert "provisions.motor.premium" in changed.out

@@ -12,7 +12,7 @@ from schemas.project import load_project
 from tasks.inputs import Inputs
 from tasks.intake.ingest import ingest_source
 from tasks.intake.snapshot import take_snapshot
-from tasks.publish import publish
+from tasks.outputs.publish import publish
 from warehouse import Warehouse
 
 Q1, Q2, Q3, Q4 = date(2025, 3, 31), date(2025, 6, 30), date(2025, 9, 30), date(2025, 12, 31)

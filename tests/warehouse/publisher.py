@@ -14,7 +14,7 @@ from lastro.standard_formula.rules import Rules
 from schemas.project import load_project
 from tasks.inputs import Inputs
 from tasks.intake.snapshot import take_snapshot
-from tasks.publish import publish, record_failure
+from tasks.outputs.publish import publish, record_failure
 from tests.warehouse.projects import Q4, calculate
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ import pytest
 from lastro.errors import InputError
 from lastro.results import Results
 from tasks.intake.snapshot import rebuild_snapshot
-from tasks.publish import publish, record_failure
+from tasks.outputs.publish import publish, record_failure
 from tests.warehouse.projects import Q3, Q4, assets
 from warehouse import Warehouse
 from warehouse.query import run_query

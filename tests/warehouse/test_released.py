@@ -9,8 +9,8 @@ from pathlib import Path
 
 import pytest
 
-from tasks.compare import stored_inputs
 from tasks.intake.snapshot import rebuild_snapshot
+from tasks.outputs.compare import stored_inputs
 from warehouse import Warehouse, database
 from warehouse.snapshots import hash_inputs
 

@@ -16,9 +16,9 @@ from schemas.checks.catalogue import CHECKS
 from schemas.project import Project, flatten
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
-from tasks.bridge import bridge
-from tasks.compare import stored_inputs
 from tasks.inputs import Inputs
+from tasks.outputs.bridge import bridge
+from tasks.outputs.compare import stored_inputs
 from warehouse import Run, Warehouse
 from warehouse.lineage import locator
 

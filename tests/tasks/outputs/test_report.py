@@ -14,7 +14,7 @@ from lastro.report.close import close_sections
 from lastro.report.sections import summary, views
 from lastro.report.sections.attention import attention
 from lastro.results import Results
-from tasks.report import read_record, write_report
+from tasks.outputs.report import read_record, write_report
 from tests.published import publish_close
 from tests.small_project import edit, write_small_project
 from warehouse import Warehouse
@@ -162,7 +162,7 @@ def test_a_bridge_that_cannot_be_calculated_does_not_stop_the_report(closed, tmp
     def refuse(*_):
         raise InputError("The old curve is refused.")
 
-    monkeypatch.setattr("tasks.report.bridge", refuse)
+    monkeypatch.setattr("tasks.outputs.report.bridge", refuse)
     monkeypatch.setattr("lastro.report.charts.draw", lambda *_: "")
     text = words(write_report(*closed[:2], tmp_path / "board.html"))
     assert "The bridge from 2024-12-31/v1 could not be calculated. The old curve is refused." in text

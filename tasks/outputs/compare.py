@@ -10,11 +10,11 @@ from lastro.standard_formula.rules import Rules
 from schemas.kinds import KINDS
 from schemas.project import flatten
 from schemas.snapshot import PROVENANCE
-from tasks.bridge import bridge, same_rows
 from tasks.graph import build_results
 from tasks.inputs import Inputs
 from tasks.intake.snapshot import rebuild_snapshot
 from tasks.intake.validate import validate
+from tasks.outputs.bridge import bridge, same_rows
 from tasks.running.runner import DirectRunner, Pending
 from warehouse import Run, Warehouse
 from warehouse.snapshots import hash_inputs

@@ -9,7 +9,7 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.standard_formula.rules import Rules
-from tasks.publish import fingerprint, publish, record_failure
+from tasks.outputs.publish import fingerprint, publish, record_failure
 from tests.warehouse.projects import Q2, Q3, Q4, Folder, assets, calculate
 from warehouse import Warehouse
 from warehouse.query import run_query
@@ -105,7 +105,7 @@ def test_the_fingerprint_ignores_later_data_and_sees_everything_else(folder, mon
     folder.ingest(assets=assets((Q2, "a", 200), (Q3, "a", 301)))
     assert folder.close(Q3).fingerprint != run.fingerprint
     assert folder.warehouse.unchanged(Q3, run.fingerprint) is None
-    monkeypatch.setattr("tasks.publish.code_hash", lambda: "other")
+    monkeypatch.setattr("tasks.outputs.publish.code_hash", lambda: "other")
     assert fingerprint(inputs) != run.fingerprint
 
 

@@ -5,8 +5,8 @@ import polars as pl
 import pytest
 
 from lastro.results import Results
-from tasks.bridge import bridge
 from tasks.capital.position import calculate
+from tasks.outputs.bridge import bridge
 from tests.builders import example_inputs
 
 

@@ -1,0 +1,1 @@
+"""What is done with results: publishing, reporting and comparing runs."""
