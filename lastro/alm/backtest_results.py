@@ -21,7 +21,7 @@ from lastro.alm.study import VALUES, Study
 from lastro.arrays import FloatArray
 from lastro.curves.history import History
 from lastro.results import Results
-from lastro.simulation.measures import add_estimate, tail_expectation, value_at_risk
+from lastro.stats.measures import add_estimate, tail_expectation, value_at_risk
 
 HELD = "held"
 

@@ -10,7 +10,7 @@ from lastro.bayes.comparison import HoldOut
 from lastro.bayes.diagnostics import autocovariance
 from lastro.bayes.fit import ClaimsFit
 from lastro.results import Results, Rows
-from lastro.simulation import measures
+from lastro.stats import measures
 
 _LEVELS = (0.025, 0.05, 0.5, 0.75, 0.95, 0.975, 0.995)
 _TRACE_POINTS = 100

@@ -11,7 +11,7 @@ from lastro.bayes.fit import ClaimsFit
 from lastro.bayes.term_structure import CurveFit
 from lastro.curves import Curve
 from lastro.results import Results
-from lastro.simulation import measures
+from lastro.stats import measures
 
 COST_OF_CAPITAL = 0.06
 LEVELS = (0.95, 0.975)

@@ -50,7 +50,7 @@ def base_capital(regions: Iterable[int]) -> float:
 
 def combined_charge(charges: ArrayLike, correlation: ArrayLike, names: Sequence[str] | None = None) -> float:
     """The square root of the quadratic form, refusing a matrix that is no correlation matrix."""
-    from lastro.simulation.dependence import is_valid_correlation
+    from lastro.stats.dependence import is_valid_correlation
 
     amounts, matrix = np.asarray(charges, float), np.asarray(correlation, float)
     if not amounts.size:

@@ -15,8 +15,8 @@ from lastro.reserving.prediction_error import mack
 from lastro.reserving.projection import Projection
 from lastro.reserving.summary import summarise
 from lastro.results import Results, show
-from lastro.simulation import measures
-from lastro.simulation.dependence import copula, ranks
+from lastro.stats import measures
+from lastro.stats.dependence import copula, ranks
 from lastro.streams import stream
 
 _FAR = 2.0

@@ -18,8 +18,8 @@ from lastro.ruin.classical import (
     ultimate_capital,
     ultimate_ruin,
 )
-from lastro.simulation import measures
 from lastro.simulation.severity import Gamma, Lognormal, Pareto, Severity
+from lastro.stats import measures
 
 Law = Literal["exponential", "gamma", "lognormal", "normal", "pareto"]
 _MOST_DRAWS = 2e9

@@ -11,7 +11,7 @@ from lastro.arrays import FloatArray, IntArray
 from lastro.errors import InputError
 from lastro.ruin.ledger import Clock, Ledger
 from lastro.ruin.process import YEAR, Paths, RiskProcess
-from lastro.simulation.measures import Estimate, tail_expectation, value_at_risk
+from lastro.stats.measures import Estimate, tail_expectation, value_at_risk
 from lastro.streams import stream
 from lastro.threads import run_jobs
 

@@ -14,7 +14,7 @@ from lastro.ruin.estimator import REPLICATE, Tally, merge
 from lastro.ruin.model_summary import add_model
 from lastro.ruin.series import History
 from lastro.ruin.study import FEWEST_REFITS, Design, Outcome, Study, prepare
-from lastro.simulation.measures import Estimate, add_estimate, distribution_table
+from lastro.stats.measures import Estimate, add_estimate, distribution_table
 from lastro.threads import run_jobs
 
 _SIGNIFICANCE = (0.05, 0.01, 0.0001)

@@ -2,10 +2,10 @@
 
 from lastro.simulation.collective import compound
 from lastro.simulation.counts import Counts
-from lastro.simulation.dependence import copula, nearest_correlation
-from lastro.simulation.measures import tail_expectation, value_at_risk
 from lastro.simulation.severity import Gamma, Lognormal, Pareto
 from lastro.simulation.severity_fit import choose_severity, fit_severities
+from lastro.stats.dependence import copula, nearest_correlation
+from lastro.stats.measures import tail_expectation, value_at_risk
 
 __all__ = [
     "Counts",

@@ -13,9 +13,9 @@ from scipy import special
 
 from lastro.arrays import FloatArray
 from lastro.simulation.credit import CreditLosses, credit_losses
-from lastro.simulation.dependence import ranks
 from lastro.simulation.model import RISKS, Line, Model
 from lastro.simulation.reinsurance import YearClaims, apply_treaties
+from lastro.stats.dependence import ranks
 from lastro.streams import stream
 
 BLOCK_SIZE = 25_000

@@ -10,11 +10,11 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.results import Results, show
-from lastro.simulation import measures
 from lastro.simulation.engine import MARKET_FREE, Outcome
 from lastro.simulation.market import parametric_risk
-from lastro.simulation.measures import Estimate, add_estimate, level_name
 from lastro.simulation.model import RISKS, Model
+from lastro.stats import measures
+from lastro.stats.measures import Estimate, add_estimate, level_name
 
 VAR_LEVEL, TCE_LEVEL = 0.995, 0.99
 _LOSS = "the one-year loss of own funds, before tax"

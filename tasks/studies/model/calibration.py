@@ -7,8 +7,8 @@ import polars as pl
 
 from lastro.errors import InputError
 from lastro.results import Results
-from lastro.simulation.dependence import copula
 from lastro.simulation.model import Model, RateExposure
+from lastro.stats.dependence import copula
 from schemas.settings.model import ModelSettings
 from tasks.studies.model.debt import Debt, build_credit, map_debt, option_losses, spread_index
 from tasks.studies.model.dependence import join_drivers

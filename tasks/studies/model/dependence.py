@@ -9,7 +9,9 @@ import polars as pl
 
 from lastro.errors import InputError, suggest
 from lastro.results import Results
-from lastro.simulation.dependence import (
+from lastro.simulation.history import History, common_changes
+from lastro.standard_formula.nodes import HEALTH_SEGMENTS
+from lastro.stats.dependence import (
     Association,
     Copula,
     association,
@@ -18,8 +20,6 @@ from lastro.simulation.dependence import (
     nearest_correlation,
     tail_dependence,
 )
-from lastro.simulation.history import History, common_changes
-from lastro.standard_formula.nodes import HEALTH_SEGMENTS
 from tasks.inputs import Inputs
 from tasks.studies.model.markets import Markets
 

@@ -8,11 +8,11 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.results import Results, show
-from lastro.simulation import measures
 from lastro.simulation.engine import Outcome
-from lastro.simulation.measures import Estimate, add_estimate
 from lastro.simulation.model import Model
 from lastro.simulation.summary import TCE_LEVEL, VAR_LEVEL
+from lastro.stats import measures
+from lastro.stats.measures import Estimate, add_estimate
 from schemas.kinds.assets import DEBT_CLASSES
 from schemas.settings.model import CrisisSettings
 from tasks.capital.position import Position

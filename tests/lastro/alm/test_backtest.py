@@ -9,7 +9,7 @@ from lastro.alm.backtest_results import backtest_results
 from lastro.alm.study import Study
 from lastro.curves import Curve
 from lastro.curves.history import History
-from lastro.simulation.measures import value_at_risk
+from lastro.stats.measures import value_at_risk
 from tests.lastro.alm.test_immunisation import zeros
 
 BALANCE = zeros({10: 100}, (30, 0, 0), curve=Curve.flat(0.02))

@@ -6,7 +6,7 @@ from scipy import special, stats
 
 from lastro.errors import InputError
 from lastro.simulation import copula, nearest_correlation
-from lastro.simulation.dependence import association, tail_dependence
+from lastro.stats.dependence import association, tail_dependence
 
 
 def test_garcias_invalid_matrix_is_refused_with_a_valid_offer():

@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from scipy import special
 
 from lastro.errors import InputError, LastroError
-from lastro.simulation import measures
-from lastro.simulation.measures import allocate, tail_expectation, value_at_risk
+from lastro.stats import measures
+from lastro.stats.measures import allocate, tail_expectation, value_at_risk
 
 PAIRS = st.lists(st.tuples(st.integers(-5, 5), st.integers(-5, 5)), min_size=2, max_size=60)
 
