@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.reinsurance.years import Treaties, YearClaims
 from lastro.simulation.collective import Compound, sum_by_year
 from lastro.simulation.market import CELLS, Index
-from lastro.simulation.reinsurance import Treaties, YearClaims
 
 _LARGEST_SHOCK = 5.0  # standard deviations; no claim too small to be drawn reaches a layer within this
 

@@ -12,9 +12,9 @@ import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray
+from lastro.reinsurance.years import YearClaims, apply_treaties
 from lastro.simulation.credit import CreditLosses, credit_losses
 from lastro.simulation.model import RISKS, Line, Model
-from lastro.simulation.reinsurance import YearClaims, apply_treaties
 from lastro.stats.dependence import ranks
 from lastro.streams import stream
 

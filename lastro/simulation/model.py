@@ -10,13 +10,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.reinsurance.years import Treaties
 from lastro.reserving.one_year import OneYear
 from lastro.simulation.claims import EventTable, OrdinaryClaims
 from lastro.simulation.credit import Credit
 from lastro.simulation.mapping import VERTICES
 from lastro.simulation.market import Equities, Index
 from lastro.simulation.rates import RateModel
-from lastro.simulation.reinsurance import Treaties
 from lastro.stats.dependence import Copula
 
 RISKS = {

@@ -9,11 +9,11 @@ import numpy as np
 import polars as pl
 
 from lastro.errors import InputError
+from lastro.reinsurance.events import Programme
 from lastro.results import Results, rows
 from lastro.standard_formula.catastrophe import health, man_made, natural, tables
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.catastrophe.man_made import Row
-from lastro.standard_formula.catastrophe.reinsurance import Programme
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario, Valued, value
 from lastro.standard_formula.nodes import LABELS
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS

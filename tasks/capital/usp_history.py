@@ -11,10 +11,10 @@ import polars as pl
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import first_day, month_end, month_number
 from lastro.errors import InputError
+from lastro.reinsurance.events import Cover
 from lastro.reserving import Triangle
 from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Rows, rows
-from lastro.standard_formula.catastrophe.reinsurance import Cover
 from lastro.usp.history import History, past_reserves
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment

@@ -9,8 +9,8 @@ import polars as pl
 
 from lastro.dates import month_end
 from lastro.errors import InputError
+from lastro.reinsurance.events import Cover, Programme
 from lastro.results import Results
-from lastro.standard_formula.catastrophe.reinsurance import Cover, Programme
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, ancestors
 from schemas.kinds import KINDS
 from tasks.inputs.inputs import Inputs

@@ -11,11 +11,11 @@ import polars as pl
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import month_number
 from lastro.errors import InputError, suggest
+from lastro.reinsurance.years import Treaties, treaties
 from lastro.reserving.development import develop
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.ruin import History
 from lastro.ruin.study import FEWEST_MONTHS
-from lastro.simulation.reinsurance import Treaties, treaties
 from schemas.settings.ruin import RuinSettings
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import cover, exposures, require_retentions

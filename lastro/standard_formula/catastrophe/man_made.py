@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from lastro.reinsurance.events import Claims, Event
 from lastro.standard_formula.catastrophe import tables
-from lastro.standard_formula.catastrophe.reinsurance import Claims, Event
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
 from lastro.standard_formula.rules import Rules
 

@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from lastro.reinsurance.events import Claims, Event
 from lastro.standard_formula.catastrophe import tables
-from lastro.standard_formula.catastrophe.reinsurance import Claims, Event
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
 from lastro.standard_formula.rules import Rules
 

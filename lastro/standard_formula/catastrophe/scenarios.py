@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.reinsurance.events import Event, Programme
 from lastro.results import Parameter, Rows
 from lastro.standard_formula.catastrophe.charge import UNALLOCATED
-from lastro.standard_formula.catastrophe.reinsurance import Event, Programme
 
 
 @dataclass(frozen=True, slots=True)

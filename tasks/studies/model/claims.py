@@ -10,12 +10,12 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.dates import DAYS_PER_YEAR, month_end
 from lastro.errors import InputError
+from lastro.reinsurance.years import Treaties
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
 from lastro.simulation.collective import compound
 from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts
 from lastro.simulation.goodness import Test
-from lastro.simulation.reinsurance import Treaties
 from lastro.simulation.severity import Gamma, Lognormal, Pareto, Severity
 from lastro.simulation.severity_fit import FEWEST_CLAIMS, choose_severity, fit_severities, fits_table, limited
 from schemas.settings.model import LineModelSettings

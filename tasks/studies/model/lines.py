@@ -10,12 +10,12 @@ from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.errors import Fault, InputError
+from lastro.reinsurance.years import Treaties, treaties
 from lastro.reserving.one_year import OneYear, Textbook, one_year
 from lastro.results import Results, rows
 from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import VERTICES, map_cash_flows
 from lastro.simulation.model import Line, Reinsurer
-from lastro.simulation.reinsurance import Treaties, treaties
 from tasks.inputs.exposures import cover, exposures, require_retentions
 from tasks.studies.model.claims import ClaimsFit, event_table
 from tasks.studies.model.markets import Markets, note

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from lastro.reinsurance.events import Claims, Cover, Event, Programme
+from lastro.reinsurance.years import YearClaims, apply_treaties, treaties
 from lastro.simulation import Counts, Lognormal, compound
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
-from lastro.simulation.reinsurance import YearClaims, apply_treaties, treaties
-from lastro.standard_formula.catastrophe.reinsurance import Claims, Cover, Event, Programme
 
 
 def test_a_year_worked_by_hand():

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.standard_formula.catastrophe.reinsurance import Cover
+from lastro.reinsurance.events import Cover
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,0 +1,1 @@
+"""What treaties pay: on one event, and over simulated years."""
