@@ -17,7 +17,7 @@ from lastro.alm.backtest import (
 from lastro.alm.balance import Balance
 from lastro.alm.directional import KeyRates, triangular_bumps
 from lastro.alm.risk_results import SIDE_LABELS, net_key_rates
-from lastro.alm.study import VALUES, Study
+from lastro.alm.study import VALUES, RateStudy
 from lastro.arrays import FloatArray
 from lastro.curves.history import History
 from lastro.results import Results
@@ -28,7 +28,7 @@ HELD = "held"
 
 def backtest_results(
     balance: Balance,
-    study: Study,
+    study: RateStudy,
     history: History,
     portfolios: Mapping[str, FloatArray],
     *,
@@ -154,7 +154,7 @@ def _add_price_volatility(
             )
 
 
-def _add_factors(results: Results, balance: Balance, study: Study, factors: Factors) -> None:
+def _add_factors(results: Results, balance: Balance, study: RateStudy, factors: Factors) -> None:
     names = FACTOR_NAMES[: len(factors.loadings)]
     columns: dict[str, Any] = {"factor": names, "variance_share": factors.shares}
     for side, (exposure, curve) in balance.sides().items():

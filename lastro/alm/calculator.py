@@ -15,7 +15,7 @@ from lastro.alm.risk_results import risk_results
 from lastro.alm.schedule import Calendar
 from lastro.alm.shock_sets import Market, dated_shocks, legal_speed, set_in_force
 from lastro.alm.strategy_results import strategy_results
-from lastro.alm.study import Study
+from lastro.alm.study import RateStudy
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve, FitOptions, Spots, fit_curve
 from lastro.curves.extrapolation import Extrapolation
@@ -28,7 +28,7 @@ from lastro.results import Results
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class AlmRequest:
     """`reading` applies to every file, but its sheet is the liabilities' and each column goes to one file."""
 
     liabilities: Path
@@ -49,7 +49,7 @@ class Request:
     units: Mapping[str, Any] = field(default_factory=dict)  # of the curve, as keywords of `read_curve`
 
 
-def calculate(request: Request) -> Results:
+def calculate(request: AlmRequest) -> Results:
     warnings: list[str] = []
     reading = _reading_by_file(request.reading)
     plain = replace(request.reading, sheet=None, columns={})
@@ -68,7 +68,7 @@ def calculate(request: Request) -> Results:
             "ones are discounted on the method's own continuation."
         )
     extra = read_scenarios(request.scenarios, plain, warnings) if request.scenarios else {}
-    study = Study(
+    study = RateStudy(
         _shock_sets(spots, curve, request, warnings),
         set_in_force(request.rules or request.day),
         {name: _fitted(quotes, request) for name, quotes in extra.items()},
@@ -114,13 +114,13 @@ def _reading_by_file(options: ReadOptions) -> dict[str, ReadOptions]:
     }
 
 
-def _fitted(spots: Spots, request: Request) -> Curve:
+def _fitted(spots: Spots, request: AlmRequest) -> Curve:
     single = request.method == "spline" and len(spots.maturities) == 1
     return fit_curve(spots, "bootstrap" if single else request.method, request.fit)
 
 
 def _shock_sets(
-    spots: Spots, curve: Curve, request: Request, warnings: list[str]
+    spots: Spots, curve: Curve, request: AlmRequest, warnings: list[str]
 ) -> dict[str, tuple[Curve, Curve]]:
     ufr, point = request.fit.ufr, request.fit.last_liquid_point
     rule = None if ufr is None or point is None else Extrapolation(point, ufr, legal_speed())

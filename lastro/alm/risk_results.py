@@ -7,7 +7,7 @@ from lastro.alm.balance import Balance
 from lastro.alm.directional import KeyRates, worst_direction
 from lastro.alm.exposure import Exposure
 from lastro.alm.scenario_results import add_scenarios
-from lastro.alm.study import VALUES, Study
+from lastro.alm.study import VALUES, RateStudy
 from lastro.alm.yields import yield_measures
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
@@ -20,7 +20,7 @@ _MATCHED = 0.005  # years of duration within which Redington's second condition 
 _MOST_BONDS = 2_000  # listed one by one
 
 
-def risk_results(balance: Balance, study: Study) -> Results:
+def risk_results(balance: Balance, study: RateStudy) -> Results:
     results = Results()
     horizon = _horizon(balance.liability_exposure)
     flows = {"assets": balance.asset_flows, "liabilities": balance.liabilities}
@@ -47,7 +47,7 @@ def _add_side(
     curve: Curve,
     flows: CashFlows,
     horizon: float | None,
-    study: Study,
+    study: RateStudy,
 ) -> None:
     label, parents = SIDE_LABELS[side], [f"{side}.value"]
     value = results.add(
@@ -104,7 +104,7 @@ def _add_side(
         )
 
 
-def _add_surplus(results: Results, balance: Balance, study: Study) -> None:
+def _add_surplus(results: Results, balance: Balance, study: RateStudy) -> None:
     assets, owed = (results[name] for name in VALUES)
     results.add("surplus.value", assets - owed, label="Bonds less liabilities", parents=VALUES)
     dv01 = results.add(
@@ -153,7 +153,7 @@ def _add_surplus(results: Results, balance: Balance, study: Study) -> None:
     )
 
 
-def _add_ladders(results: Results, balance: Balance, study: Study) -> None:
+def _add_ladders(results: Results, balance: Balance, study: RateStudy) -> None:
     sides = balance.sides()
     ours, theirs = (KeyRates.of(exposure, curve, study.keys) for exposure, curve in sides.values())
     results.tables["key_rates"] = pl.DataFrame(
@@ -198,7 +198,7 @@ def _add_ladders(results: Results, balance: Balance, study: Study) -> None:
     )
 
 
-def net_key_rates(balance: Balance, study: Study) -> KeyRates:
+def net_key_rates(balance: Balance, study: RateStudy) -> KeyRates:
     ours, theirs = (KeyRates.of(exposure, curve, study.keys) for exposure, curve in balance.sides().values())
     return KeyRates(ours.keys, ours.durations - theirs.durations, ours.convexities - theirs.convexities)
 
@@ -223,7 +223,7 @@ def _add_worst_direction(results: Results, balance: Balance) -> None:
     )
 
 
-def _add_listings(results: Results, balance: Balance, study: Study, flows: dict[str, CashFlows]) -> None:
+def _add_listings(results: Results, balance: Balance, study: RateStudy, flows: dict[str, CashFlows]) -> None:
     years = {side: np.maximum(np.ceil(part.times - 0.01), 1).astype(int) for side, part in flows.items()}
     last = max(each.max(initial=1) for each in years.values())
     results.tables["cash_flows"] = pl.DataFrame(

@@ -10,7 +10,7 @@ from lastro.alm.balance import Balance
 from lastro.alm.directional import approximate_changes
 from lastro.alm.exposure import Exposure
 from lastro.alm.horizon import decompose_return, shock_vector
-from lastro.alm.study import SHOCK_SETS, VALUES, Study, standard_moves
+from lastro.alm.study import SHOCK_SETS, VALUES, RateStudy, standard_moves
 from lastro.alm.yields import barbell_weights, horizon_return
 from lastro.curves import Curve
 from lastro.results import Results
@@ -19,7 +19,7 @@ _ORDERS = (1, 3, 5, 10)
 _YIELD_JUMPS = (-0.02, -0.01, 0.0, 0.01, 0.02)
 
 
-def add_scenarios(results: Results, balance: Balance, study: Study, horizon: float | None) -> None:
+def add_scenarios(results: Results, balance: Balance, study: RateStudy, horizon: float | None) -> None:
     scenarios = study.scenarios(balance)
     table = results.tables["scenarios"] = scenario_table(balance, scenarios)
     net = dict(table.select("scenario", "net_change").iter_rows())

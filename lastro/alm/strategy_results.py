@@ -6,12 +6,12 @@ import polars as pl
 from lastro.alm.balance import Balance
 from lastro.alm.immunisation import Portfolio, Strategy
 from lastro.alm.scenario_results import scenario_table
-from lastro.alm.study import VALUES, Study
+from lastro.alm.study import VALUES, RateStudy
 from lastro.results import Results, Unit
 
 
 def strategy_results(
-    balance: Balance, study: Study, name: str, strategy: Strategy, chosen: Portfolio
+    balance: Balance, study: RateStudy, name: str, strategy: Strategy, chosen: Portfolio
 ) -> Results:
     """Figures and tables under `strategy.<name>`."""
     results, after = Results(), balance.holding(chosen.units)

@@ -18,7 +18,7 @@ _TWIST_YEARS = 7.0  # the twist turns from -1 point to +1 point with this time c
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
+class RateStudy:
     """Every curve here is a basic curve that takes the place of today's."""
 
     shock_sets: Mapping[str, tuple[Curve, Curve]]  # up and down, by a key of SHOCK_SETS

@@ -8,10 +8,10 @@ from lastro.io.columns import Column, ReadOptions, Table
 from lastro.io.curve_columns import MATURITY, RATE
 from lastro.io.curves import check_units, curve_rows
 from lastro.io.formats import open_file
-from lastro.io.grid import Grid
+from lastro.io.grid import CellGrid
 from lastro.io.headers import match_row
 from lastro.io.layouts import eiopa, market
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.words import fold
 
@@ -40,11 +40,11 @@ def read_curve_history(
     reading = Reading(Path(path), options or ReadOptions())
     check_units(reading, maturity_unit, rate_unit, compounding)
     opened = open_file(reading)
-    grids = [opened] if isinstance(opened, Grid) else [opened.grid(name) for name in opened.usable()]
+    grids = [opened] if isinstance(opened, CellGrid) else [opened.grid(name) for name in opened.usable()]
     head = [row for grid in grids for row in grid.head]
     cells = {cell for _, row in head for cell in row}
     stated = None if compounding == "annual" else compounding
-    request = Request(reading, "curves", _COLUMNS, 1.0, rate_unit, maturity_unit, stated)
+    request = LayoutRequest(reading, "curves", _COLUMNS, 1.0, rate_unit, maturity_unit, stated)
     if any(market.ecb_maturity(cell) for cell in cells):
         frame = market.ecb_curve(request)
     elif any({"maturity", "rate"} <= set(match_row(*row, _COLUMNS, reading).places) for row in head):

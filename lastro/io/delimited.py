@@ -11,7 +11,7 @@ from itertools import chain, islice
 import polars as pl
 
 from lastro.io import limits
-from lastro.io.grid import SPACES, Grid, HeadRow
+from lastro.io.grid import SPACES, CellGrid, HeadRow
 from lastro.io.packing import open_bytes
 from lastro.io.reading import ROW, Reading
 
@@ -30,7 +30,7 @@ _MARKS = {
 }
 
 
-def open_delimited(reading: Reading) -> Grid:
+def open_delimited(reading: Reading) -> CellGrid:
     encoding = _encoding(reading)
     sample = next(_chunks(reading, encoding, _SAMPLE_BYTES), b"").decode()
     if control := re.search("[\0-\x08]", sample):
@@ -47,7 +47,7 @@ def open_delimited(reading: Reading) -> Grid:
         raise reading.refusal("The file is empty.")
     width = max(len(cells) for _, cells in head)
     _check_size(len(head), width, reading)
-    return Grid(head, lambda: _blocks(reading, encoding, separator, width), separator=separator)
+    return CellGrid(head, lambda: _blocks(reading, encoding, separator, width), separator=separator)
 
 
 def _encoding(reading: Reading) -> str:

@@ -9,7 +9,7 @@ import polars as pl
 from lastro.errors import InputError, listed
 from lastro.io import limits
 from lastro.io.delimited import open_delimited
-from lastro.io.grid import Grid
+from lastro.io.grid import CellGrid
 from lastro.io.packing import ZIP, open_bytes, refuse_size
 from lastro.io.reading import ROW, Reading
 from lastro.io.workbooks import Workbook
@@ -20,7 +20,7 @@ _PARQUET = b"PAR1"
 _PARQUET_BLOCK_ROWS = 1_000_000
 
 
-def open_file(reading: Reading) -> Grid | Workbook:
+def open_file(reading: Reading) -> CellGrid | Workbook:
     with open_bytes(reading) as stream:
         magic = stream.read(4)
         if magic in (ZIP, _OLD_EXCEL):
@@ -36,11 +36,11 @@ def open_file(reading: Reading) -> Grid | Workbook:
 
 
 def locate(
-    reading: Reading, find: Callable[[Grid], T], opened: Grid | Workbook | None = None
-) -> tuple[Grid, T]:
+    reading: Reading, find: Callable[[CellGrid], T], opened: CellGrid | Workbook | None = None
+) -> tuple[CellGrid, T]:
     """The one grid in which `find` succeeds, and what it found. `find` raises InputError where it fails."""
     opened = opened or open_file(reading)
-    if isinstance(opened, Grid):
+    if isinstance(opened, CellGrid):
         return opened, find(opened)
     found, failures = [], []
     for name in opened.usable():
@@ -62,7 +62,7 @@ def locate(
     return found[0]
 
 
-def _open_parquet(data: bytes, reading: Reading) -> Grid:
+def _open_parquet(data: bytes, reading: Reading) -> CellGrid:
     def damaged(error: BaseException) -> InputError:
         return reading.refusal(f"The Parquet file is damaged ({str(error)[:80]}).", "Write it again.")
 
@@ -89,4 +89,4 @@ def _open_parquet(data: bytes, reading: Reading) -> Grid:
             block = block.with_columns(pl.col(pl.Duration).dt.total_days())
             yield block.with_columns(pl.int_range(start + 1, start + 1 + block.height).alias(ROW))
 
-    return Grid([(0, [name.strip() for _, name in flat])], blocks)
+    return CellGrid([(0, [name.strip() for _, name in flat])], blocks)

@@ -15,7 +15,7 @@ HeadRow = tuple[int, list[str]]  # a row's number and its cells, trimmed
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class CellGrid:
     """`blocks()` yields every row, in frames with `source_row` and the columns "0", "1" and so on.
 
     A block may lack trailing columns. `head` holds the first rows that are not blank.

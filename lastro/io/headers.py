@@ -7,7 +7,7 @@ from difflib import get_close_matches
 
 from lastro.errors import InputError, listed, suggest
 from lastro.io.columns import Column
-from lastro.io.grid import Grid
+from lastro.io.grid import CellGrid
 from lastro.io.reading import Reading, quoted
 from lastro.io.words import fold
 
@@ -83,7 +83,7 @@ def _place_year_and_part(name: str, header: Header) -> None:
         header.places.setdefault(name, year)
 
 
-def find_header(grid: Grid, columns: Sequence[Column], reading: Reading) -> Header:
+def find_header(grid: CellGrid, columns: Sequence[Column], reading: Reading) -> Header:
     """The first row that names every required column."""
     options, names = reading.options, [column.name for column in columns]
     for name in (*options.columns, *options.constants, *options.values):
@@ -133,7 +133,7 @@ def _resembling(name: str, cells: Sequence[str]) -> str | None:
     return _nearest(name, cells, 0.82) or next(within, None)
 
 
-def adopt(header: Header, grid: Grid, columns: Sequence[Column], reading: Reading, scale: float) -> None:
+def adopt(header: Header, grid: CellGrid, columns: Sequence[Column], reading: Reading, scale: float) -> None:
     """Record the header that was chosen, and say what in it or above it deserves a second look."""
     options, cells = reading.options, header.cells
     if header.row > 1:

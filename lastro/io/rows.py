@@ -8,7 +8,7 @@ import polars as pl
 from lastro.errors import listed, suggest
 from lastro.io.cells import BLANK, Converter
 from lastro.io.columns import Column
-from lastro.io.grid import EXACT, Grid, as_text
+from lastro.io.grid import EXACT, CellGrid, as_text
 from lastro.io.headers import Header, places_of
 from lastro.io.numbers import CURRENCY_SIGN
 from lastro.io.reading import ROW, Reading, quoted
@@ -20,7 +20,7 @@ _UNIT = re.compile(
 )
 
 
-def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
+def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
     """The rows below the header that pass the filters, with a column of raw cells under each of our names."""
     options, width = reading.options, len(header.cells)
     filters = {_filter_place(name, header, reading): kept for name, kept in options.where.items()}
@@ -63,7 +63,7 @@ def raw_blocks(grid: Grid, header: Header, reading: Reading) -> Iterator[pl.Data
                 reading.warn(f"No row has {quoted(word)}. {suggest(word, seen[at])}", column=header.cells[at])
 
 
-def _below(grid: Grid, header: Header, reading: Reading) -> int:
+def _below(grid: CellGrid, header: Header, reading: Reading) -> int:
     """The header's last row: a row of units may follow the names."""
     row, cells = next((row for row in grid.head if row[0] > header.row), (0, []))
     filled = [cell for cell in cells if cell]

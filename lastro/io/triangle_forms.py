@@ -10,7 +10,7 @@ from lastro.errors import InputError, listed
 from lastro.io import timeline, words
 from lastro.io.columns import Column
 from lastro.io.formats import locate
-from lastro.io.grid import EXACT, Grid, as_text
+from lastro.io.grid import EXACT, CellGrid, as_text
 from lastro.io.headers import Header, adopt, find_header, match_row
 from lastro.io.periods import AmbiguousOrderError, parse_period
 from lastro.io.reading import ROW, Reading, quoted
@@ -120,7 +120,7 @@ def labelled_cells(
     return frame
 
 
-def _warn_of_neighbours(header: WideHeader, grid: Grid, reading: Reading) -> None:
+def _warn_of_neighbours(header: WideHeader, grid: CellGrid, reading: Reading) -> None:
     """Amounts at the edge of a wide triangle, as under "10 and later", may be part of it."""
     cells, taken = (
         header.keys.cells,
@@ -187,7 +187,7 @@ def _is_label(text: str) -> bool:
     return True
 
 
-def _find(grid: Grid, columns: Sequence[Column], value: Column, reading: Reading) -> Header | WideHeader:
+def _find(grid: CellGrid, columns: Sequence[Column], value: Column, reading: Reading) -> Header | WideHeader:
     try:
         return find_header(grid, columns, reading)
     except InputError as error:
@@ -215,7 +215,7 @@ def _find(grid: Grid, columns: Sequence[Column], value: Column, reading: Reading
     raise failure
 
 
-def _wide_header(keys: Header, grid: Grid) -> WideHeader | None:
+def _wide_header(keys: Header, grid: CellGrid) -> WideHeader | None:
     cells = keys.cells
     spread = spread_over(cells, keys, lambda cell: cell if _is_label(cell) else None)
     if not spread or (len(spread) < 2 and "origin" not in keys.places):

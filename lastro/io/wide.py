@@ -8,7 +8,7 @@ import polars as pl
 
 from lastro.io import words
 from lastro.io.columns import Column
-from lastro.io.grid import Grid, as_text
+from lastro.io.grid import CellGrid, as_text
 from lastro.io.headers import Header
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import raw_blocks, typed_rows
@@ -53,7 +53,7 @@ def stack(block: pl.DataFrame, header: WideHeader, value: str) -> pl.DataFrame:
 
 
 def wide_rows(
-    grid: Grid,
+    grid: CellGrid,
     header: WideHeader,
     keys: Sequence[Column],
     across: Column,

@@ -10,7 +10,7 @@ import polars as pl
 
 from lastro.errors import suggest
 from lastro.io import limits
-from lastro.io.grid import EXACT, Grid, head_of
+from lastro.io.grid import EXACT, CellGrid, head_of
 from lastro.io.packing import ZIP, refuse_size, unpacked_limit
 from lastro.io.reading import ROW, Reading
 from lastro.io.words import fold
@@ -48,7 +48,7 @@ class Workbook:
             raise self._reading.refusal(f'There is no sheet "{wanted}".', suggest(wanted, self.names))
         return found[:1]
 
-    def grid(self, name: str) -> Grid:
+    def grid(self, name: str) -> CellGrid:
         if _SHOCKED.fullmatch(fold(name)):
             raise self._reading.refusal(
                 f'The values stored on EIOPA\'s sheet "{name}" are not reliable and are never read.',
@@ -61,7 +61,7 @@ class Workbook:
         except fastexcel.FastExcelError as error:
             cause = f'The sheet "{name}" cannot be read ({str(error).splitlines()[0]}).'
             raise self._reading.refusal(cause, "Save the workbook again.") from None
-        return Grid(head_of(frame, limits.HEADER_ROWS), lambda: iter([frame]), sheet=name)
+        return CellGrid(head_of(frame, limits.HEADER_ROWS), lambda: iter([frame]), sheet=name)
 
     def _cells(self, name: str) -> pl.DataFrame:
         def load(kind: Literal["string", "float", "boolean"]) -> Any:

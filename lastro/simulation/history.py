@@ -19,7 +19,7 @@ _LONGEST_WEEKEND = 5  # days, as at Easter
 
 
 @dataclass(frozen=True, slots=True)
-class History:
+class MarketHistory:
     """A level through time: the logarithm of a price, or a rate. Its changes are the returns."""
 
     dates: NDArray[np.datetime64]  # (observations,) days, ascending
@@ -63,18 +63,18 @@ class History:
         products = np.einsum("ti,tj->ij", surprises, surprises)
         return products / self.years * len(surprises) / (len(surprises) - 1)
 
-    def between(self, start: date, end: date) -> "History":
+    def between(self, start: date, end: date) -> "MarketHistory":
         kept = (self.dates >= np.datetime64(start)) & (self.dates <= np.datetime64(end))
-        return History(self.dates[kept], self.levels[kept])
+        return MarketHistory(self.dates[kept], self.levels[kept])
 
-    def monthly(self) -> "History":
+    def monthly(self) -> "MarketHistory":
         """The last observation of each month, dated its first day."""
         months = self.dates.astype("datetime64[M]")
         last = np.flatnonzero(np.append(months[1:] != months[:-1], len(months) > 0))
-        return History(months[last].astype("datetime64[D]"), self.levels[last])
+        return MarketHistory(months[last].astype("datetime64[D]"), self.levels[last])
 
 
-def common_changes(first: History, second: History) -> tuple[FloatArray, FloatArray]:
+def common_changes(first: MarketHistory, second: MarketHistory) -> tuple[FloatArray, FloatArray]:
     """Both series' changes between the dates that they share."""
     _, a, b = np.intersect1d(first.dates, second.dates, assume_unique=True, return_indices=True)
     return np.diff(first.levels[a]), np.diff(second.levels[b])
@@ -94,7 +94,7 @@ def ljung_box(values: FloatArray) -> float:
     return float(special.chdtrc(lags, (weights * autocorrelations(values, lags) ** 2).sum()))
 
 
-def persistence(history: History) -> float:
+def persistence(history: MarketHistory) -> float:
     """What a year's volatility is multiplied by when returns trend, as those of appraised prices do.
 
     It is that of a first-order autoregression, and one unless the autocorrelation is significantly positive.
@@ -108,7 +108,9 @@ def persistence(history: History) -> float:
     return math.sqrt(1 + 2 * float(((1 - lags / per_year) * rho**lags).sum()))
 
 
-def volatility(history: History, method: VolatilityMethod = "historical", *, decay: float = 0.94) -> float:
+def volatility(
+    history: MarketHistory, method: VolatilityMethod = "historical", *, decay: float = 0.94
+) -> float:
     """The standard deviation of the next year's change. `decay` is the EWMA's weight for each observation."""
     surprises = history.even_surprises()
     per_year = len(surprises) / history.years

@@ -9,7 +9,7 @@ from scipy import special
 
 from lastro.arrays import FloatArray
 from lastro.errors import InputError
-from lastro.simulation.history import History, persistence
+from lastro.simulation.history import MarketHistory, persistence
 
 
 class RateModel(Protocol):
@@ -54,13 +54,13 @@ class FactorRates:
         return np.einsum("tf,fs->ts", exposure, scores) - (exposure**2).sum(axis=1, keepdims=True) / 2
 
 
-def fit_factor_rates(maturities: FloatArray, history: History, factors: int = 3) -> FactorRates:
+def fit_factor_rates(maturities: FloatArray, history: MarketHistory, factors: int = 3) -> FactorRates:
     """The leading principal components of changes in continuously compounded spot rates."""
     variances, vectors = np.linalg.eigh(history.covariance())
     variances, vectors = np.maximum(variances[::-1], 0), vectors[:, ::-1][:, :factors]
     # The first factor raises rates on the whole, and each other one raises the longest rate.
     vectors = vectors * np.where(np.append(vectors[:, 0].sum(), vectors[-1, 1:]) < 0, -1, 1)
-    trending = [persistence(History(history.dates, history.levels @ vector)) for vector in vectors.T]
+    trending = [persistence(MarketHistory(history.dates, history.levels @ vector)) for vector in vectors.T]
     explained = float(variances[:factors].sum() / variances.sum()) if variances.sum() else 1.0
     return FactorRates(maturities, vectors * np.sqrt(variances[:factors]) * trending, explained)
 

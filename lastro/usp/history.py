@@ -28,7 +28,7 @@ def past_reserves(paid: Triangle) -> FloatArray:
 
 
 @dataclass(frozen=True, slots=True, eq=False)
-class History:
+class AccidentYears:
     """Consecutive accident years up to the latest year-end. What is not known is NaN."""
 
     paid: Triangle  # a square of whole years

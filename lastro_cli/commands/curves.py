@@ -278,7 +278,7 @@ def alm(
 ) -> None:
     """Measure the interest-rate risk of liabilities and bonds, and find the trades that immunise them."""
     from lastro.alm import Calendar, Strategy
-    from lastro.alm.calculator import Request, calculate
+    from lastro.alm.calculator import AlmRequest, calculate
     from lastro.curves.fitting import FitOptions
     from lastro.report.sections.alm import study_section
     from lastro_cli.output import emit
@@ -298,7 +298,7 @@ def alm(
         names = ["duration"]
     if names and bonds is None:
         raise typer.BadParameter("A strategy needs bonds to choose from.", param_hint="--bonds")
-    request = Request(
+    request = AlmRequest(
         liabilities,
         curve,
         day,

@@ -19,7 +19,7 @@ from tasks.inputs import Inputs
 from tasks.inputs.exposures import require_retentions
 from tasks.valuation.estimate import Estimate, not_estimable, subject
 from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.volumes import line_volumes, programme
+from tasks.valuation.volumes import line_volumes, treaties_by_line
 
 _FIELDS = {
     "premium_net": "sigma_premium",
@@ -135,7 +135,7 @@ class SegmentEstimator:
         inputs = self._inputs
         if target != "premium_net" or not inputs.rules.has("np_factor_needs_cover"):
             return 1.0
-        treaties, premiums = programme(inputs), {}
+        treaties, premiums = treaties_by_line(inputs), {}
         for line, volumes in line_volumes(inputs).items():
             if inputs.settings.lines[line].segment == self._segment:
                 rate = inputs.exchange_rate(inputs.settings.line_currency(line))

@@ -15,7 +15,7 @@ from lastro.reinsurance.events import Cover
 from lastro.reserving import Triangle
 from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Rows, rows
-from lastro.usp.history import History, past_reserves
+from lastro.usp.history import AccidentYears, past_reserves
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
 from tasks.inputs import Inputs
@@ -246,7 +246,7 @@ class SegmentPast:
                     f"An adjustment names {change.year}, but the data start in {self._years[0]}."
                 )
             self._factors[:, self._years == change.year] *= [[change.claims], [change.premium]]
-        self._histories: dict[bool, History] = {}
+        self._histories: dict[bool, AccidentYears] = {}
 
     @property
     def sources(self) -> list[Rows]:
@@ -273,7 +273,7 @@ class SegmentPast:
         starts = self._end + 12 * np.arange(-self._size, 0)
         return Triangle(values, tuple(period_label(start, 12) for start in starts.tolist()), starts)
 
-    def history(self, *, net: bool) -> History:
+    def history(self, *, net: bool) -> AccidentYears:
         if net not in self._histories:
             paid = [self._paid(line, net=net) for line in self._lines]
             reserves = np.zeros((self._size, self._size))
@@ -282,7 +282,7 @@ class SegmentPast:
                 scale = self._rate(line) * self._factors[0][:, None]
                 reserves += past_reserves(triangle) if booked is None else booked * scale
             total = replace(paid[0], values=np.sum([triangle.values for triangle in paid], axis=0))
-            self._histories[net] = History(total, reserves)
+            self._histories[net] = AccidentYears(total, reserves)
         return self._histories[net]
 
     def premiums(self, *, net: bool) -> FloatArray:

@@ -9,7 +9,7 @@ from lastro.errors import Fault, InputError, suggest
 from lastro.io import ReadOptions, Table
 from lastro.io.grid import EXACT
 from lastro.io.layouts.catalogue import read_layout
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import constant
 from schemas.kinds import KINDS
@@ -41,9 +41,11 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
         )
     reading = Reading(path, _options(declared, shown_as, source))
     columns = KINDS[kind].columns
-    units = declared.model_dump(include=set(Request.__dataclass_fields__) - {"kind", "columns", "select"})
+    units = declared.model_dump(
+        include=set(LayoutRequest.__dataclass_fields__) - {"kind", "columns", "select"}
+    )
     found = read_layout(
-        declared.layout, Request(reading, kind, columns, select=tuple(declared.select), **units)
+        declared.layout, LayoutRequest(reading, kind, columns, select=tuple(declared.select), **units)
     )
 
     if found.is_empty():

@@ -12,7 +12,7 @@ from lastro.alm.immunisation import Portfolio
 from lastro.alm.risk_results import risk_results
 from lastro.alm.shock_sets import dated_shocks, set_in_force
 from lastro.alm.strategy_results import strategy_results, unsolved_results
-from lastro.alm.study import Study
+from lastro.alm.study import RateStudy
 from lastro.arrays import FloatArray
 from lastro.curves import Curve, svensson
 from lastro.curves.history import History
@@ -33,7 +33,7 @@ class _Subject:
     currency: str
     held: pl.DataFrame  # the portfolio's rows behind the balance's bonds
     balance: Balance
-    study: Study
+    study: RateStudy
 
 
 @dataclass(frozen=True, slots=True)
@@ -116,7 +116,7 @@ def _subject(valuation: Valuation, settings: AlmSettings) -> _Subject:
                 f'[alm] other_durations: "{name}" takes no stated duration. {suggest(name, known)}'
             )
         other += duration * total(portfolio.positions.filter(asset_class=name, currency=currency), "value")
-    study = Study(
+    study = RateStudy(
         {name: (market.shocked(s, "up"), market.shocked(s, "down")) for name, s in dated_shocks().items()},
         set_in_force(inputs.rules.date_of("interest_shocks")),
         {name: _scenario(balance, scenario) for name, scenario in settings.scenarios.items()},

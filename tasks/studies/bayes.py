@@ -26,7 +26,7 @@ _SUBJECT = "Bayesian provisions"
 
 
 @dataclass(slots=True)
-class Study:
+class PlannedFits:
     """What was planned. `owners` says, for each job in turn, which fit it belongs to."""
 
     run_offs: dict[str, RunOff] = field(default_factory=dict)
@@ -38,7 +38,7 @@ class Study:
 
 def plan(valuation: Valuation) -> Plan:
     """A job for each chain of each model of each line, one for each held-out test, and the curve's chains."""
-    inputs, study, jobs = valuation.inputs, Study(), []
+    inputs, study, jobs = valuation.inputs, PlannedFits(), []
     settings, seed = inputs.settings.bayes or BayesSettings(), inputs.settings.seed
     for line in (*settings.lines, *settings.booked):
         if line not in valuation.reserves:
@@ -86,7 +86,7 @@ def plan(valuation: Valuation) -> Plan:
     return Plan(jobs, study)
 
 
-def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
+def _admit(study: PlannedFits, reserve: LineReserve, settings: BayesSettings) -> bool:
     """Enter the models that the line can be fitted with. The study warns of the others, and goes on."""
     line, models = reserve.line, []
     for name in dict.fromkeys(settings.models):
@@ -107,7 +107,7 @@ def _admit(study: Study, reserve: LineReserve, settings: BayesSettings) -> bool:
 
 
 def collect(position: Position, plan: Plan, parts: list[Any]) -> Results:
-    study: Study = plan.state
+    study: PlannedFits = plan.state
     results, inputs, done = Results(), position.valuation.inputs, defaultdict(list)
     results.warn(*study.warnings)
     for owner, part in zip(study.owners, parts, strict=True):

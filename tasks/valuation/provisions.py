@@ -19,7 +19,7 @@ from tasks.inputs.supplied import ledger
 from tasks.valuation.annuities import Annuities
 from tasks.valuation.curves import Curves
 from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.volumes import LineVolumes, Row, line_volumes, programme
+from tasks.valuation.volumes import LineVolumes, Row, line_volumes, treaties_by_line
 
 # On annual policies written evenly, the cover that remains lies on average a third of a year ahead.
 UNEXPIRED_TIME = 1 / 3
@@ -110,7 +110,7 @@ def value_provisions(
     scale: float | None = None,
 ) -> Provisions:
     """`volumes` takes the place of those in the inputs, and `scale` that of a supplied best estimate."""
-    volumes, treaties = volumes or line_volumes(inputs), programme(inputs)
+    volumes, treaties = volumes or line_volumes(inputs), treaties_by_line(inputs)
     results = Results()
     lines = {
         line: _project(inputs, curves, line, reserves[line], volumes[line], treaties[line], results)

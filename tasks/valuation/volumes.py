@@ -34,7 +34,7 @@ class LineVolumes:
     derived: tuple[str, ...] = ()  # what was assumed in place of absent input, as warnings
 
 
-def programme(inputs: Inputs) -> dict[str, list[Row]]:
+def treaties_by_line(inputs: Inputs) -> dict[str, list[Row]]:
     """The rows of reinsurance in force, by line."""
     treaties = _by_line(inputs, "reinsurance", ("treaty", "reinsurer"))
     faults = []
@@ -65,7 +65,7 @@ def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
     first = dict(premiums.group_by("line").agg(pl.col("start").max()).iter_rows())
     recent = premiums.filter(pl.col("end") < 24).sort("date", "region", maintain_order=True)
     _check_overlaps(inputs, recent)
-    stated, treaties = _by_line(inputs, "volumes", ()), programme(inputs)
+    stated, treaties = _by_line(inputs, "volumes", ()), treaties_by_line(inputs)
     volumes, faults = {}, []
     for line, settings in lines.items():
         own = recent.filter(line=line)

@@ -9,7 +9,7 @@ from lastro.dates import month_number
 from lastro.errors import listed
 from lastro.io import timeline
 from lastro.io.columns import Column
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.table import table_rows
 from lastro.io.triangle_forms import VALUE, labelled_cells
@@ -39,7 +39,7 @@ _SUSEP = {
 }
 
 
-def triangles(request: Request) -> pl.DataFrame:
+def triangles(request: LayoutRequest) -> pl.DataFrame:
     """Long or wide triangles, cumulated if they are incremental."""
     reading = request.reading
     if request.cumulative is None:
@@ -113,7 +113,7 @@ def _cumulated(cells: TriangleCells, reading: Reading) -> pl.DataFrame:
     )
 
 
-def with_period_length(request: Request) -> pl.DataFrame:
+def with_period_length(request: LayoutRequest) -> pl.DataFrame:
     """Amounts of periods. Where `months` is not given it is the spacing of the dates."""
     reading = request.reading
     columns = [replace(c, required=False) if c.name == "months" else c for c in request.columns]
@@ -141,7 +141,7 @@ def _of_one(frame: pl.DataFrame, name: str, header: str, reading: Reading) -> No
         )
 
 
-def schedule_p(request: Request) -> pl.DataFrame:
+def schedule_p(request: LayoutRequest) -> pl.DataFrame:
     """One group's triangles or premiums. Amounts are published in thousands, which `scale` must say."""
     reading = request.reading
     types = {"group": "text", "line": "text", "accident_year": "integer", "development_year": "integer"}
@@ -178,7 +178,7 @@ def schedule_p(request: Request) -> pl.DataFrame:
     return yearly.with_columns(earned="net_earned").drop("ceded_earned")
 
 
-def susep(request: Request) -> pl.DataFrame:
+def susep(request: LayoutRequest) -> pl.DataFrame:
     """One company's monthly premiums. Classes that `values.line` puts in one line are added up."""
     reading = request.reading
     reading.options = replace(reading.options, decimal=reading.options.decimal or ",")

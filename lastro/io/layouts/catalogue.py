@@ -6,17 +6,17 @@ import polars as pl
 
 from lastro.io.curves import curve_rows
 from lastro.io.layouts import business, eiopa, market
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.table import table_rows
 
-Reader = Callable[[Request], pl.DataFrame]
+Reader = Callable[[LayoutRequest], pl.DataFrame]
 
 
-def _table(request: Request) -> pl.DataFrame:
+def _table(request: LayoutRequest) -> pl.DataFrame:
     return table_rows(request.reading, request.columns, scale=request.scale, rate_unit=request.rate_unit)
 
 
-def _curve_table(request: Request) -> pl.DataFrame:
+def _curve_table(request: LayoutRequest) -> pl.DataFrame:
     units = request.maturity_unit, request.rate_unit, request.compounding or "annual"
     return curve_rows(request.reading, list(request.columns), *units)
 
@@ -47,7 +47,7 @@ LAYOUTS: dict[str, dict[str, Reader]] = {
 _SELECTING = (eiopa.read, eiopa.read_vectors, market.wide_series, market.exchange_rates, business.schedule_p)
 
 
-def read_layout(layout: str, request: Request) -> pl.DataFrame:
+def read_layout(layout: str, request: LayoutRequest) -> pl.DataFrame:
     """The request's columns that the file gives, with `source_row`, and perhaps others."""
     readers = LAYOUTS[layout]
     if request.kind in readers or layout == "table":

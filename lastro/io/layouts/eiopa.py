@@ -13,9 +13,9 @@ from lastro.errors import suggest
 from lastro.io.columns import Column
 from lastro.io.curve_columns import MATURITY, RATE, check_plausible
 from lastro.io.formats import locate, open_file
-from lastro.io.grid import EXACT, Grid
+from lastro.io.grid import EXACT, CellGrid
 from lastro.io.headers import adopt, find_header
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import typed_rows
 from lastro.io.wide import WideHeader, spread_over, wide_rows
@@ -74,11 +74,11 @@ _BORROWERS = {"li": "CHF", "liechtenstein": "CHF"}
 _JOINED_EURO = {"HRK": date(2023, 1, 1), "BGN": date(2026, 1, 1)}
 
 
-def is_term_structure(opened: Grid | Workbook) -> TypeGuard[Workbook]:
+def is_term_structure(opened: CellGrid | Workbook) -> TypeGuard[Workbook]:
     return isinstance(opened, Workbook) and any(fold(name) in _SPOT_SHEETS for name in opened.names)
 
 
-def read(request: Request) -> pl.DataFrame:
+def read(request: LayoutRequest) -> pl.DataFrame:
     """The term-structure workbook, or a table with a row for each month-end."""
     reading = request.reading
     opened = open_file(reading)
@@ -95,7 +95,7 @@ def one_curve(book: Workbook, reading: Reading) -> pl.DataFrame:
     return frame.select("maturity", "rate", ROW)
 
 
-def _sheets(book: Workbook, known: dict[str, str], reading: Reading) -> list[tuple[Grid, str]]:
+def _sheets(book: Workbook, known: dict[str, str], reading: Reading) -> list[tuple[CellGrid, str]]:
     if reading.options.where:
         raise reading.refusal("EIOPA's workbooks have no rows to filter.", "Choose curves with select.")
     names = book.usable() if reading.options.sheet else [n for n in book.names if fold(n) in known]
@@ -208,7 +208,7 @@ def _choose(
     return chosen
 
 
-def _history(opened: Grid | Workbook, reading: Reading) -> pl.DataFrame:
+def _history(opened: CellGrid | Workbook, reading: Reading) -> pl.DataFrame:
     keys = [
         Column("date", "date", aliases=("reference_date",)),
         Column("variant", "text", allowed=("no_VA", "with_VA"), aliases=("curve",)),
@@ -234,7 +234,7 @@ def _history(opened: Grid | Workbook, reading: Reading) -> pl.DataFrame:
     )
 
 
-def read_vectors(request: Request) -> pl.DataFrame:
+def read_vectors(request: LayoutRequest) -> pl.DataFrame:
     """The Qb workbook: under each curve's code its vector, and to the left of that the maturities."""
     reading = request.reading
     book = open_file(reading)

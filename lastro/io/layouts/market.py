@@ -13,9 +13,9 @@ from lastro.io.columns import Column
 from lastro.io.curve_columns import check_plausible
 from lastro.io.curves import PER_YEAR, annual, parse_tenor
 from lastro.io.formats import locate, open_file
-from lastro.io.grid import Grid
+from lastro.io.grid import CellGrid
 from lastro.io.headers import adopt, find_header, match_row
-from lastro.io.layouts.request import Request
+from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.table import table_rows
 from lastro.io.wide import WideHeader, spread_over, wide_rows
@@ -35,7 +35,7 @@ def _spread(
     meaning: Callable[[str], Any],
     rate_unit: str = "decimal",
 ) -> pl.DataFrame:
-    def find(grid: Grid) -> WideHeader:
+    def find(grid: CellGrid) -> WideHeader:
         header = find_header(grid, keys, reading)
         if spread := spread_over(header.cells, header, meaning):
             return WideHeader(header, spread)
@@ -46,23 +46,23 @@ def _spread(
     return wide_rows(grid, header, keys, across, value, reading, rate_unit=rate_unit)
 
 
-def _keys(request: Request, *spread: str) -> list[Column]:
+def _keys(request: LayoutRequest, *spread: str) -> list[Column]:
     return [DAY if c.name == "date" else c for c in request.columns if c.name not in spread]
 
 
-def _selected(request: Request, name: str | None) -> str | None:
+def _selected(request: LayoutRequest, name: str | None) -> str | None:
     return (
         name if name and (not request.select or words.fold(name) in map(words.fold, request.select)) else None
     )
 
 
-def _check_selection(request: Request, found: pl.Series) -> None:
+def _check_selection(request: LayoutRequest, found: pl.Series) -> None:
     present = {words.fold(name) for name in found.unique()}
     if absent := [name for name in request.select if words.fold(name) not in present]:
         raise request.reading.refusal(f"There are no values for {listed(absent)}.", "Correct select.")
 
 
-def wide_curves(request: Request) -> pl.DataFrame:
+def wide_curves(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date and a column for each maturity."""
     reading = request.reading
 
@@ -84,7 +84,7 @@ def wide_curves(request: Request) -> pl.DataFrame:
     return frame.with_columns(annual(pl.col("rate"), request.compounding or "annual"))
 
 
-def wide_series(request: Request) -> pl.DataFrame:
+def wide_series(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date and a column for each series, named by its header."""
     reading = request.reading
     options = reading.options
@@ -100,7 +100,7 @@ def wide_series(request: Request) -> pl.DataFrame:
     return frame.with_columns(pl.col("series").replace(renamed))
 
 
-def exchange_rates(request: Request) -> pl.DataFrame:
+def exchange_rates(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date and a column for each currency, as the ECB publishes them."""
 
     def currency(cell: str) -> str | None:
@@ -119,7 +119,7 @@ def ecb_maturity(cell: str) -> float | None:
     return parse_tenor(spot[1]) if (spot := _ECB_SPOT.fullmatch(cell)) else None
 
 
-def ecb_curve(request: Request) -> pl.DataFrame:
+def ecb_curve(request: LayoutRequest) -> pl.DataFrame:
     """The ECB's spot rates, in percent and continuously compounded: portal, wide or long."""
     reading = request.reading
     keys = [
@@ -135,7 +135,7 @@ def ecb_curve(request: Request) -> pl.DataFrame:
         Column("key", "text", aliases=("data_type_fm",)),
         replace(rate, aliases=("obs_value",), required=False),
     ]
-    if isinstance(opened, Grid) and any(
+    if isinstance(opened, CellGrid) and any(
         {"key", "rate"} <= set(match_row(*row, long, reading).places) for row in opened.head
     ):
         frame = table_rows(reading, long, rate_unit="percent").drop_nulls(["rate", "key"])
@@ -159,7 +159,7 @@ def ecb_curve(request: Request) -> pl.DataFrame:
     return frame.with_columns(annual(pl.col("rate"), "continuous"))
 
 
-def treasury_par_yields(request: Request) -> pl.DataFrame:
+def treasury_par_yields(request: LayoutRequest) -> pl.DataFrame:
     """The US Treasury's par yields as market series such as "us_par_10y", in decimals."""
     reading = request.reading
     reading.options = replace(reading.options, date_order=reading.options.date_order or "mdy")
@@ -172,7 +172,7 @@ def treasury_par_yields(request: Request) -> pl.DataFrame:
     return _spread(reading, [DAY], request.column("series"), Column("value", "rate"), series, "percent")
 
 
-def transition_matrix(request: Request) -> pl.DataFrame:
+def transition_matrix(request: LayoutRequest) -> pl.DataFrame:
     """A row for each starting rating. Withdrawn ratings are spread over the others in proportion."""
     reading = request.reading
     start = replace(request.column("from_rating"), aliases=("from", "from/to", "rating", "initial rating"))
@@ -188,7 +188,7 @@ def transition_matrix(request: Request) -> pl.DataFrame:
         except ValueError:
             return None
 
-    def find(grid: Grid) -> WideHeader:
+    def find(grid: CellGrid) -> WideHeader:
         for row, cells in grid.head:
             header = match_row(row, cells, keys, reading)
             spread = spread_over(cells, header, lambda cell: None if cell[0].isdigit() else rating(cell))

@@ -8,7 +8,7 @@ from lastro.io.reading import Reading
 
 
 @dataclass(frozen=True, slots=True)
-class Request:
+class LayoutRequest:
     """A kind of input, and the units that the user declared. A layout returns the columns that it finds."""
 
     reading: Reading

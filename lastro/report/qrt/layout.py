@@ -44,7 +44,7 @@ Address = tuple[str, int, int]  # template, row and column: R0500 is 500
 
 
 @dataclass(frozen=True, slots=True)
-class Grid:
+class TemplateTable:
     """One table of a template, with its labels by code."""
 
     name: str
@@ -55,10 +55,10 @@ class Grid:
 
 
 @cache
-def grids() -> tuple[Grid, ...]:
-    found: dict[str, Grid] = {}
+def grids() -> tuple[TemplateTable, ...]:
+    found: dict[str, TemplateTable] = {}
     for entry in csv.DictReader((files(__package__) / "codes.csv").read_text("utf-8").splitlines()):
-        grid = found.setdefault(entry["table"], Grid(entry["table"], entry["template"]))
+        grid = found.setdefault(entry["table"], TemplateTable(entry["table"], entry["template"]))
         code = int(entry["code"][1:])
         if entry["axis"] == "row":
             grid.rows[code], grid.headings[code] = entry["label"], entry["parent_label"]

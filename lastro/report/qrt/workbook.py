@@ -16,7 +16,7 @@ from lastro.report.qrt.layout import (
     PROVISIONS,
     RATIO_CELLS,
     TITLES,
-    Grid,
+    TemplateTable,
     column_code,
     grids,
     row_code,
@@ -114,7 +114,7 @@ def _write_text(sheet: Any, line: int, column: int, text: str, style: Any) -> No
 
 
 def _write_grid(
-    sheet: Any, line: int, grid: Grid, values: Mapping[Any, float], styles: Mapping[str, Any]
+    sheet: Any, line: int, grid: TemplateTable, values: Mapping[Any, float], styles: Mapping[str, Any]
 ) -> int:
     """Write one table from a line down, and return the next free line."""
     sheet.write_string(line, 0, f"{grid.name}  {_GRID_TITLES.get(grid.name, '')}".strip(), styles["bold"])

@@ -13,7 +13,7 @@ from schemas.settings.model import ModelSettings
 from tasks.studies.model.debt import Debt, build_credit, map_debt, option_losses, spread_index
 from tasks.studies.model.dependence import join_drivers
 from tasks.studies.model.equities import build_equities
-from tasks.studies.model.lines import Underwriting, build_underwriting, mapped
+from tasks.studies.model.lines import ModelledLines, build_underwriting, mapped
 from tasks.studies.model.markets import Markets
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items
@@ -72,7 +72,7 @@ def calibrate(valuation: Valuation, settings: ModelSettings) -> Calibration:
 
 
 def _with_markets(
-    valuation: Valuation, markets: Markets, model: Model, debt: Debt, business: Underwriting
+    valuation: Valuation, markets: Markets, model: Model, debt: Debt, business: ModelledLines
 ) -> Model:
     """The model with the factors of rates, spreads, property and currencies."""
     inputs, settings = valuation.inputs, markets.settings

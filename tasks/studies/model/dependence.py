@@ -9,7 +9,7 @@ import polars as pl
 
 from lastro.errors import InputError, suggest
 from lastro.results import Results
-from lastro.simulation.history import History, common_changes
+from lastro.simulation.history import MarketHistory, common_changes
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS
 from lastro.stats.dependence import (
     Association,
@@ -40,7 +40,7 @@ _ASSUMED = {
 }
 
 
-def compare(first: History, second: History) -> Association | None:
+def compare(first: MarketHistory, second: MarketHistory) -> Association | None:
     """On monthly changes, since markets that close at different hours look unrelated from day to day."""
     a, b = common_changes(first.monthly(), second.monthly())
     if len(a) < FEWEST_PAIRS:
@@ -103,7 +103,7 @@ def _matching(inputs: Inputs, names: Sequence[str], word: str, results: Results)
 
 
 def _pair(
-    inputs: Inputs, histories: Mapping[str, History], usual: Markets | None, first: str, second: str
+    inputs: Inputs, histories: Mapping[str, MarketHistory], usual: Markets | None, first: str, second: str
 ) -> dict[str, Any]:
     pair: dict[str, Any] = {"first": first, "second": second}
     (group, _, rest), (other, _, other_rest) = first.partition("."), second.partition(".")

@@ -26,7 +26,7 @@ _MID_YEAR = 0.5
 
 
 @dataclass(frozen=True, slots=True)
-class Underwriting:
+class ModelledLines:
     lines: list[Line]
     treaties: Treaties
     events: EventTable | None
@@ -53,7 +53,7 @@ def _timing(flows: CashFlows, curve: Curve) -> tuple[float, FloatArray]:
     return float(values.sum() / np.abs(flows.amounts).sum()), values / values.sum()
 
 
-def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
+def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
     inputs, results = valuation.inputs, markets.results
     require_retentions(inputs, inputs.settings.lines, ("excess_of_loss", "catastrophe", "stop_loss"))
     covers = exposures(inputs, "reinsurance").sort("treaty", "line", "reinsurer")
@@ -91,7 +91,7 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> Underwriting:
             "margin_after_layer_premiums",
         ]
         results.tables["model.next_year"] = pl.DataFrame(profits, columns, orient="row")
-    return Underwriting(lines, programme, events, *_reinsurers(valuation), new_claims)
+    return ModelledLines(lines, programme, events, *_reinsurers(valuation), new_claims)
 
 
 def _method(line: Line) -> str:

@@ -13,7 +13,7 @@ from lastro.curves import Curve
 from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import Fault, InputError
 from lastro.results import Results, Rows, Unit, rows
-from lastro.simulation.history import History, ljung_box, persistence, volatility
+from lastro.simulation.history import MarketHistory, ljung_box, persistence, volatility
 from lastro.simulation.market import Index
 from lastro.simulation.rates import (
     Cir,
@@ -51,7 +51,7 @@ class Markets:
     usual: "Markets | None" = None
     results: Results = field(default_factory=Results)
     faults: list[Fault] = field(default_factory=list)
-    histories: dict[str, History] = field(default_factory=dict)  # by driver, for the correlations
+    histories: dict[str, MarketHistory] = field(default_factory=dict)  # by driver, for the correlations
     indices: dict[str, Index] = field(default_factory=dict)  # by driver
     rates: dict[str, RateModel] = field(default_factory=dict)  # by currency
     tests: list[dict[str, Any]] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Markets:
             return self.settings.crisis.start, min(self.settings.crisis.end, day)
         return day - timedelta(self.settings.history_years * DAYS_PER_YEAR), day
 
-    def prices(self, names: Iterable[str]) -> dict[str, History]:
+    def prices(self, names: Iterable[str]) -> dict[str, MarketHistory]:
         """The logarithms of those market series that the window holds enough of."""
         found = self.inputs.table("market").filter(
             pl.col("series").is_in(list(names)), pl.col("date").is_between(*self.window)
@@ -73,7 +73,7 @@ class Markets:
             self.inputs, bad, "value", "A price, index or spread of {} has no logarithm.", "Correct the row."
         )
         return {
-            str(name): History(part["date"].to_numpy(), np.log(part["value"].to_numpy()))
+            str(name): MarketHistory(part["date"].to_numpy(), np.log(part["value"].to_numpy()))
             for (name,), part in found.sort("series", "date").partition_by("series", as_dict=True).items()
             if part.height >= FEWEST_OBSERVATIONS
         }
@@ -89,7 +89,7 @@ class Markets:
 
     def exchange_rate(self, currency: str) -> Index:
         quotes = self.inputs.exchange_history(currency).filter(pl.col("date").is_between(*self.window))
-        history = History(quotes["date"].to_numpy(), np.log(quotes["rate"].to_numpy()))
+        history = MarketHistory(quotes["date"].to_numpy(), np.log(quotes["rate"].to_numpy()))
         lack = (
             f"The internal model has exposure to {currency}, but fewer than {FEWEST_OBSERVATIONS} of its "
             f"exchange rates. Load their history, or set model.currency.volatility.{currency}."
@@ -106,7 +106,7 @@ class Markets:
     def _index(
         self,
         driver: str,
-        history: History | None,
+        history: MarketHistory | None,
         given: IndexSettings,
         premium: float,
         source: Rows,
@@ -140,7 +140,7 @@ class Markets:
         self.indices[driver] = Index(size, premium)
         return self.indices[driver]
 
-    def _examine(self, subject: str, history: History) -> None:
+    def _examine(self, subject: str, history: MarketHistory) -> None:
         surprises = history.surprises()
         self.tests.append(
             {
@@ -201,7 +201,9 @@ class Markets:
         if currency in settings.volatility and not (self.usual and enough):
             model = FactorRates(np.ones(1), np.full((1, 1), settings.volatility[currency]))
             if enough:
-                self.histories[f"interest.{currency}.1"] = History(history.dates, history.levels.mean(axis=1))
+                self.histories[f"interest.{currency}.1"] = MarketHistory(
+                    history.dates, history.levels.mean(axis=1)
+                )
             return model
         if not enough:
             return None
@@ -215,10 +217,10 @@ class Markets:
                 maturities, np.pad(model.loadings, ((0, 0), (0, count)))[:, :count], model.explained
             )
         for factor, loadings in enumerate(model.loadings.T, 1):
-            self.histories[f"interest.{currency}.{factor}"] = History(
+            self.histories[f"interest.{currency}.{factor}"] = MarketHistory(
                 history.dates, history.levels @ loadings
             )
-        self._examine(f"{currency} curve level", History(history.dates, history.levels.mean(axis=1)))
+        self._examine(f"{currency} curve level", MarketHistory(history.dates, history.levels.mean(axis=1)))
         how = f"{model.factors} principal components from {_span(history)}"
         note(self.results, name, model.explained, "ratio", label, how, sources=[source])
         self.results.tables[f"model.rate_factors.{currency}"] = pl.DataFrame(
@@ -229,7 +231,7 @@ class Markets:
 
     def _cir(self, currency: str, spots: pl.DataFrame, curve: Curve, source: Rows) -> Cir | None:
         shortest = spots.unique("date", keep="first", maintain_order=True)
-        history = History(shortest["date"].to_numpy(), np.log1p(shortest["rate"].to_numpy()))
+        history = MarketHistory(shortest["date"].to_numpy(), np.log1p(shortest["rate"].to_numpy()))
         given, rate = self.settings.interest.cir.get(currency), float(curve.zero(np.array([0.25]))[0])
         if rate <= 0:
             raise InputError(
@@ -274,23 +276,23 @@ class Markets:
         return model
 
 
-def _span(history: History) -> str:
+def _span(history: MarketHistory) -> str:
     return f"{len(history):,} observations, {history.dates[0]} to {history.dates[-1]}"
 
 
-def _key_rates(spots: pl.DataFrame) -> tuple[np.ndarray, History]:
+def _key_rates(spots: pl.DataFrame) -> tuple[np.ndarray, MarketHistory]:
     """Continuously compounded rates at the key maturities that most dates reach, on the dates that do."""
     days, maturities = spots["date"].to_numpy(), spots["maturity"].to_numpy()
     rates = np.log1p(spots["rate"].to_numpy())
     dates, first, slot = np.unique(days, return_index=True, return_inverse=True)
     if not len(dates):
-        return _KEY_MATURITIES, History(dates, np.empty((0, 0)))
+        return _KEY_MATURITIES, MarketHistory(dates, np.empty((0, 0)))
     shortest, longest = maturities[first], maturities[np.append(first[1:], len(days)) - 1]
     low, high = np.sort(shortest)[len(dates) // 2], np.sort(longest)[(len(dates) - 1) // 2]
     keys = np.unique(np.clip(_KEY_MATURITIES, low, high))
     kept = np.flatnonzero((shortest <= keys[0]) & (longest >= keys[-1]))
     # Laying the dates end to end lets one interpolation serve them all.
     stride = maturities.max() + 1
-    return keys, History(
+    return keys, MarketHistory(
         dates[kept], np.interp(kept[:, None] * stride + keys, slot * stride + maturities, rates)
     )

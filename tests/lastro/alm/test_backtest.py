@@ -6,7 +6,7 @@ import pytest
 
 from lastro.alm.backtest import Factors, change_backtest, level_backtest, simulate_changes
 from lastro.alm.backtest_results import backtest_results
-from lastro.alm.study import Study
+from lastro.alm.study import RateStudy
 from lastro.curves import Curve
 from lastro.curves.history import History
 from lastro.stats.measures import value_at_risk
@@ -47,7 +47,7 @@ def test_liabilities_keep_their_volatility_adjustment_in_every_scenario():
 def test_price_volatility_is_duration_times_that_of_the_rate():
     steps = np.random.default_rng(5).normal(0, 0.001, 60)
     past = history(0.03 + np.append(0, np.cumsum(steps)))
-    results = backtest_results(BALANCE, Study({}, "2016"), past, {}, scenarios=400, seed=1)
+    results = backtest_results(BALANCE, RateStudy({}, "2016"), past, {}, scenarios=400, seed=1)
     found = [results[f"{side}.price_volatility"] for side in ("assets", "liabilities")]
     assert found == pytest.approx(np.array([2, 10]) / 1.02 * steps.std(ddof=1) * 12**0.5, rel=0.01)
 

@@ -4,13 +4,13 @@ from scipy import special, stats
 
 from lastro.errors import InputError
 from lastro.simulation import tail_expectation, value_at_risk
-from lastro.simulation.history import History, ljung_box, regress, volatility
+from lastro.simulation.history import MarketHistory, ljung_box, regress, volatility
 from lastro.simulation.market import Equities, Index, parametric_risk
 
 
 def history(changes, days=1):
     dates = np.datetime64("2000-01-01") + days * np.arange(len(changes) + 1)
-    return History(dates, np.append(0, np.cumsum(changes)))
+    return MarketHistory(dates, np.append(0, np.cumsum(changes)))
 
 
 def one_issuer_each(betas, specific):
@@ -89,7 +89,9 @@ def test_a_change_of_spacing_leaves_the_volatility_a_year(steps, method):
     days = np.array(steps)
     years = np.where(days <= 3, 1.4, days) / 365.25
     changes = 0.2 * np.sqrt(years) * (-1.0) ** np.arange(len(days))
-    past = History(np.datetime64("1990-01-01") + np.append(0, days.cumsum()), np.append(0, changes.cumsum()))
+    past = MarketHistory(
+        np.datetime64("1990-01-01") + np.append(0, days.cumsum()), np.append(0, changes.cumsum())
+    )
     assert volatility(past, method) == pytest.approx(0.2, rel=0.01)
 
 

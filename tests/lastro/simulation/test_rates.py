@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from lastro.errors import InputError
-from lastro.simulation.history import History
+from lastro.simulation.history import MarketHistory
 from lastro.simulation.mapping import VERTICES, map_cash_flows
 from lastro.simulation.rates import Cir, estimate_cir, fit_factor_rates, fit_pricing_speed
 
@@ -64,7 +64,7 @@ def test_factors_recover_the_covariance_and_leave_no_free_profit():
     loadings = np.array([[0.008, 0.008, 0.007, 0.006], [-0.004, -0.001, 0.001, 0.003]]).T
     levels = (generator.standard_normal((4000, 2)) @ loadings.T * (7 / 365.25) ** 0.5).cumsum(axis=0)
     model = fit_factor_rates(
-        maturities, History(np.datetime64("1950-01-01") + 7 * np.arange(4000), levels), 2
+        maturities, MarketHistory(np.datetime64("1950-01-01") + 7 * np.arange(4000), levels), 2
     )
     assert model.loadings @ model.loadings.T == pytest.approx(loadings @ loadings.T, rel=0.1)
     assert model.explained == pytest.approx(1)
