@@ -3,6 +3,6 @@
 import flows.close  # noqa: F401
 import lastro.report.charts  # noqa: F401
 import tasks.intake.reading  # noqa: F401
-from schemas.checks.suite import preload
+from schemas.suite import preload
 
 preload()

@@ -9,7 +9,7 @@ from lastro.curves.instruments import Instruments
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_curve, read_table
 from lastro.io.curve_columns import LONGEST_YEARS
-from lastro.io.curves import PER_YEAR
+from lastro.io.curve_rows import PER_YEAR
 
 _BOND_COLUMNS = (
     Column("maturity", "number", minimum=0),

@@ -6,7 +6,7 @@ import polars as pl
 
 from lastro.io.columns import Column, ReadOptions, Table
 from lastro.io.curve_columns import MATURITY, RATE
-from lastro.io.curves import check_units, curve_rows
+from lastro.io.curve_rows import check_units, curve_rows
 from lastro.io.formats import open_file
 from lastro.io.grid import CellGrid
 from lastro.io.headers import match_row

@@ -1,41 +1,15 @@
-"""Reading a spot curve, and what makes one implausible."""
+"""One curve from a file."""
 
-import re
-from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 
 import polars as pl
 
-from lastro.io.columns import RATE_DIVISORS, Column, ReadOptions, Table
-from lastro.io.curve_columns import MATURITY, RATE, check_plausible
-from lastro.io.formats import locate, open_file
-from lastro.io.grid import EXACT, as_text
-from lastro.io.headers import adopt, find_header
+from lastro.io.columns import ReadOptions, Table
+from lastro.io.curve_columns import MATURITY, RATE
+from lastro.io.curve_rows import check_units, curve_rows
+from lastro.io.formats import open_file
+from lastro.io.layouts import eiopa
 from lastro.io.reading import Reading
-from lastro.io.rows import raw_blocks, typed_rows
-
-PER_YEAR = {"years": 1.0, "months": 12.0, "days": 365.0}
-PAYMENTS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "continuous": 0}
-
-_TENOR = re.compile(
-    r"(?i)(?:([0-9]+(?:\.[0-9]+)?) ?(y|a|m|w|d)(?:ears?|rs?|nos?|o|os|onths?|eses|eeks?|k|ays?)? ?)"
-)
-_TENOR_PER_YEAR = {"y": 1, "a": 1, "m": 12, "w": 365 / 7, "d": 365}
-
-
-def parse_tenor(text: str) -> float | None:
-    """The years in a label such as "3M", "10 Yr" or "1Y6M"."""
-    if not text or len(text) > 20 or _TENOR.sub("", text):
-        return None
-    return sum(float(number) / _TENOR_PER_YEAR[unit.lower()] for number, unit in _TENOR.findall(text))
-
-
-def annual(rate: pl.Expr, compounding: str) -> pl.Expr:
-    payments = PAYMENTS[compounding]
-    if payments == 1:
-        return rate
-    return (rate / payments + 1) ** payments - 1 if payments else rate.exp() - 1
 
 
 def read_curve(
@@ -50,8 +24,6 @@ def read_curve(
 
     EIOPA's workbook gives its euro curve, or the one that `options.columns["rate"]` names.
     """
-    from lastro.io.layouts import eiopa
-
     reading = Reading(Path(path), options or ReadOptions())
     check_units(reading, maturity_unit, rate_unit, compounding)
     if eiopa.is_term_structure(opened := open_file(reading)):
@@ -63,40 +35,3 @@ def read_curve(
     if frame.is_empty():
         raise reading.refusal("There are no rows below the header.")
     return reading.finish(frame.sort("maturity"))
-
-
-def check_units(reading: Reading, maturity_unit: str, rate_unit: str, compounding: str) -> None:
-    for unit, known in ((maturity_unit, PER_YEAR), (rate_unit, RATE_DIVISORS), (compounding, PAYMENTS)):
-        if unit not in known:
-            raise reading.refusal(f'"{unit}" is not known.', f"Use one of: {', '.join(known)}.")
-
-
-def curve_rows(
-    reading: Reading, columns: list[Column], maturity_unit: str, rate_unit: str, compounding: str
-) -> pl.DataFrame:
-    """A long table of rates. A maturity that carries its own unit, such as "6M", keeps it."""
-    columns = [
-        replace(c, aliases={"maturity": MATURITY, "rate": RATE}.get(c.name, c).aliases) for c in columns
-    ]
-    grid, header = locate(reading, lambda grid: find_header(grid, columns, reading))
-    adopt(header, grid, columns, reading, 1.0)
-    per_year = PER_YEAR[maturity_unit]
-
-    def raw() -> Iterator[pl.DataFrame]:
-        for block in raw_blocks(grid, header, reading):
-            if "maturity" in block.columns:
-                text = as_text(block["maturity"])
-                tenors = {cell: parse_tenor(cell) for cell in text.drop_nulls().unique()}
-                exact = {
-                    c: f"{EXACT}{years * per_year!r}" for c, years in tenors.items() if years is not None
-                }
-                block = block.with_columns(text.replace(exact) if exact else text)
-            yield block
-
-    frame = typed_rows(raw, columns, reading, separator=grid.separator, rate_unit=rate_unit)
-    if per_year != 1:
-        frame = frame.with_columns(
-            maturity=pl.Series(frame["maturity"].to_numpy() / per_year, nan_to_null=True)
-        )
-    check_plausible(frame, reading)
-    return frame.with_columns(annual(pl.col("rate"), compounding))

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field, StringConstraints, field_validator
 
 from lastro.errors import suggest
-from schemas.checks.catalogue import CHECKS
+from schemas.checks import CHECKS
 from schemas.settings.base import Section
 
 

@@ -7,8 +7,8 @@ import polars as pl
 
 from lastro.errors import Fault, InputError, MissingInputError
 from lastro.results import Results
-from schemas.checks.catalogue import CHECKS
-from schemas.checks.suite import out_of_range
+from schemas.checks import CHECKS
+from schemas.suite import out_of_range
 from tasks.inputs import Inputs
 from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims

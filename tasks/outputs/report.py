@@ -12,7 +12,7 @@ from lastro.report.qrt.workbook import write_workbook
 from lastro.report.record import HISTORY, Earlier, Record
 from lastro.report.sections.audit import HEAD
 from lastro.results import Results
-from schemas.checks.catalogue import CHECKS
+from schemas.checks import CHECKS
 from schemas.project import Project, flatten
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
-from lastro.io.curves import curve_rows
+from lastro.io.curve_rows import curve_rows
 from lastro.io.layouts import business, eiopa, market
 from lastro.io.layouts.request import LayoutRequest
 from lastro.io.table import table_rows

@@ -11,7 +11,7 @@ from lastro.errors import InputError, listed
 from lastro.io import words
 from lastro.io.columns import Column
 from lastro.io.curve_columns import check_plausible
-from lastro.io.curves import PER_YEAR, annual, parse_tenor
+from lastro.io.curve_rows import PER_YEAR, annual, parse_tenor
 from lastro.io.formats import locate, open_file
 from lastro.io.grid import CellGrid
 from lastro.io.headers import adopt, find_header, match_row

@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from lastro.errors import InputError, MissingInputError
-from schemas.checks.catalogue import CHECKS
+from schemas.checks import CHECKS
 from schemas.snapshot import Load
 from tasks.intake.validate import validate
 from tests.builders import example_inputs, make_inputs

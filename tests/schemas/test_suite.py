@@ -5,8 +5,8 @@ import pytest
 from pydantic import ValidationError
 
 from lastro.errors import LastroError
-from schemas.checks import suite
-from schemas.checks.catalogue import CHECKS
+from schemas import suite
+from schemas.checks import CHECKS
 from schemas.settings.checks import CheckSettings
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from lastro.errors import LastroError
-from schemas.checks.catalogue import CHECKS
+from schemas.checks import CHECKS
 from schemas.settings.checks import CheckSettings
 
 # Threads that share a context validate each other's data, and the newest context is a global of the library.
