@@ -48,5 +48,5 @@ def test_a_waiver_needs_a_known_check_and_a_reason():
 
 
 def test_the_manual_lists_every_check_with_its_severity():
-    page = (Path(__file__).parents[3] / "docs" / "checks.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text()
     assert [name for name, check in CHECKS.items() if f"| `{name}` | {check.severity} |" not in page] == []
