@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lastro.arrays import FloatArray
+from lastro.arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,3 +30,13 @@ class CashFlows:
         amounts = np.concatenate([np.empty(0), *(part.amounts for part in flows)])
         distinct, slot = np.unique(times.round(9), return_inverse=True)
         return CashFlows(distinct, np.bincount(slot, amounts, len(distinct)).astype(float))
+
+
+def year_index(times: FloatArray) -> IntArray:
+    """The future year of each time, from 0. A payment at the end of a year belongs to that year."""
+    return np.maximum(np.ceil(times - 1e-9).astype(np.int64) - 1, 0)
+
+
+def years_spanned(times: FloatArray) -> int:
+    """The number of future years up to the last time, at least one."""
+    return int(year_index(times).max(initial=0)) + 1

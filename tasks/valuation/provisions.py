@@ -7,10 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from lastro.cashflows import CashFlows
+from lastro.cashflows import CashFlows, year_index, years_spanned
 from lastro.curves import Curve
 from lastro.dates import month_end
 from lastro.errors import InputError
+from lastro.provisions.premium import during_cover, premium_provision
+from lastro.provisions.recoverables import past_recoveries, premiums_payable, recoverable
+from lastro.provisions.volumes import LineVolumes
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import default_probabilities
 from lastro.standard_formula.tree import Tree
@@ -19,10 +22,7 @@ from tasks.inputs.supplied import ledger
 from tasks.valuation.annuities import Annuities
 from tasks.valuation.curves import Curves
 from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.volumes import LineVolumes, Row, line_volumes, treaties_by_line
-
-# On annual policies written evenly, the cover that remains lies on average a third of a year ahead.
-UNEXPIRED_TIME = 1 / 3
+from tasks.valuation.volumes import Row, line_volumes, treaties_by_line
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,6 +34,16 @@ class Cession:
     claims: CashFlows
     premium: CashFlows
     expected_default: float
+    premiums_payable: float  # out of those not yet due
+
+    def scaled(self, factor: float) -> "Cession":
+        return replace(
+            self,
+            claims=self.claims.scaled(factor),
+            premium=self.premium.scaled(factor),
+            expected_default=self.expected_default * factor,
+            premiums_payable=self.premiums_payable * factor,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,11 +79,22 @@ class LineProvisions:
     @property
     def net_outgo(self) -> CashFlows:
         """Claims and expenses less recoveries, without the premiums to come."""
-        return CashFlows.combine([self.net_cash_flows, _once(self.net_premiums_to_come)])
+        return CashFlows.combine([self.net_cash_flows, during_cover(self.net_premiums_to_come)])
 
     def value(self, flows: CashFlows, curves: Curves) -> float:
         """The best estimate of some of the line's flows, in the reporting currency."""
         return curves.discount[self.currency].present_value(flows) * self.exchange_rate
+
+    def scaled(self, factor: float) -> "LineProvisions":
+        return replace(
+            self,
+            claims=self.claims.scaled(factor),
+            ceded_claims=self.ceded_claims.scaled(factor),
+            premium=self.premium.scaled(factor),
+            ceded_premium=self.ceded_premium.scaled(factor),
+            cessions=tuple(cession.scaled(factor) for cession in self.cessions),
+            net_premiums_to_come=self.net_premiums_to_come * factor,
+        )
 
 
 @dataclass(frozen=True, slots=True)
@@ -110,17 +131,18 @@ def value_provisions(
     scale: float | None = None,
 ) -> Provisions:
     """`volumes` takes the place of those in the inputs, and `scale` that of a supplied best estimate."""
-    volumes, treaties = volumes or line_volumes(inputs), treaties_by_line(inputs)
+    volumes = volumes or line_volumes(inputs)
+    treaties = treaties_by_line(inputs)
     results = Results()
     lines = {
-        line: _project(inputs, curves, line, reserves[line], volumes[line], treaties[line], results)
+        line: _project(inputs, curves, reserves[line], volumes[line], treaties[line], results)
         for line in inputs.settings.lines
     }
     if lines and not any(treaties.values()):
         results.warn("No reinsurance is loaded, so provisions are the same gross and net.")
     _warn_of_programme(inputs, results)
     tree = ledger(inputs) if scale is None else Tree()
-    annuity_value = annuities.results.get("annuities.best_estimate")
+    annuity_value = annuities.results["annuities.best_estimate"]
     if tree.take("provisions.best_estimate"):
         scale = _scale_to(lines, curves, tree.results["provisions.best_estimate"] - annuity_value)
         results.warn("The cash flows of every line are scaled to the supplied best estimate.")
@@ -129,7 +151,7 @@ def value_provisions(
                 "The supplied best estimate is used both with and without the volatility adjustment."
             )
     if scale is not None:
-        lines = _scaled(lines, scale)
+        lines = {name: line.scaled(scale) for name, line in lines.items()}
     for line in lines.values():
         _record(inputs, curves, line, results)
     for name, label in (
@@ -168,87 +190,87 @@ def _warn_of_programme(inputs: Inputs, results: Results) -> None:
         results.warn(f'The excess of loss "{name}" states no recoverable, so past claims recover nothing.')
 
 
-def _once(amount: float) -> CashFlows:
-    return CashFlows(np.array([UNEXPIRED_TIME]), np.array([amount], dtype=float))
-
-
 def _project(
     inputs: Inputs,
     curves: Curves,
-    line: str,
     reserve: LineReserve,
     volumes: LineVolumes,
     treaties: list[Row],
     results: Results,
 ) -> LineProvisions:
-    settings, currency = inputs.settings.lines[line], inputs.settings.line_currency(line)
+    line = reserve.line
+    settings = inputs.settings.lines[line]
+    currency = inputs.settings.line_currency(line)
     results.warn(*volumes.derived)
-    loss_ratio = reserve.loss_ratio if settings.loss_ratio is None else settings.loss_ratio
-    if loss_ratio is None or not math.isfinite(loss_ratio):
-        if volumes.unearned:
-            raise InputError(
-                f'The line "{line}" has unearned premium but no history from which to take a loss ratio. '
-                f"Set loss_ratio under [lines.{line}]."
-            )
-        loss_ratio = 0.0
+    loss_ratio = _loss_ratio(inputs, reserve, volumes)
     if volumes.unearned and not {"expense_ratio", "claims_expense_ratio"} & settings.model_fields_set:
         results.warn(f'Line "{line}": no expense_ratio is set, so its provisions hold no expenses.')
-    pattern, loading = reserve.pattern, 1 + settings.claims_expense_ratio
-    unexpired = CashFlows(pattern.times + UNEXPIRED_TIME, pattern.amounts * loss_ratio * volumes.unearned)
-    to_come = volumes.premiums_due * (1 - settings.acquisition_ratio)
-    premium = CashFlows.combine(
-        [unexpired.scaled(loading), _once(settings.expense_ratio * volumes.unearned - to_come)]
+    unexpired = premium_provision(
+        volumes.unearned,
+        reserve.pattern,
+        loss_ratio=loss_ratio,
+        premiums_due=volumes.premiums_due,
+        expense_ratio=settings.expense_ratio,
+        claims_expense_ratio=settings.claims_expense_ratio,
+        acquisition_ratio=settings.acquisition_ratio,
     )
-
-    cessions, curve = [], curves.discount[currency]
-    quality = pl.DataFrame(treaties, schema={"rating": pl.String, "solvency_ratio": pl.Float64})
-    probabilities = default_probabilities(quality, inputs.rules)
-    for treaty, probability in zip(treaties, probabilities, strict=True):
-        share = treaty["share"] if treaty["type"] == "quota_share" else 0.0
-        past = _recoveries(reserve, treaty["recoverable"], share)
-        payable = share * volumes.premiums_due * (1 - (treaty["commission"] or 0.0))
-        to_come -= payable
-        loss_rate = inputs.rules.scalar("recoverable_loss_rate") * probability / (1 - probability)
-        claims, lost = _after_default(past, 0.0, loss_rate, curve)
-        future, also_lost = _after_default(unexpired.scaled(share), payable, loss_rate, curve)
-        cessions.append(Cession(treaty, float(probability), claims, future, lost + also_lost))
+    cessions = tuple(
+        _cede(inputs, curves.discount[currency], treaty, reserve, unexpired.claims, volumes.premiums_due)
+        for treaty in treaties
+    )
     ceded_claims = CashFlows.combine(cession.claims for cession in cessions)
     if ceded_claims.total > max(reserve.cash_flows.total, 0.0) * (1 + 1e-9):
         results.warn(f'Line "{line}": more is recoverable from reinsurers than is reserved gross.')
     return LineProvisions(
-        line,
-        settings.segment,
-        currency,
-        inputs.exchange_rate(currency),
-        reserve.cash_flows.scaled(loading),
-        ceded_claims,
-        premium,
-        CashFlows.combine(cession.premium for cession in cessions),
-        volumes,
-        loss_ratio,
-        tuple(cessions),
-        to_come,
+        line=line,
+        segment=settings.segment,
+        currency=currency,
+        exchange_rate=inputs.exchange_rate(currency),
+        claims=reserve.cash_flows.scaled(1 + settings.claims_expense_ratio),
+        ceded_claims=ceded_claims,
+        premium=unexpired.cash_flows,
+        ceded_premium=CashFlows.combine(cession.premium for cession in cessions),
+        volumes=volumes,
+        loss_ratio=loss_ratio,
+        cessions=cessions,
+        net_premiums_to_come=sum((-c.premiums_payable for c in cessions), unexpired.premiums_to_come),
     )
 
 
-def _recoveries(reserve: LineReserve, stated: float | None, share: float) -> CashFlows:
-    """Recoveries on past claims fall due as the gross payments do."""
-    flows = reserve.cash_flows
-    if stated is None:
-        return flows.scaled(share)
-    outgo = CashFlows(flows.times, np.maximum(flows.amounts, 0.0))
-    return outgo.scaled(stated / outgo.total) if outgo.total else _once(stated)
+def _loss_ratio(inputs: Inputs, reserve: LineReserve, volumes: LineVolumes) -> float:
+    setting = inputs.settings.lines[reserve.line].loss_ratio
+    ratio = reserve.loss_ratio if setting is None else setting
+    if ratio is not None and math.isfinite(ratio):
+        return ratio
+    if volumes.unearned:
+        raise InputError(
+            f'The line "{reserve.line}" has unearned premium but no history from which to take a loss ratio. '
+            f"Set loss_ratio under [lines.{reserve.line}]."
+        )
+    return 0.0
 
 
-def _after_default(
-    recoveries: CashFlows, payable: float, loss_rate: float, curve: Curve
-) -> tuple[CashFlows, float]:
-    """A reinsurer's flows less expected default, and that loss (Article 61)."""
-    flows = CashFlows.combine([recoveries, _once(-payable)])
-    times, expected = flows.times, curve.present_value(recoveries)
-    duration_value = float((flows.amounts * curve.discount(times) * times / (1 + curve.spot(times))).sum())
-    lost = min(max(loss_rate * duration_value, 0.0), max(expected, 0.0))
-    return CashFlows.combine([flows, recoveries.scaled(-lost / expected if lost else 0.0)]), lost
+def _cede(
+    inputs: Inputs, curve: Curve, treaty: Row, reserve: LineReserve, unexpired: CashFlows, premiums_due: float
+) -> Cession:
+    """One treaty's part of past claims and of the claims of `unexpired` cover."""
+    quality = pl.DataFrame([treaty], schema={"rating": pl.String, "solvency_ratio": pl.Float64})
+    probability = float(default_probabilities(quality, inputs.rules)[0])
+    share = treaty["share"] if treaty["type"] == "quota_share" else 0.0
+    recoveries = past_recoveries(reserve.cash_flows, share=share, stated=treaty["recoverable"])
+    payable = premiums_payable(premiums_due, share=share, commission=treaty["commission"] or 0.0)
+    past = recoverable(recoveries, curve, inputs.rules, default_probability=probability)
+    future = recoverable(
+        unexpired.scaled(share), curve, inputs.rules, default_probability=probability, payable=payable
+    )
+    return Cession(
+        treaty=treaty,
+        default_probability=probability,
+        claims=past.cash_flows,
+        premium=future.cash_flows,
+        expected_default=past.expected_default + future.expected_default,
+        premiums_payable=payable,
+    )
 
 
 def _scale_to(lines: Mapping[str, LineProvisions], curves: Curves, target: float) -> float:
@@ -259,30 +281,6 @@ def _scale_to(lines: Mapping[str, LineProvisions], curves: Curves, target: float
             "annuities, are positive: the calculated cash flows are scaled to it."
         )
     return target / calculated
-
-
-def _scaled(lines: Mapping[str, LineProvisions], factor: float) -> dict[str, LineProvisions]:
-    return {
-        name: replace(
-            line,
-            claims=line.claims.scaled(factor),
-            ceded_claims=line.ceded_claims.scaled(factor),
-            premium=line.premium.scaled(factor),
-            ceded_premium=line.ceded_premium.scaled(factor),
-            net_premiums_to_come=line.net_premiums_to_come * factor,
-            cessions=tuple(
-                Cession(
-                    c.treaty,
-                    c.default_probability,
-                    c.claims.scaled(factor),
-                    c.premium.scaled(factor),
-                    c.expected_default * factor,
-                )
-                for c in line.cessions
-            ),
-        )
-        for name, line in lines.items()
-    }
 
 
 def volume_sources(line: str) -> list[Rows]:
@@ -353,12 +351,13 @@ def _by_year(lines: Mapping[str, LineProvisions]) -> pl.DataFrame:
     table = []
     for line in lines.values():
         net = line.net_cash_flows
-        years = max(math.ceil(net.times.max(initial=0.0) - 1e-9), 1)
-        columns = [
-            np.bincount(np.maximum(np.ceil(f.times - 1e-9), 1).astype(int) - 1, f.amounts, years)
-            * line.exchange_rate
-            for f in (line.claims, line.premium, net)
+        years = years_spanned(net.times)
+        claims, premium, kept = (
+            np.bincount(year_index(flows.times), flows.amounts, years) * line.exchange_rate
+            for flows in (line.claims, line.premium, net)
+        )
+        table += [
+            (line.line, at + 1, float(claims[at]), float(premium[at]), float(kept[at])) for at in range(years)
         ]
-        table += [(line.line, year + 1, *(float(c[year]) for c in columns)) for year in range(years)]
     schema = {"line": pl.String, "year": pl.Int64} | dict.fromkeys(("claims", "premium", "net"), pl.Float64)
     return pl.DataFrame(table, schema=schema, orient="row")

@@ -1,7 +1,7 @@
 """Each line's premiums over the rolling year, its unexpired cover, and the reinsurance programme."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,28 +10,11 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.dates import month_end
 from lastro.errors import Fault, InputError, MissingInputError, suggest
+from lastro.provisions.volumes import LineVolumes, PremiumPeriods, next_year
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from tasks.inputs import Inputs
 
 Row = Mapping[str, Any]
-
-
-@dataclass(frozen=True, slots=True)
-class LineVolumes:
-    """Amounts in the line's currency. Past premiums are those of the 12 months to the valuation date."""
-
-    earned: float
-    earned_net: float
-    earned_previous: float  # gross, in the 12 months before those
-    written: float
-    written_net: float
-    next_gross: float  # to be earned in the next 12 months
-    next_net: float
-    unearned: float
-    premiums_due: float = 0.0
-    future_net: float = 0.0  # earned later still, as Article 116 counts it
-    regions: Mapping[int, float] = field(default_factory=dict)  # net earned premium by region of Annex III
-    derived: tuple[str, ...] = ()  # what was assumed in place of absent input, as warnings
 
 
 def treaties_by_line(inputs: Inputs) -> dict[str, list[Row]]:
@@ -72,117 +55,139 @@ def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
         if not settings.run_off and (gap := _gap(inputs, line, own, first.get(line, 24))):
             faults.append(gap)
             continue
-        notes = []
-        if history < 24:
-            notes.append(
-                f"The premiums go back only {history} months, where the formula needs 24. "
-                "The months before are taken to be like the earliest ones loaded."
-            )
         row = next(iter(stated[line]), {})
-        volumes[line] = _volumes(inputs, line, own, row, treaties[line], history, first.get(line, 24), notes)
+        volumes[line] = _volumes(
+            inputs, line, own, row, treaties[line], history=history, age=first.get(line, 24)
+        )
     if faults:
         raise MissingInputError(faults)
     return volumes
 
 
 def _volumes(
-    inputs: Inputs,
-    line: str,
-    own: pl.DataFrame,
-    stated: Row,
-    treaties: list[Row],
-    history: int,
-    age: int,
-    notes: list[str],
+    inputs: Inputs, line: str, own: pl.DataFrame, stated: Row, treaties: list[Row], *, history: int, age: int
 ) -> LineVolumes:
-    end, start = own["end"].to_numpy().astype(float), own["start"].to_numpy().astype(float)
-
-    def within(after: int, before: int) -> FloatArray:
-        return np.maximum(np.minimum(start, before) - np.maximum(end, after), 0) / (start - end)
-
-    def note(text: str) -> None:
-        notes.append(f'Line "{line}": {text}')
-
-    def filled(name: str, instead: FloatArray, text: str | None) -> FloatArray:
-        given = own[name].to_numpy()
-        if text and (np.isnan(given) & (last > 0)).any():
-            note(text)
-        return np.where(np.isnan(given), instead, given)
-
-    last = within(0, 12) * 12 / min(max(history, 1), 12)
-    earned = own["earned"].to_numpy()
-    gross = float(earned @ last)
-    previous = float(earned @ within(12, 24)) * 12 / min(history - 12, 12) if history > 12 else gross
-    written = filled("written", earned, "no written premium is given, so earned premium stands in for it.")
-    programme_rate = (
-        min(sum(ceded_premium(row, gross) for row in treaties) / gross, 1.0) if gross > 0 else 0.0
+    """`history` counts the months of any line's premiums, and `age` those of this line's."""
+    periods = PremiumPeriods(
+        own["start"].to_numpy().astype(float), own["end"].to_numpy().astype(float), history
     )
-    from_programme = "no ceded premium is given, so it is that of the reinsurance programme."
-    ceded = filled("ceded_earned", earned * programme_rate, from_programme if treaties else None)
-    net = float((earned - ceded) @ last)
-    kept = net / gross if gross > 0 else 1.0
-    ceded_written = filled(
-        "ceded_written",
-        written * (1 - kept),
-        "no ceded written premium is given, so it is ceded at the rate of earned premium."
-        if kept < 1
-        else None,
-    )
-    if kept < 1 and not treaties:
-        note(
-            "premium is ceded but no reinsurance is loaded, so nothing is recoverable and no reinsurer can "
-            "default."
-        )
+    notes: list[str] = []
+    past = _past_premiums(own, periods, treaties, notes)
+    earned = periods.in_last_year(past.earned)
 
     unearned = stated.get("unearned")
     if unearned is None:
-        # Annual policies written evenly: what remains of a premium falls in a straight line with its age.
-        remaining = 1 - (end + np.minimum(start, 12)) / 24 if history >= 12 else 0.5
-        unearned = max(float(written @ (last * remaining)), 0.0)
-        if gross or unearned:
-            note(
-                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual "
-                "policies "
+        unearned = periods.unearned(past.written)
+        if earned or unearned:
+            notes.append(
+                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual policies "
                 "paid in advance), next year's premium as the last 12 months', and later premium as nil."
             )
-    run_off = inputs.settings.lines[line].run_off
-    usual = unearned if run_off else gross * 12 / min(age, 12) * min(history, 12) / 12
-    if age < min(history, 12):
-        note(f"premiums start only {age} months before the valuation date, so it is taken to be a new line.")
-    next_gross, next_net = stated.get("next_12m_gross"), stated.get("next_12m_net")
-    if stated and next_gross is None and next_net is None and not run_off:
-        note("next year's premium is not given, so it is taken as the last 12 months'.")
-    elif (next_gross is None) != (next_net is None) and kept < 1:
-        note("next year's premium is given only gross or only net, so it is ceded as last year's was.")
-    if next_gross is None:
-        next_gross = next_net / kept if next_net is not None and kept > 0 else usual
-    weight = inputs.settings.standard_formula.multi_year_weight
-    if weight is None and stated.get("future_multi_year"):
-        reduced = "future_premium_weight_multi_year"
-        weight = inputs.rules.scalar(reduced) if inputs.rules.has(reduced) else 1.0
-    multi_year = (weight or 0.0) * (stated.get("future_multi_year") or 0.0)
 
-    numbers = [region_number(text) if text else None for text in own["region"]]
-    regions: dict[int, float] = {}
-    for number, amount in zip(numbers, (earned - ceded) * last, strict=True):
-        if amount:
-            regions[number or 0] = regions.get(number or 0, 0.0) + float(amount)
-    if 0 in regions and len(regions) > 1:
-        note("some premium has no region, so geographical diversification is not counted.")
+    run_off = inputs.settings.lines[line].run_off
+    planned_gross = stated.get("next_12m_gross")
+    planned_net = stated.get("next_12m_net")
+    if age < min(history, 12):
+        notes.append(
+            f"premiums start only {age} months before the valuation date, so it is taken to be a new line."
+        )
+    if stated and planned_gross is None and planned_net is None and not run_off:
+        notes.append("next year's premium is not given, so it is taken as the last 12 months'.")
+    elif (planned_gross is None) != (planned_net is None) and past.kept < 1:
+        notes.append(
+            "next year's premium is given only gross or only net, so it is ceded as last year's was."
+        )
+    usual = unearned if run_off else periods.annual_rate(earned, age)
+    next_gross, next_net = next_year(gross=planned_gross, net=planned_net, kept=past.kept, usual=usual)
+
+    regions = _by_region(own["region"], past.earned_net * periods.last_year, notes)
+    short = (
+        f"The premiums go back only {history} months, where the formula needs 24. "
+        "The months before are taken to be like the earliest ones loaded."
+    )
     return LineVolumes(
-        earned=gross,
-        earned_net=net,
-        earned_previous=previous,
-        written=float(written @ last),
-        written_net=float((written - ceded_written) @ last),
+        earned=earned,
+        earned_net=periods.in_last_year(past.earned_net),
+        earned_previous=periods.in_previous_year(past.earned),
+        written=periods.in_last_year(past.written),
+        written_net=periods.in_last_year(past.written_net),
         next_gross=next_gross,
-        next_net=next_gross * kept if next_net is None else next_net,
+        next_net=next_net,
         unearned=unearned,
         premiums_due=stated.get("premiums_due") or 0.0,
-        future_net=(stated.get("future_existing") or 0.0) + (stated.get("future_new") or 0.0) + multi_year,
-        regions={} if 0 in regions else dict(sorted(regions.items())),
-        derived=tuple(notes),
+        future_net=_future_premium(inputs, stated),
+        regions=regions,
+        derived=(*([short] if history < 24 else []), *(f'Line "{line}": {text}' for text in notes)),
     )
+
+
+@dataclass(frozen=True, slots=True)
+class _PastPremiums:
+    """A line's rows, with their blanks filled in."""
+
+    earned: FloatArray  # (periods,)
+    earned_net: FloatArray
+    written: FloatArray
+    written_net: FloatArray
+    kept: float  # of the last 12 months' earned premium
+
+
+def _past_premiums(
+    own: pl.DataFrame, periods: PremiumPeriods, treaties: list[Row], notes: list[str]
+) -> _PastPremiums:
+    def filled(name: str, instead: FloatArray, note: str | None) -> FloatArray:
+        given = own[name].to_numpy()
+        if note and (np.isnan(given) & (periods.last_year > 0)).any():
+            notes.append(note)
+        return np.where(np.isnan(given), instead, given)
+
+    earned = own["earned"].to_numpy()
+    written = filled("written", earned, "no written premium is given, so earned premium stands in for it.")
+
+    gross = periods.in_last_year(earned)
+    cost = sum(ceded_premium(row, gross) for row in treaties)
+    programme_rate = min(cost / gross, 1.0) if gross > 0 else 0.0
+    note = "no ceded premium is given, so it is that of the reinsurance programme."
+    earned_net = earned - filled("ceded_earned", earned * programme_rate, note if treaties else None)
+
+    kept = periods.in_last_year(earned_net) / gross if gross > 0 else 1.0
+    note = "no ceded written premium is given, so it is ceded at the rate of earned premium."
+    written_net = written - filled("ceded_written", written * (1 - kept), note if kept < 1 else None)
+    if kept < 1 and not treaties:
+        notes.append(
+            "premium is ceded but no reinsurance is loaded, so nothing is recoverable and no reinsurer can "
+            "default."
+        )
+    return _PastPremiums(
+        earned=earned, earned_net=earned_net, written=written, written_net=written_net, kept=kept
+    )
+
+
+def _future_premium(inputs: Inputs, stated: Row) -> float:
+    """The net premium to be earned after the next 12 months (Article 116)."""
+    existing, new, multi_year = (
+        stated.get(f"future_{name}") or 0.0 for name in ("existing", "new", "multi_year")
+    )
+    weight = inputs.settings.standard_formula.multi_year_weight
+    if weight is None:
+        reduced = "future_premium_weight_multi_year"
+        weight = inputs.rules.scalar(reduced) if multi_year and inputs.rules.has(reduced) else 1.0
+    return existing + new + weight * multi_year
+
+
+def _by_region(regions: pl.Series, amounts: FloatArray, notes: list[str]) -> dict[int, float]:
+    """The amounts by number of region, or nothing if any amount has no region."""
+    sums: dict[int | None, float] = {}
+    for text, amount in zip(regions, amounts, strict=True):
+        if amount:
+            number = region_number(text) if text else None
+            sums[number] = sums.get(number, 0.0) + float(amount)
+    placed = {number: amount for number, amount in sums.items() if number is not None}
+    if None not in sums:
+        return dict(sorted(placed.items()))
+    if placed:
+        notes.append("some premium has no region, so geographical diversification is not counted.")
+    return {}
 
 
 def _gap(inputs: Inputs, line: str, own: pl.DataFrame, age: int) -> Fault | None:

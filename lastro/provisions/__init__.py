@@ -1,0 +1,1 @@
+"""Technical provisions: premium volumes, unexpired cover, reinsurance recoverables and the risk margin."""
