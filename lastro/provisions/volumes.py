@@ -58,13 +58,13 @@ class PremiumPeriods:
         return float(amounts @ self.within(12, 24)) * 12 / min(self.history - 12, 12)
 
     def unearned(self, written: FloatArray) -> float:
-        """On annual policies written evenly, what remains of a premium falls in a straight line with its age."""
+        """On annual policies written evenly, a premium is earned in a straight line with its age."""
         mean_age = (self.end + np.minimum(self.start, 12)) / 2
         remaining = 1 - mean_age / 12 if self.history >= 12 else 0.5
         return max(float(written @ (self.last_year * remaining)), 0.0)
 
     def annual_rate(self, last_year: float, age: int) -> float:
-        """A whole year at the rate of the last 12 months, for a line that has been written for `age` months."""
+        """A whole year at the rate of the last 12 months, for a line that is `age` months old."""
         return last_year * 12 / min(age, 12) * min(self.history, 12) / 12
 
 

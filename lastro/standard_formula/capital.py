@@ -1,12 +1,7 @@
-"""Operational risk, deferred tax and the risk margin."""
+"""Operational risk and deferred tax."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from lastro.arrays import FloatArray
-from lastro.cashflows import CashFlows
-from lastro.curves import Curve
 from lastro.standard_formula.rules import Rules
 
 
@@ -53,22 +48,3 @@ def net_deferred_tax(booked: float, untaxed_gain: float, rate: float, justified:
 def tax_absorption(loss: float, rate: float, net_liability: float, justified: float) -> float:
     """The tax relief on a loss, as a negative amount: at most the net liability plus the justified relief."""
     return -min(rate * max(loss, 0.0), max(net_liability, 0.0) + justified)
-
-
-def run_off(flows: CashFlows, curve: Curve, years: int) -> FloatArray:
-    """(years,) the value at the start of each year of the payments that fall later."""
-    present = flows.amounts * curve.discount(flows.times)
-    year = np.maximum(np.ceil(flows.times - 1e-9).astype(np.int64) - 1, 0)
-    later = np.bincount(year, present, years)[::-1].cumsum()[::-1]
-    return later[:years] / curve.discount(np.arange(years, dtype=float))
-
-
-def capital_costs(basic: Curve, years: int, rules: Rules) -> FloatArray:
-    """(years,) today's cost of holding one unit of capital through each year (Articles 37, 39)."""
-    elapsed = np.arange(years, dtype=float)
-    costs = rules.scalar("cost_of_capital") * basic.discount(elapsed + 1)
-    if rules.has("risk_margin_decay"):
-        costs *= np.maximum(
-            rules.scalar("risk_margin_decay") ** elapsed, rules.scalar("risk_margin_decay_floor")
-        )
-    return costs

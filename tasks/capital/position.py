@@ -11,20 +11,18 @@ from tasks.capital.catastrophe import Catastrophe, catastrophe_risk
 from tasks.capital.default_risk import DefaultRisk, default_risk
 from tasks.capital.lapse import Lapse, lapse_risk
 from tasks.capital.market_risk import market_risk
-from tasks.capital.risk_margin import basic_curves
+from tasks.capital.risk_margin import RiskMargin, risk_margin
 from tasks.capital.solvency import solvency
 from tasks.capital.underwriting_risk import Hazards, Underwriting, underwriting_risk
 from tasks.capital.usp import specific_parameters
 from tasks.inputs import Inputs
 from tasks.inputs.curve_inputs import load_curves
 from tasks.running.runner import DirectRunner, Pending, Runner
-from tasks.valuation.annuities import Annuities, value_annuities
+from tasks.valuation.annuities import value_annuities
 from tasks.valuation.curves import Curves, fit_currency, fit_curves, join_curves
-from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.portfolio import Portfolio, value_portfolio
-from tasks.valuation.provisions import value_provisions
+from tasks.valuation.portfolio import value_portfolio
 from tasks.valuation.reserving import line_triangles, reserve_line
-from tasks.valuation.valuation import Valuation
+from tasks.valuation.valuation import Valuation, revalue, with_provisions
 
 HEADLINES = (
     *("provisions.best_estimate", "provisions.risk_margin", "own_funds.basic", "own_funds.eligible_scr"),
@@ -50,20 +48,18 @@ def build_valuation(runner: Runner, inputs: Pending[Inputs], settings: Settings)
     ]
     portfolio = runner.step("Value the portfolio", value_portfolio, inputs, curves)
     annuities = runner.step("Value annuities", value_annuities, inputs, curves)
-    return runner.step("Value the provisions", _valuation, inputs, curves, reserves, portfolio, annuities)
+    return runner.step(
+        "Value the provisions", with_provisions, inputs, curves, reserves, portfolio, annuities
+    )
 
 
 def build_position(
     runner: Runner, inputs: Pending[Inputs], settings: Settings
 ) -> tuple[Pending[Valuation], Pending[Position]]:
     valuation = build_valuation(runner, inputs, settings)
-    catastrophe = runner.step("Catastrophe risk", catastrophe_risk, inputs)
-    lapse = runner.step("Lapse risk", lapse_risk, inputs)
-    hazards = runner.step("Specific parameters", _hazards, valuation, catastrophe, lapse)
+    hazards = _build_hazards(runner, inputs, valuation)
     market = runner.step("Market risk", market_risk, valuation)
-    underwriting = runner.step("Underwriting risk", underwriting_risk, valuation, hazards)
-    default = runner.step("Default risk", default_risk, valuation, underwriting)
-    position = runner.step("Solvency position", _position, valuation, hazards, market, underwriting, default)
+    position = _build_capital(runner, valuation, hazards, market, settings)
     if settings.curve.volatility_adjustment:
         position = runner.step("Without the volatility adjustment", _beside_no_va, position, hazards)
     return valuation, position
@@ -79,39 +75,23 @@ def calculate(inputs: Inputs) -> Position:
     return build_position(DirectRunner(), Pending.of(inputs), inputs.settings)[1].result()
 
 
-def hazards_of(valuation: Valuation) -> Hazards:
-    return _hazards(valuation, catastrophe_risk(valuation.inputs), lapse_risk(valuation.inputs))
+def hazards_of(valuation: Valuation, specific: Mapping[str, SpecificParameters] | None = None) -> Hazards:
+    """`specific` takes the place of the approved parameters, by segment."""
+    return _build_hazards(
+        DirectRunner(), Pending.of(valuation.inputs), Pending.of(valuation), specific
+    ).result()
 
 
-def assess(valuation: Valuation, hazards: Hazards) -> Results:
-    """Every figure that follows from a valuation."""
-    underwriting = underwriting_risk(valuation, hazards)
-    return solvency(
-        valuation, hazards, market_risk(valuation), underwriting, default_risk(valuation, underwriting)
+def assess(valuation: Valuation, hazards: Hazards | None = None, *, market: Results | None = None) -> Results:
+    """Every figure that follows from a valuation. Give `hazards` or `market` where they are known already."""
+    position = _build_capital(
+        DirectRunner(),
+        Pending.of(valuation),
+        Pending.of(hazards_of(valuation) if hazards is None else hazards),
+        Pending.of(market_risk(valuation) if market is None else market),
+        valuation.inputs.settings,
     )
-
-
-def revalue(
-    valuation: Valuation,
-    specific: Mapping[str, SpecificParameters] | None = None,
-    inputs: Inputs | None = None,
-) -> Results:
-    """The position on the same curves and reserves, with other specific parameters or other inputs."""
-    if inputs is not None:
-        valuation = revalued(valuation, inputs, valuation.curves)
-    if specific is None:
-        return assess(valuation, hazards_of(valuation))
-    catastrophe, lapse = catastrophe_risk(valuation.inputs), lapse_risk(valuation.inputs)
-    results = Results().include(catastrophe.results, lapse.results)
-    return assess(valuation, Hazards(catastrophe, lapse, specific, results))
-
-
-def revalued(valuation: Valuation, inputs: Inputs, curves: Curves) -> Valuation:
-    """The same reserves, with the portfolio and provisions of other inputs and curves."""
-    reserves = list(valuation.reserves.values())
-    return _valuation(
-        inputs, curves, reserves, value_portfolio(inputs, curves), value_annuities(inputs, curves)
-    )
+    return position.result().results
 
 
 def _build_curves(runner: Runner, inputs: Pending[Inputs]) -> Pending[Curves]:
@@ -126,35 +106,86 @@ def _build_curves(runner: Runner, inputs: Pending[Inputs]) -> Pending[Curves]:
     return parts[0] if len(parts) == 1 else runner.step("Gather the curves", join_curves, parts)
 
 
-def _valuation(
-    inputs: Inputs, curves: Curves, reserves: list[LineReserve], portfolio: Portfolio, annuities: Annuities
-) -> Valuation:
-    by_line = {reserve.line: reserve for reserve in reserves}
-    return Valuation(inputs, curves, by_line, portfolio, value_provisions(inputs, curves, by_line, annuities))
+def _build_hazards(
+    runner: Runner,
+    inputs: Pending[Inputs],
+    valuation: Pending[Valuation],
+    specific: Mapping[str, SpecificParameters] | None = None,
+) -> Pending[Hazards]:
+    catastrophe = runner.step("Catastrophe risk", catastrophe_risk, inputs)
+    lapse = runner.step("Lapse risk", lapse_risk, inputs)
+    return runner.step("Specific parameters", _hazards, valuation, catastrophe, lapse, specific)
 
 
-def _hazards(valuation: Valuation, catastrophe: Catastrophe, lapse: Lapse) -> Hazards:
-    specific = specific_parameters(valuation.inputs, valuation.reserves)
-    results = Results().include(catastrophe.results, lapse.results, specific.results)
-    return Hazards(catastrophe, lapse, specific.approved, results)
+def _build_capital(
+    runner: Runner,
+    valuation: Pending[Valuation],
+    hazards: Pending[Hazards],
+    market: Pending[Results],
+    settings: Settings,
+) -> Pending[Position]:
+    def risks(of: Pending[Valuation], label: str = "") -> tuple[Pending[Underwriting], Pending[DefaultRisk]]:
+        underwriting = runner.step(f"Underwriting risk{label}", underwriting_risk, of, hazards)
+        return underwriting, runner.step(f"Default risk{label}", default_risk, of, underwriting)
+
+    underwriting, default = risks(valuation)
+    if settings.curve.volatility_adjustment:  # a buyer is assumed not to use it (Article 38)
+        basic = runner.step("Discount on the basic curves", _on_basic_curves, valuation)
+        margin = runner.step("Risk margin", risk_margin, basic, *risks(basic, " on the basic curves"))
+    else:
+        margin = runner.step("Risk margin", risk_margin, valuation, underwriting, default)
+    return runner.step(
+        "Solvency position", _position, valuation, hazards, market, underwriting, default, margin
+    )
+
+
+def _hazards(
+    valuation: Valuation,
+    catastrophe: Catastrophe,
+    lapse: Lapse,
+    specific: Mapping[str, SpecificParameters] | None,
+) -> Hazards:
+    results = Results().include(catastrophe.results, lapse.results)
+    if specific is None:
+        estimated = specific_parameters(valuation.inputs, valuation.reserves)
+        results.include(estimated.results)
+        specific = estimated.approved
+    return Hazards(catastrophe, lapse, specific, results)
 
 
 def _position(
-    valuation: Valuation, hazards: Hazards, market: Results, underwriting: Underwriting, default: DefaultRisk
+    valuation: Valuation,
+    hazards: Hazards,
+    market: Results,
+    underwriting: Underwriting,
+    default: DefaultRisk,
+    margin: RiskMargin,
 ) -> Position:
-    return Position(valuation, solvency(valuation, hazards, market, underwriting, default))
+    return Position(valuation, solvency(valuation, hazards, market, underwriting, default, margin))
+
+
+def _basic_curves(curves: Curves) -> Curves:
+    """The same curves without the volatility adjustment."""
+    return replace(curves, discount=curves.basic, up=curves.basic_up, down=curves.basic_down)
+
+
+def _on_basic_curves(valuation: Valuation) -> Valuation:
+    """The same cash flows and revision shocks, to be discounted without the volatility adjustment."""
+    provisions = valuation.provisions
+    curves = _basic_curves(valuation.curves)
+    return revalue(valuation, curves=curves, provisions=provisions, revision=provisions.annuities.revision)
 
 
 def _beside_no_va(position: Position, hazards: Hazards) -> Position:
     """Add `without_va.*`: the position if the volatility adjustment were nil (Directive, Article 51)."""
     valuation = position.valuation
-    settings, curves = valuation.inputs.settings, basic_curves(valuation.curves)
+    settings = valuation.inputs.settings
+    curves = _basic_curves(valuation.curves)
     plain = settings.model_copy(
         update={"curve": settings.curve.model_copy(update={"volatility_adjustment": False})}
     )
     inputs = replace(valuation.inputs, settings=plain)
-    reserves, annuities = list(valuation.reserves.values()), value_annuities(inputs, curves)
-    without = assess(_valuation(inputs, curves, reserves, valuation.portfolio, annuities), hazards)
+    without = assess(revalue(valuation, inputs=inputs, curves=curves, portfolio=valuation.portfolio), hazards)
     results = Results().include(position.results)
     for name in filter(without.__contains__, HEADLINES):
         results.add(
@@ -166,6 +197,6 @@ def _beside_no_va(position: Position, hazards: Hazards) -> Position:
             article="Directive 51",
             parents=[name, *(f"curve.{currency}.spot_10y" for currency in curves.basic)],
         )
-    if without.get("ratio.scr", 1.0) < 1 <= results.get("ratio.scr"):
+    if "ratio.scr" in without and "ratio.scr" in results and without["ratio.scr"] < 1 <= results["ratio.scr"]:
         results.warn(f"Without the volatility adjustment the SCR is not covered: {without['ratio.scr']:.1%}.")
     return Position(valuation, results)

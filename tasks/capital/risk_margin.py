@@ -1,31 +1,35 @@
-"""The risk margin: the cost of the capital that a buyer of the obligations would hold as they run off."""
+"""The risk margin's stage: a buyer's SCR, the payments that it runs off with, and the margin by line."""
 
 import math
-from dataclasses import dataclass, replace
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.cashflows import years_spanned
 from lastro.errors import InputError
+from lastro.provisions.risk_margin import capital_costs, cost_of_capital, margin_shares, run_off
 from lastro.results import Results
-from lastro.standard_formula.allocation import contributions, proportions
-from lastro.standard_formula.capital import (
-    Activity,
-    OperationalRisk,
-    capital_costs,
-    operational_risk,
-    run_off,
-)
-from tasks.capital.default_risk import DefaultRisk, default_risk
+from lastro.standard_formula.allocation import contributions
+from lastro.standard_formula.capital import Activity, OperationalRisk, operational_risk
+from tasks.capital.default_risk import DefaultRisk
 from tasks.capital.line_allocation import ANNUITY_NODES, split_by_line
-from tasks.capital.underwriting_risk import Hazards, Underwriting, aggregated, underwriting_risk
+from tasks.capital.underwriting_risk import Underwriting, aggregated
 from tasks.inputs.supplied import ledger
-from tasks.valuation.annuities import value_annuities
-from tasks.valuation.curves import Curves
 from tasks.valuation.valuation import Valuation
 
 _NAME = "provisions.risk_margin"
+_BUYER_MODULES = ("nonlife", "health", "life", "default")
+
+
+class _Book(NamedTuple):
+    """A line's annuities, or its other obligations."""
+
+    line: str
+    annuities: bool
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,11 +37,6 @@ class RiskMargin:
     lines: dict[str, float]
     annuities: dict[str, float]  # by line
     results: Results
-
-
-def basic_curves(curves: Curves) -> Curves:
-    """The same curves without the volatility adjustment."""
-    return replace(curves, discount=curves.basic, up=curves.basic_up, down=curves.basic_down)
 
 
 def operational(valuation: Valuation) -> OperationalRisk:
@@ -51,53 +50,46 @@ def operational(valuation: Valuation) -> OperationalRisk:
     return operational_risk(nonlife, Activity(best_estimate=life), valuation.inputs.rules)
 
 
-def risk_margin(
-    valuation: Valuation, hazards: Hazards, underwriting: Underwriting, default: DefaultRisk
-) -> RiskMargin:
-    """Today's capital for the run-off, scaled by the value of the payments still to come (Article 58)."""
-    inputs, tree = valuation.inputs, ledger(valuation.inputs)
+def risk_margin(valuation: Valuation, underwriting: Underwriting, default: DefaultRisk) -> RiskMargin:
+    """The margin and its split by line. The valuation and the two risks are those on the basic curves."""
+    inputs = valuation.inputs
+    tree = ledger(inputs)
     if not tree.needs("scr.bscr") and tree.needs(_NAME):
         raise InputError(
             "The risk margin needs the underwriting and default charges, which are not calculated when "
             f"scr.bscr or scr.total is supplied. Supply {_NAME} too."
         )
-    if inputs.settings.curve.volatility_adjustment:  # the buyer is assumed not to use it (Article 38)
-        curves = basic_curves(valuation.curves)
-        annuity_values = value_annuities(inputs, curves, revision=valuation.provisions.annuities.revision)
-        provisions = replace(valuation.provisions, annuities=annuity_values)
-        valuation = replace(valuation, curves=curves, provisions=provisions)
-        underwriting = underwriting_risk(valuation, hazards)
-        default = default_risk(valuation, underwriting)
-
     buyer = aggregated(inputs, {**underwriting.charges, **default.run_off})
-    op = tree.supplied.get("scr.operational", (operational(valuation).charge(buyer["scr.bscr"]),))[0]
-    capital, remaining = buyer["scr.bscr"] + op, _remaining(valuation)
-    years = len(next(iter(remaining.values()), np.zeros(1)))
-    costs = capital_costs(valuation.curves.basic[inputs.currency], years, inputs.rules)
+    if "scr.operational" in tree.supplied:
+        operational_charge, _ = tree.supplied["scr.operational"]
+    else:
+        operational_charge = operational(valuation).charge(buyer["scr.bscr"])
+    buyer_scr = buyer["scr.bscr"] + operational_charge
+
+    years, remaining = _remaining(valuation)
     whole = sum(remaining.values(), np.zeros(years))
-    if capital and whole[0] <= 0 and tree.needs(_NAME):
+    costs = capital_costs(valuation.curves.basic[inputs.currency], years, inputs.rules)
+    projected = cost_of_capital(buyer_scr, whole, costs)
+    if buyer_scr and whole[0] <= 0 and tree.needs(_NAME):
         tree.results.warn(
             "No net payments are expected, so the risk margin is the cost of one year's capital."
         )
-    pattern = _pattern(whole)
     margin = tree.add(
         _NAME,
-        capital * float(pattern @ costs),
+        projected.margin,
         formula="The cost of capital on a buyer's SCR in each future year, discounted on the basic curve. "
         "That SCR is today's for underwriting, related default and operational risk, scaled by the run-off.",
         article="37 to 39, 58",
         parents=[
-            *(f"scr.{name}" for name in ("nonlife", "health", "life", "default", "operational")),
+            *(f"scr.{name}" for name in (*_BUYER_MODULES, "operational")),
             *(f"provisions.{line}.net" for line in valuation.provisions.lines),
             f"curve.{inputs.currency}.spot_10y",
         ],
         parameters={
             "cost_of_capital": inputs.rules.scalar("cost_of_capital"),
-            "buyer_scr": capital,
-            **{
-                f"buyer_{name}": buyer.get(f"scr.{name}") for name in ("nonlife", "health", "life", "default")
-            },
-            "buyer_operational": op,
+            "buyer_scr": buyer_scr,
+            **{f"buyer_{name}": buyer[f"scr.{name}"] for name in _BUYER_MODULES if f"scr.{name}" in buyer},
+            "buyer_operational": operational_charge,
             "time_decay": inputs.rules.has("risk_margin_decay"),
         },
     )
@@ -106,39 +98,42 @@ def risk_margin(
             {
                 "year": np.arange(years),
                 "net_best_estimate": whole,
-                "scr": capital * pattern,
-                "cost": capital * pattern * costs,
+                "scr": projected.scr,
+                "cost": projected.cost,
             }
         )
 
-    today = dict.fromkeys(remaining, 0.0)
-    for node, amounts in split_by_line(valuation, underwriting, contributions(buyer, inputs.rules)).items():
-        for line, amount in amounts.items():
-            today[line, node in ANNUITY_NODES and (line, True) in today] += amount
-    if not any(today.values()):
-        today = {key: values[0] for key, values in remaining.items()}
-    lifetime = {key: amount * float(_pattern(remaining[key]) @ costs) for key, amount in today.items()}
-    shares = proportions(lifetime)
-    lines, annuities = (
-        {line: margin * x for (line, kind), x in shares.items() if kind is wanted} for wanted in (False, True)
+    capital = _capital_by_book(valuation, underwriting, buyer, remaining)
+    shares = margin_shares(capital, remaining, costs)
+    return RiskMargin(
+        lines={book.line: margin * share for book, share in shares.items() if not book.annuities},
+        annuities={book.line: margin * share for book, share in shares.items() if book.annuities},
+        results=tree.results,
     )
-    return RiskMargin(lines, annuities, tree.results)
 
 
-def _remaining(valuation: Valuation) -> dict[tuple[str, bool], FloatArray]:
-    """The value of later net payments at the start of each year, by line and whether they are annuities."""
+def _capital_by_book(
+    valuation: Valuation, underwriting: Underwriting, buyer: Results, books: Iterable[_Book]
+) -> dict[_Book, float]:
+    """Each book's contribution to the buyer's SCR. A line's annuities bear its life-type charges."""
+    capital = dict.fromkeys(books, 0.0)
+    nodes = split_by_line(valuation, underwriting, contributions(buyer, valuation.inputs.rules))
+    for node, amounts in nodes.items():
+        for line, amount in amounts.items():
+            on_annuities = node in ANNUITY_NODES and line in valuation.provisions.annuities.lines
+            capital[_Book(line, annuities=on_annuities)] += amount
+    return capital
+
+
+def _remaining(valuation: Valuation) -> tuple[int, dict[_Book, FloatArray]]:
+    """The years of run-off, and the value at the start of each of every book's later net payments."""
     lines = valuation.provisions.lines
-    flows = {(name, False): line.net_outgo for name, line in lines.items()}
-    flows |= {(name, True): line.cash_flows for name, line in valuation.provisions.annuities.lines.items()}
-    last = max((each.times[each.amounts != 0].max(initial=0.0) for each in flows.values()), default=0.0)
-    years = max(math.ceil(last - 1e-9), 1)
-    return {
-        key: run_off(each, valuation.curves.basic[lines[key[0]].currency], years)
-        * lines[key[0]].exchange_rate
-        for key, each in flows.items()
-    }
-
-
-def _pattern(values: FloatArray) -> FloatArray:
-    """What is left at the start of each year, as a part of today's value."""
-    return np.maximum(values, 0.0) / values[0] if values[0] > 0 else np.eye(1, len(values))[0]
+    payments = {_Book(name, annuities=False): line.net_outgo for name, line in lines.items()}
+    for name, annuity in valuation.provisions.annuities.lines.items():
+        payments[_Book(name, annuities=True)] = annuity.cash_flows
+    years = max((years_spanned(flows.times[flows.amounts != 0]) for flows in payments.values()), default=1)
+    remaining = {}
+    for book, flows in payments.items():
+        line = lines[book.line]
+        remaining[book] = run_off(flows, valuation.curves.basic[line.currency], years) * line.exchange_rate
+    return years, remaining

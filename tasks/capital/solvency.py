@@ -16,7 +16,7 @@ from lastro.standard_formula.tree import Tree
 from tasks.capital.balance_sheet import NET_TAX, record_balance_sheet, record_provisions, require_positions
 from tasks.capital.default_risk import DefaultRisk
 from tasks.capital.line_allocation import allocate_to_lines
-from tasks.capital.risk_margin import operational, risk_margin
+from tasks.capital.risk_margin import RiskMargin, operational
 from tasks.capital.underwriting_risk import Hazards, Underwriting
 from tasks.inputs.supplied import ledger
 from tasks.valuation.valuation import Valuation, booked_totals
@@ -26,12 +26,18 @@ _HIGHER_FLOOR = ("motor_liability", "marine_aviation_transport", "general_liabil
 
 
 def solvency(
-    valuation: Valuation, hazards: Hazards, market: Results, underwriting: Underwriting, default: DefaultRisk
+    valuation: Valuation,
+    hazards: Hazards,
+    market: Results,
+    underwriting: Underwriting,
+    default: DefaultRisk,
+    margin: RiskMargin,
 ) -> Results:
     """Every deterministic figure of a close."""
     require_positions(valuation)
-    inputs, tree, booked = valuation.inputs, ledger(valuation.inputs), booked_totals(valuation.inputs)
-    margin = risk_margin(valuation, hazards, underwriting, default)
+    inputs = valuation.inputs
+    tree = ledger(inputs)
+    booked = booked_totals(inputs)
     results = tree.results.include(
         valuation.results, hazards.results, market, underwriting.results, default.results, margin.results
     )

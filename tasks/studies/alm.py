@@ -21,11 +21,11 @@ from lastro.errors import InputError, LastroError, listed, suggest
 from lastro.results import Results, rows
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from schemas.settings.alm import AlmSettings, ScenarioSettings
-from tasks.capital.position import Position, revalue
+from tasks.capital.position import Position, assess
 from tasks.running.runner import Job, Plan
 from tasks.valuation.curves import curve_history
 from tasks.valuation.portfolio import price_positions, total
-from tasks.valuation.valuation import Valuation
+from tasks.valuation.valuation import Valuation, revalue
 
 
 @dataclass(frozen=True, slots=True)
@@ -181,7 +181,7 @@ def _position_after(valuation: Valuation, subject: _Subject, chosen: Portfolio) 
     traded = positions.with_columns(pl.col("value", "nominal", "recovery") * pl.Series(scale)).filter(
         scale != 0
     )
-    return revalue(replace(valuation, portfolio=price_positions(valuation.inputs, valuation.curves, traded)))
+    return assess(revalue(valuation, portfolio=price_positions(valuation.inputs, valuation.curves, traded)))
 
 
 def _left_out(valuation: Valuation, subject: _Subject) -> list[str]:

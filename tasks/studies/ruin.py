@@ -10,7 +10,7 @@ from lastro.ruin.estimator import Tally
 from lastro.ruin.study import Design, Refits, prepare
 from lastro.ruin.summary import summarise
 from schemas.settings.ruin import RuinSettings
-from tasks.capital.position import Position, revalue
+from tasks.capital.position import Position, assess
 from tasks.running.runner import Job, Plan
 from tasks.studies.ruin_series import monthly_book
 from tasks.valuation.valuation import Valuation
@@ -23,7 +23,7 @@ def plan(valuation: Valuation) -> Plan:
     settings = valuation.inputs.settings.ruin or RuinSettings()
     chosen = settings.model_dump(include={field.name for field in fields(Design)})
     if unset := [name for name in _DEFAULTS if chosen[name] is None]:
-        position = revalue(valuation)
+        position = assess(valuation)
         chosen |= {name: max(position[_DEFAULTS[name]], 0.0) for name in unset}
     try:
         book = monthly_book(valuation, settings)

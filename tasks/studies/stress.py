@@ -14,13 +14,12 @@ from tasks.capital.market_risk import EQUITY_CLASSES, stated_adjustment
 from tasks.capital.position import assess
 from tasks.capital.underwriting_risk import Hazards
 from tasks.inputs import Inputs
-from tasks.valuation.annuities import value_annuities
 from tasks.valuation.curves import Curves, fit_curves
 from tasks.valuation.portfolio import Portfolio, price_positions
-from tasks.valuation.provisions import value_provisions
-from tasks.valuation.valuation import Valuation, booked_totals
+from tasks.valuation.valuation import Valuation, booked_totals, revalue
 
 _POINTS = {"interest": "Rates", "spread": "Corporate spreads", "government_spread": "Government spreads"}
+_MARKET_MOVES = (*_POINTS, "downgrade", "equity", "property", "currency")
 _PERCENT = {
     "equity": "Equity",
     "property": "Property",
@@ -60,26 +59,31 @@ def stressed(valuation: Valuation, stress: Stress) -> Valuation:
     """Revalue what the stress touches and keep the rest."""
     inputs = _moved_inputs(valuation.inputs, stress)
     curves = fit_curves(inputs) if stress.interest else valuation.curves
-    portfolio, provisions, reserves = valuation.portfolio, valuation.provisions, dict(valuation.reserves)
-    everywhere = stress.interest or stress.currency or stress.downgrade
-    if everywhere or stress.spread or stress.government_spread or stress.equity or stress.property:
+    portfolio = valuation.portfolio
+    if any(getattr(stress, move) for move in _MARKET_MOVES):
         portfolio = price_positions(inputs, curves, _moved_positions(portfolio, curves, stress))
-    if everywhere or stress.reserves or stress.volumes:
-        volumes = {name: line.volumes for name, line in provisions.lines.items()}
-        more, longer = 1 + stress.volumes, 1 + stress.reserves
-        for name in dict.fromkeys(stress.lines or reserves):
-            reserve, planned = reserves[name], volumes[name]
-            reserves[name] = replace(
-                reserve, reserve=reserve.reserve * longer, cash_flows=reserve.cash_flows.scaled(longer)
-            )
-            volumes[name] = replace(
-                planned, next_gross=planned.next_gross * more, next_net=planned.next_net * more
-            )
-        annuities = (
-            value_annuities(inputs, curves) if stress.interest or stress.currency else provisions.annuities
+
+    reserves = dict(valuation.reserves)
+    volumes = {name: line.volumes for name, line in valuation.provisions.lines.items()}
+    higher = 1 + stress.reserves
+    more = 1 + stress.volumes
+    for name in dict.fromkeys(stress.lines or reserves):
+        reserve, planned = reserves[name], volumes[name]
+        reserves[name] = replace(
+            reserve, reserve=reserve.reserve * higher, cash_flows=reserve.cash_flows.scaled(higher)
         )
-        provisions = value_provisions(inputs, curves, reserves, annuities, volumes, provisions.scale)
-    return Valuation(inputs, curves, reserves, portfolio, provisions)
+        volumes[name] = replace(
+            planned, next_gross=planned.next_gross * more, next_net=planned.next_net * more
+        )
+    return revalue(
+        valuation,
+        inputs=inputs,
+        curves=curves,
+        portfolio=portfolio,
+        reserves=reserves,
+        volumes=volumes,
+        scale=valuation.provisions.scale,
+    )
 
 
 def _with_frames(inputs: Inputs, **frames: pl.DataFrame) -> Inputs:
@@ -113,7 +117,7 @@ def _moved_inputs(inputs: Inputs, stress: Stress) -> Inputs:
         moved = {"symmetric_adjustment": moved_adjustment(adjustment, stress.equity, inputs.rules)}
         formula = inputs.settings.standard_formula.model_copy(update=moved)
         inputs = replace(inputs, settings=inputs.settings.model_copy(update={"standard_formula": formula}))
-    return _with_frames(inputs, **frames)
+    return _with_frames(inputs, **frames) if frames else inputs
 
 
 def _moved_positions(portfolio: Portfolio, curves: Curves, stress: Stress) -> pl.DataFrame:

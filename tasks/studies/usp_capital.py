@@ -1,7 +1,9 @@
 """Capital and ratios with standard and with specific parameters, and under production scenarios."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import polars as pl
@@ -9,21 +11,16 @@ import polars as pl
 from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.nodes import LABELS
-from lastro.standard_formula.premium_reserve import SpecificParameters, module_of
+from lastro.standard_formula.premium_reserve import module_of
 from lastro.usp import LossSeries, PaidTriangle, standard_value
 from lastro.usp.parameter import TARGETS, Target
 from schemas.settings.usp import UspSettings
-from tasks.capital.catastrophe import catastrophe_risk
-from tasks.capital.default_risk import default_risk
-from tasks.capital.lapse import lapse_risk
 from tasks.capital.market_risk import market_risk
-from tasks.capital.position import Position
-from tasks.capital.solvency import solvency
-from tasks.capital.underwriting_risk import PREMIUM_RESERVE, Hazards, underwriting_risk
+from tasks.capital.position import Position, assess, hazards_of
+from tasks.capital.underwriting_risk import PREMIUM_RESERVE, Hazards
 from tasks.capital.usp import segment_parameters
-from tasks.valuation.annuities import value_annuities
 from tasks.valuation.estimate import Estimate
-from tasks.valuation.valuation import Valuation
+from tasks.valuation.valuation import Valuation, revalue
 
 _COMPARED = (
     *PREMIUM_RESERVE.values(),
@@ -53,35 +50,20 @@ _PRODUCTION = (
 Values = Mapping[str, Mapping[Target, float]]  # by segment, or by annuity module
 
 
-class _Revaluer:
-    """Repeats only what specific parameters can move."""
-
-    def __init__(self, valuation: Valuation) -> None:
-        self._valuation, self._market = valuation, market_risk(valuation)
-        catastrophe, lapse = catastrophe_risk(valuation.inputs), lapse_risk(valuation.inputs)
-        self._hazards = Hazards(catastrophe, lapse, {}, Results().include(catastrophe.results, lapse.results))
-        self._by_shocks: dict[tuple[tuple[str, float], ...], Valuation] = {}
-
-    def __call__(self, values: Values, volumes: Mapping[str, float] | None = None) -> Results:
-        """`volumes` multiplies the volume measures of some segments; the balance sheet stays as it is."""
-        valuation = self._with_revision(
-            {key: own["revision"] for key, own in values.items() if "revision" in own}
-        )
-        specific: dict[str, SpecificParameters] = {
-            segment: segment_parameters(own, []) for segment, own in values.items() if "revision" not in own
-        }
-        hazards = replace(self._hazards, specific=specific, production=volumes or {})
-        underwriting = underwriting_risk(valuation, hazards)
-        return solvency(valuation, hazards, self._market, underwriting, default_risk(valuation, underwriting))
-
-    def _with_revision(self, shocks: Mapping[str, float]) -> Valuation:
-        valuation, key = self._valuation, tuple(shocks.items())
-        if key not in self._by_shocks:
-            annuities = value_annuities(valuation.inputs, valuation.curves, revision=shocks)
-            self._by_shocks[key] = replace(
-                valuation, provisions=replace(valuation.provisions, annuities=annuities)
-            )
-        return self._by_shocks[key]
+def _position_with(
+    valuation: Valuation,
+    hazards: Hazards,
+    market: Results,
+    values: Values,
+    volumes: Mapping[str, float] | None = None,
+) -> Results:
+    """`volumes` multiplies the volume measures of some segments; the balance sheet stays as it is."""
+    revision = {module: own["revision"] for module, own in values.items() if "revision" in own}
+    specific = {
+        segment: segment_parameters(own, []) for segment, own in values.items() if segment not in revision
+    }
+    hazards = replace(hazards, specific=specific, production=volumes or {})
+    return assess(revalue(valuation, revision=revision), hazards, market=market)
 
 
 def compare_capital(
@@ -93,12 +75,16 @@ def compare_capital(
     any_approved: bool,
 ) -> None:
     """Add to `results`, which holds the estimates, the position in each case and each production scenario."""
-    revalue = _Revaluer(position.valuation)
+    valuation = position.valuation
+    position_with = partial(_position_with, valuation, hazards_of(valuation, {}), market_risk(valuation))
     values: dict[str, dict[Target, float]] = {}
     for estimate in estimates:
         values.setdefault(estimate.segment, {})[estimate.target] = results[estimate.figure]
-    cases = {"standard": revalue({}) if any_approved else position.results, "specific": revalue(values)}
-    names = [name for name in _COMPARED if any(case.get(name) for case in cases.values())]
+    cases = {
+        "standard": position_with({}) if any_approved else position.results,
+        "specific": position_with(values),
+    }
+    names = [name for name in _COMPARED if any(name in case and case[name] for case in cases.values())]
     for case, words in (("standard", "standard parameters"), ("specific", "every estimated parameter")):
         for name in names:
             results.add(
@@ -115,7 +101,7 @@ def compare_capital(
         | {case: [found[name] for name in names] for case, found in shown.items()},
         dict.fromkeys(("figure", "measure"), pl.String) | dict.fromkeys(shown, pl.Float64),
     )
-    results.tables["usp.effects"] = _effects(revalue, estimates, values, cases["standard"])
+    results.tables["usp.effects"] = _effects(position_with, estimates, values, cases["standard"])
     segments = [segment for segment, own in values.items() if "revision" not in own]
     results.tables["usp.sigmas"] = _sigmas(position, cases, segments, values)
     table: list[tuple[Any, ...]] = []
@@ -129,7 +115,7 @@ def compare_capital(
                 results.warn(f"The production scenario {change:+.0%} of {segment} is left out. {error}")
                 continue
             volumes = {segment: 1 + change} if settings.production_volumes == "scaled" else None
-            found = revalue({**values, segment: stressed}, volumes)
+            found = position_with({**values, segment: stressed}, volumes)
             if row := _production_row(found, cases, segment):
                 table.append((segment, change, *row))
     schema = {"segment": pl.String} | dict.fromkeys(_PRODUCTION, pl.Float64)
@@ -137,12 +123,15 @@ def compare_capital(
 
 
 def _effects(
-    revalue: _Revaluer, estimates: Sequence[Estimate], values: Values, standard: Results
+    position_with: Callable[[Values], Results],
+    estimates: Sequence[Estimate],
+    values: Values,
+    standard: Results,
 ) -> pl.DataFrame:
     """Each parameter alone, against the standard formula."""
     table = []
     for each in estimates:
-        found = revalue({each.segment: {each.target: values[each.segment][each.target]}})
+        found = position_with({each.segment: {each.target: values[each.segment][each.target]}})
         scr, ratio = found["scr.total"], found.get("ratio.scr")
         changes = scr / standard["scr.total"] - 1, ratio - standard.get("ratio.scr")
         table.append((each.segment, TARGETS[each.target][1], scr, ratio, *changes))
@@ -197,11 +186,13 @@ def _under_production(estimate: Estimate, factor: float) -> float:
 def _production_row(found: Results, cases: Mapping[str, Results], segment: str) -> tuple[float, ...]:
     if (sigmas := _segment_sigmas(found, segment)) is None:
         return ()
-    module, scr, ratio = module_of(segment), found["scr.total"], found.get("ratio.scr")
+    module = module_of(segment)
+    scr = found["scr.total"]
+    ratio = found.get("ratio.scr", math.nan)  # there is none where the SCR is nil
     bases = (cases["specific"], cases["standard"])
     return (
         *sigmas,
         *(found[PREMIUM_RESERVE[module]], found[f"scr.{module}"], scr, ratio),
         *(scr / base["scr.total"] - 1 for base in bases),
-        *(ratio - base.get("ratio.scr") for base in bases),
+        *(ratio - base.get("ratio.scr", math.nan) for base in bases),
     )

@@ -14,12 +14,12 @@ from lastro.standard_formula.calculator import PROVISIONAL
 from lastro.standard_formula.nodes import LABELS, MODULES
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 from schemas.settings.what_if import Stress, WhatIfSettings
-from tasks.capital.position import HEADLINES, Position, assess, hazards_of, revalued
+from tasks.capital.position import HEADLINES, Position, assess, hazards_of
 from tasks.capital.underwriting_risk import Hazards
 from tasks.running.runner import Job, Plan
 from tasks.studies.stress import describe, stressed, with_tax_base
 from tasks.valuation.curves import fit_curves
-from tasks.valuation.valuation import Valuation
+from tasks.valuation.valuation import Valuation, revalue
 
 SENSITIVITIES = {
     "interest_up": Stress(interest=0.005),
@@ -140,8 +140,7 @@ def _review(valuation: Valuation) -> _Outcome:
     """Input that only the review needs is no reason to stop a close under today's rules."""
     inputs = replace(valuation.inputs, rules=Rules(REVIEW_DAY))
     try:
-        reviewed = revalued(valuation, inputs, fit_curves(inputs))
-        results = assess(reviewed, hazards_of(reviewed))
+        results = assess(revalue(valuation, inputs=inputs, curves=fit_curves(inputs)))
     except InputError as error:
         return _Outcome({}, tuple(f"not calculated. {fault}" for fault in error.faults))
     return _Outcome(_headlines(results), tuple(text for text in results.warnings if text != PROVISIONAL))

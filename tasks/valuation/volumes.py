@@ -80,8 +80,9 @@ def _volumes(
         unearned = periods.unearned(past.written)
         if earned or unearned:
             notes.append(
-                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual policies "
-                "paid in advance), next year's premium as the last 12 months', and later premium as nil."
+                f"there is no row of volumes, so unearned premium is taken as {unearned:,.0f} (annual "
+                "policies paid in advance), next year's premium as the last 12 months', and later premium "
+                "as nil."
             )
 
     run_off = inputs.settings.lines[line].run_off

@@ -9,7 +9,8 @@ from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.rules import REVIEW_DAY
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
 from tasks.capital.market_risk import market_risk
-from tasks.capital.position import revalued, value
+from tasks.capital.position import value
+from tasks.valuation.valuation import revalue
 from tests.tasks.small_insurer import CASH, CLAIMS, close, holding, small_inputs, warned, zero_bond
 
 UNSET = {"standard_formula": {"symmetric_adjustment": None}}
@@ -142,7 +143,7 @@ def numbered(assets):
 @pytest.fixture(scope="module")
 def charges():
     base = value(small_inputs(assets=[zero_bond(4, 1.0, currency="USD")]))
-    return lambda assets: market_risk(revalued(base, small_inputs(assets=numbered(assets)), base.curves))
+    return lambda assets: market_risk(revalue(base, inputs=small_inputs(assets=numbered(assets))))
 
 
 @settings(max_examples=15)

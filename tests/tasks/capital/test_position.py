@@ -8,8 +8,8 @@ from pydantic import ValidationError
 from lastro.errors import InputError, MissingInputError
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.project import merge
-from tasks.capital.position import assess, calculate, hazards_of, revalue, value
-from tasks.valuation.annuities import value_annuities
+from tasks.capital.position import assess, calculate, hazards_of, value
+from tasks.valuation.valuation import revalue
 from tests.builders import example_inputs
 from tests.tasks.small_insurer import (
     CLAIMS,
@@ -170,7 +170,7 @@ def test_overrides_and_specific_parameters_replace_the_standard_ones():
     override = {"premium_sigma": 0.05, "reserve_sigma": 0.2, "reason": "Approved in May"}
     valuation = value(small_inputs({"standard_formula": {"segments": {"motor_liability": override}}}))
     for specific, sigma in (({}, 0.2), ({"motor_liability": SpecificParameters(sigma_reserve=0.03)}, 0.03)):
-        results, reserve = revalue(valuation, specific), sigma * CLAIMS
+        results, reserve = assess(valuation, hazards_of(valuation, specific)), sigma * CLAIMS
         assert results["scr.nonlife"] == pytest.approx(3 * math.sqrt(3e5**2 + 3e5 * reserve + reserve**2))
         assert warned(results, "Approved in May")
 
@@ -246,8 +246,7 @@ def test_the_risk_margin_keeps_a_revision_shock_and_production_under_the_volatil
     margins = []
     for on in (True, False):
         valuation = value(small_inputs({"curve": {"volatility_adjustment": on}}, **tables))
-        annuities = value_annuities(valuation.inputs, valuation.curves, revision={"life": 0.9})
-        shocked = replace(valuation, provisions=replace(valuation.provisions, annuities=annuities))
+        shocked = revalue(valuation, revision={"life": 0.9})
         hazards = replace(hazards_of(shocked), production={"motor_liability": 2.0})
         margins.append(assess(shocked, hazards)["provisions.risk_margin"])
     assert margins[0] == pytest.approx(margins[1])

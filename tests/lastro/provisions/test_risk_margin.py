@@ -1,7 +1,7 @@
 import pytest
 
 from lastro.curves import Curve
-from lastro.standard_formula.capital import capital_costs
+from lastro.provisions.risk_margin import capital_costs
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 
 
