@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from lastro.arrays import FloatArray, IntArray
 from lastro.standard_formula.rules import Rules
 
 
@@ -32,6 +33,17 @@ def type1_risk(losses: ArrayLike, probabilities: ArrayLike, rules: Rules) -> Typ
     if deviation <= rules.scalar("default_high_boundary") * total:
         return Type1Risk(total, variance, 5 * deviation)
     return Type1Risk(total, variance, total)
+
+
+def name_probabilities(losses: FloatArray, probabilities: FloatArray, names: IntArray) -> FloatArray:
+    """(names,) the mean default probability of each single name's exposures, weighted by loss (Article 199).
+
+    `names` numbers each exposure's name from 0. A name with no loss takes that of its first exposure.
+    """
+    first = np.unique(names, return_index=True)[1]
+    total = np.bincount(names, losses, len(first))
+    weighted = np.bincount(names, losses * probabilities, len(first)) / np.where(total > 0, total, 1.0)
+    return np.where(total > 0, weighted, probabilities[first]).round(14)  # so that equal ones stay equal
 
 
 def type2_charge(overdue: float, other: float, rules: Rules, *, defaulted: float = 0.0) -> float:

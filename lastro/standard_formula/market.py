@@ -1,8 +1,12 @@
-"""Equity, spread, concentration and currency risk (Articles 168-188).
+"""Interest-rate, equity, spread, concentration and currency risk (Articles 165-188).
 
 `positions` has a row for each holding after look-through, with `asset_class`, `issuer`, `reporting_value`,
 `rating`, `treatment`, `solvency_ratio`, `duration` and `spread_stress`.
 """
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
@@ -13,6 +17,24 @@ from lastro.standard_formula.rules import Rules
 
 EQUITY_GROUPS = ("type1", "type2", "infrastructure", "infrastructure_corporate")
 _UNRATED_STEP = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class NetPosition:
+    """What is held and owed in one currency, valued in the reporting currency."""
+
+    assets: float
+    liabilities: float
+
+
+def interest_loss(base: NetPosition, shocked: NetPosition) -> float:
+    """The fall in one currency's assets plus the rise in its liabilities."""
+    return base.assets - shocked.assets + shocked.liabilities - base.liabilities
+
+
+def interest_charge(losses: Iterable[float]) -> float:
+    """The sum over the currencies for one direction (Article 165). A gain in one offsets no other's loss."""
+    return math.fsum(max(loss, 0.0) for loss in losses)
 
 
 def symmetric_adjustment(index_over_average: float, rules: Rules) -> float:
@@ -32,19 +54,30 @@ def moved_adjustment(adjustment: float, change: float, rules: Rules) -> float:
     return symmetric_adjustment(level * (1 + change), rules)
 
 
-def equity_category(asset_class: str, treatment: str | None, rules: Rules) -> tuple[str, str]:
-    """The row of the shock table and the group of the aggregation that an equity falls in.
+@dataclass(frozen=True, slots=True)
+class EquityShock:
+    """The fall in value of one class of equity (Article 169)."""
 
-    A class that the rules do not yet know is ordinary equity of its type.
-    """
+    category: str  # the row of the table of shocks
+    group: str  # the term of the aggregation in Article 168
+    base: float
+    adjustment_weight: float
+
+    def at(self, symmetric_adjustment: float) -> float:
+        return self.base + self.adjustment_weight * symmetric_adjustment
+
+
+def equity_shock(asset_class: str, treatment: str | None, rules: Rules) -> EquityShock:
+    """A class that the rules do not yet know is ordinary equity of its type."""
+    shocks = {row["category"]: row for row in rules.table("equity_shocks").iter_rows(named=True)}
     category = asset_class.removeprefix("equity_")
     group = {"strategic": "type2", "long_term": "type1"}.get(category, category)
     if group != category and treatment in ("type1", "type2"):
         group = treatment
-    if category in rules.table("equity_shocks")["category"]:
-        return category, group
-    group = group if group == "type1" else "type2"
-    return group, group
+    if category not in shocks:
+        category = group = "type1" if group == "type1" else "type2"
+    row = shocks[category]
+    return EquityShock(category, group, row["base_shock"], row["symmetric_adjustment_weight"])
 
 
 def spread_stresses(positions: pl.DataFrame, rules: Rules) -> FloatArray:
@@ -134,6 +167,11 @@ def concentrations(positions: pl.DataFrame, assets: float, rules: Rules) -> pl.D
     ).sort("charge", "exposure", descending=True, maintain_order=True)
 
 
+def concentration_charge(charges: FloatArray) -> float:
+    """The root of the sum of the squares of the single names' charges (Article 183)."""
+    return float(np.sqrt((charges**2).sum()))
+
+
 def _unrated_quality(positions: pl.DataFrame, rules: Rules) -> tuple[FloatArray, FloatArray]:
     """The step of each row if unrated and, before 2019, the factor of an unrated insurer or bank."""
     ratios, banks = positions["solvency_ratio"].to_numpy(), _is(positions, "treatment", "compliant_bank")
@@ -154,6 +192,11 @@ def currency_shock(currency: str, home: str, rules: Rules) -> float:
         if {one, other} == {currency, home}:
             return float(shock)
     return rules.scalar("currency_shock")
+
+
+def currency_loss(position: NetPosition, shock: float) -> float:
+    """The loss from the worse of a rise and a fall of one foreign currency (Article 188)."""
+    return shock * abs(position.assets - position.liabilities)
 
 
 def _is(positions: pl.DataFrame, column: str, word: str) -> BoolArray:

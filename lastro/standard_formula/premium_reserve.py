@@ -1,10 +1,11 @@
 """Premium and reserve risk of non-life and of health business similar to it (Articles 115-117, 146-148)."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 
 from lastro.errors import InputError, suggest
+from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, SEGMENTS
 from lastro.standard_formula.rules import Rules
 
@@ -65,6 +66,68 @@ class SpecificParameters:
     def is_standard(self) -> bool:
         values = (self.sigma_premium, self.sigma_premium_gross, self.sigma_reserve, self.np_factor)
         return all(value is None for value in values)
+
+
+@dataclass(frozen=True, slots=True)
+class NetVolumes:
+    """One line's amounts, net of reinsurance and in the reporting currency."""
+
+    last: float  # premium earned in the last 12 months
+    next: float  # to be earned in the next 12
+    future: float  # to be earned later
+    reserve: float
+    covered: bool = False  # by non-proportional reinsurance
+    regions: Mapping[int, float] = field(default_factory=dict)  # the weights by which it is spread
+
+    def scaled(self, factor: float) -> "NetVolumes":
+        return replace(
+            self,
+            last=factor * self.last,
+            next=factor * self.next,
+            future=factor * self.future,
+            reserve=factor * self.reserve,
+        )
+
+
+@dataclass(frozen=True, slots=True)
+class SegmentVolumes:
+    """A segment's volume measures, and where they come from."""
+
+    premiums: Mapping[str, float]  # by line
+    reserves: Mapping[str, float]  # by line
+    basis: Mapping[str, float]  # the segment's `last`, `next` and `future` premium
+    regions: Mapping[int, float]  # premium plus reserve volume; empty unless every line has regions
+    covered_share: float  # of the premium volume
+
+
+def segment_volumes(lines: Mapping[str, NetVolumes]) -> SegmentVolumes:
+    """Article 116: the premium volume is max(next, last) + future, the larger being chosen for the segment.
+
+    >>> segment_volumes({"car": NetVolumes(5, 4, 1, 0), "van": NetVolumes(1, 3, 0, 0)}).premiums
+    {'car': 5, 'van': 3}
+    """
+    basis = {
+        "last": math.fsum(line.last for line in lines.values()),
+        "next": math.fsum(line.next for line in lines.values()),
+        "future": math.fsum(line.future for line in lines.values()),
+    }
+    is_growing = basis["next"] > basis["last"]
+    premiums = {name: (line.next if is_growing else line.last) + line.future for name, line in lines.items()}
+    regions: dict[int, float] = {}
+    if all(line.regions for line in lines.values()):
+        for name, line in lines.items():
+            per_weight = (premiums[name] + line.reserve) / (math.fsum(line.regions.values()) or math.inf)
+            for region, weight in line.regions.items():
+                regions[region] = regions.get(region, 0.0) + per_weight * weight
+    return SegmentVolumes(
+        premiums=premiums,
+        reserves={name: line.reserve for name, line in lines.items()},
+        basis=basis,
+        regions=regions,
+        covered_share=math.fsum(
+            share for name, share in proportions(premiums).items() if lines[name].covered
+        ),
+    )
 
 
 @dataclass(frozen=True, slots=True)
@@ -147,6 +210,16 @@ def segment_contributions(risks: Iterable[SegmentRisk], module: str, rules: Rule
     """The Euler shares of a module's segments, which add up to its premium and reserve charge."""
     charges = {risk.segment: risk.charge for risk in risks if module_of(risk.segment) == module}
     return rules.correlation(f"{module}_segments").contributions(charges)
+
+
+def line_shares(risk: SegmentRisk, volumes: SegmentVolumes) -> dict[str, float]:
+    """Each line's part of a segment's charge: premium risk by premium volume, the rest by reserve volume."""
+    premiums = proportions(volumes.premiums)
+    reserves = proportions(volumes.reserves)
+    return {
+        line: risk.premium_share * premiums[line] + (1 - risk.premium_share) * reserves[line]
+        for line in premiums
+    }
 
 
 def premium_reserve_charge(risks: Iterable[SegmentRisk], module: str, rules: Rules) -> float:

@@ -9,7 +9,13 @@ import polars as pl
 from lastro.errors import listed
 from lastro.results import Results, rows
 from lastro.standard_formula.credit import default_probabilities, single_names
-from lastro.standard_formula.default import Type1Risk, reinsurance_loss, type1_risk, type2_charge
+from lastro.standard_formula.default import (
+    Type1Risk,
+    name_probabilities,
+    reinsurance_loss,
+    type1_risk,
+    type2_charge,
+)
 from lastro.standard_formula.rules import Rules
 from lastro.standard_formula.tree import Tree
 from tasks.capital.market_risk import in_default_module
@@ -169,18 +175,19 @@ def _security(treaty: Row, rules: Rules) -> float:
 
 
 def _by_name(exposures: pl.DataFrame, rules: Rules) -> tuple[Type1Risk, pl.DataFrame]:
-    """Merge each group's exposures, weighting default probabilities by loss (Article 199)."""
+    """The risk, and the table of exposures with each group's merged into one row."""
     group, first = single_names(exposures["counterparty"])
-    loss, probability = (exposures[name].to_numpy() for name in ("loss_given_default", "default_probability"))
     sums = {
-        name: np.bincount(group, exposures[name].to_numpy(), len(first)).astype(float)
-        for name in list(_EXPOSURE)[2:5]
+        column: np.bincount(group, exposures[column].to_numpy(), len(first)).astype(float)
+        for column in ("exposure", "mitigation", "loss_given_default")
     }
-    losses = sums["loss_given_default"]
-    weighted = np.bincount(group, loss * probability, len(first)) / np.where(losses > 0, losses, 1.0)
-    merged = np.where(losses > 0, weighted, probability[first]).round(14)
-    names = exposures.select("counterparty", "kind")[first].with_columns(**sums, default_probability=merged)
-    return type1_risk(losses, merged, rules), names
+    probabilities = name_probabilities(
+        exposures["loss_given_default"].to_numpy(), exposures["default_probability"].to_numpy(), group
+    )
+    names = exposures.select("counterparty", "kind")[first].with_columns(
+        **sums, default_probability=probabilities
+    )
+    return type1_risk(sums["loss_given_default"], probabilities, rules), names
 
 
 def _type2(valuation: Valuation, overdue: float, insurance: float, other: float, *, tree: Tree) -> float:

@@ -2,14 +2,14 @@
 
 import math
 from datetime import date, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
-import numpy as np
 import polars as pl
 
 from lastro.errors import InputError, MissingInputError, listed
 from lastro.results import Results, rows
 from lastro.standard_formula import market
+from lastro.standard_formula.market import NetPosition
 from lastro.standard_formula.rules import FIRST_DAY, Rules
 from lastro.standard_formula.tree import Tree
 from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
@@ -65,46 +65,52 @@ def stated_adjustment(inputs: Inputs) -> float | None:
 
 
 def _interest(valuation: Valuation, tree: Tree) -> None:
-    curves, books, provisions = valuation.curves, valuation.portfolio.books, valuation.provisions
+    currencies = sorted({*valuation.portfolio.books, *valuation.provisions.currencies})
+    losses: dict[str, dict[str, float]] = {"base": {}, "up": {}, "down": {}}
     table = []
-    for currency in sorted({*books, *provisions.currencies}):
-        rate, owed = valuation.inputs.exchange_rate(currency), provisions.net_cash_flows(currency)
-        assets = [
-            float(books[currency][1].values(basic[currency]).sum()) * rate if currency in books else 0.0
-            for basic in (curves.basic, curves.basic_up, curves.basic_down)
-        ]
-        liabilities = [
-            c[currency].present_value(owed) * rate for c in (curves.discount, curves.up, curves.down)
-        ]
-        table += [
-            (
-                currency,
-                name,
-                assets[at],
-                liabilities[at],
-                assets[0] - assets[at] + liabilities[at] - liabilities[0],
-            )
-            for at, name in enumerate(("base", "up", "down"))
-        ]
+    for currency in currencies:
+        positions = _on_each_curve(valuation, currency)
+        for scenario, position in positions.items():
+            loss = losses[scenario][currency] = market.interest_loss(positions["base"], position)
+            table.append((currency, scenario, position.assets, position.liabilities, loss))
     schema: dict[str, Any] = dict.fromkeys(("currency", "scenario"), pl.String)
     schema |= dict.fromkeys(("assets", "net_best_estimate", "loss"), pl.Float64)
     tree.results.tables["scr.market.interest"] = pl.DataFrame(table, schema=schema, orient="row")
     for direction, article in (("up", "166"), ("down", "167")):
-        losses = {currency: loss for currency, name, *_, loss in table if name == direction}
         tree.add(
             f"scr.market.interest_{direction}",
-            math.fsum(max(loss, 0.0) for loss in losses.values()),
+            market.interest_charge(losses[direction].values()),
             formula="The fall in bonds less net best estimates on the shocked curves, at least 0 in each "
             "currency.",
             article=article,
             parents=[
-                *(f"curve.{code}.{direction}_10y" for code in losses),
+                *(f"curve.{currency}.{direction}_10y" for currency in currencies),
                 "provisions.best_estimate",
                 "provisions.recoverables",
             ],
-            parameters={f"loss_{currency}": loss for currency, loss in losses.items()},
+            parameters={f"loss_{currency}": loss for currency, loss in losses[direction].items()},
             sources=valuation.portfolio.sources(*DEBT_CLASSES),
         )
+
+
+def _on_each_curve(valuation: Valuation, currency: str) -> dict[str, NetPosition]:
+    """Bonds on the basic curves and the net best estimate on the discount curves, by scenario."""
+    curves = valuation.curves
+    rate = valuation.inputs.exchange_rate(currency)
+    owed = valuation.provisions.net_cash_flows(currency)
+    _, bonds = valuation.portfolio.books.get(currency, (None, None))
+    scenarios = {
+        "base": (curves.basic, curves.discount),
+        "up": (curves.basic_up, curves.up),
+        "down": (curves.basic_down, curves.down),
+    }
+    return {
+        scenario: NetPosition(
+            assets=0.0 if bonds is None else float(bonds.values(basic[currency]).sum()) * rate,
+            liabilities=discount[currency].present_value(owed) * rate,
+        )
+        for scenario, (basic, discount) in scenarios.items()
+    }
 
 
 def _adjustment(inputs: Inputs, results: Results) -> float:
@@ -139,9 +145,47 @@ def _adjustment(inputs: Inputs, results: Results) -> float:
     )
 
 
+class _Equity(NamedTuple):
+    """A row of the table `scr.market.equity`."""
+
+    holding: str
+    group: str
+    value: float
+    shock: float
+    charge: float
+
+
 def _equity(valuation: Valuation, tree: Tree) -> None:
-    inputs, results = valuation.inputs, tree.results
-    shocks = {row["category"]: row for row in inputs.rules.table("equity_shocks").iter_rows(named=True)}
+    results = tree.results
+    table = _equity_charges(valuation, tree)
+    for group in market.EQUITY_GROUPS:
+        own = [row for row in table if row.group == group]
+        if not own and group not in ("type1", "type2"):
+            continue
+        classes = [row.holding for row in own if row.holding in EQUITY_CLASSES]
+        sources = valuation.portfolio.sources(*classes or [f"equity_{group}"])
+        if any(row.holding == "other_assets" for row in own):
+            sources.append(rows("balance_sheet", item="other_assets"))
+        tree.add(
+            f"scr.market.equity.{group}",
+            math.fsum(row.charge for row in own),
+            formula="Market value times the shock of each class.",
+            article="169",
+            parents=[ADJUSTMENT] if own and ADJUSTMENT in results else [],
+            parameters={f"shock_{row.holding}": row.shock for row in own},
+            sources=sources,
+        )
+    schema: dict[str, Any] = dict.fromkeys(("holding", "group"), pl.String)
+    schema |= dict.fromkeys(("value", "shock", "charge"), pl.Float64)
+    results.tables["scr.market.equity"] = pl.DataFrame(
+        [tuple(row) for row in table], schema=schema, orient="row"
+    )
+
+
+def _equity_charges(valuation: Valuation, tree: Tree) -> list[_Equity]:
+    """A row for each class and treatment that is held. The balance sheet's other assets are type 2."""
+    inputs = valuation.inputs
+    results = tree.results
     held = valuation.portfolio.positions.filter(pl.col("asset_class").is_in(EQUITY_CLASSES))
     parts = held.sort("asset_class", "treatment", maintain_order=True).partition_by(
         "asset_class", "treatment"
@@ -149,42 +193,26 @@ def _equity(valuation: Valuation, tree: Tree) -> None:
     exposures = [(part["asset_class"][0], part["treatment"][0], total(part)) for part in parts]
     exposures.append(("other_assets", None, booked_totals(inputs).get("other_assets", 0.0)))
     table = []
-    for name, treatment, value in exposures:
-        asset_class = name if name in EQUITY_CLASSES else "equity_type2"
-        category, group = market.equity_category(asset_class, treatment, inputs.rules)
-        if not value or not tree.needs(f"scr.market.equity.{group}"):
+    for holding, treatment, value in exposures:
+        asset_class = holding if holding in EQUITY_CLASSES else "equity_type2"
+        rule = market.equity_shock(asset_class, treatment, inputs.rules)
+        if not value or not tree.needs(f"scr.market.equity.{rule.group}"):
             continue
-        if asset_class != f"equity_{category}":
-            results.warn(f"These rules do not yet know {name}, so it is charged as equity_{category}.")
-        weight = shocks[category]["symmetric_adjustment_weight"]
-        shock = shocks[category]["base_shock"] + (weight and weight * _adjustment(inputs, results))
-        table.append((name, group, value, shock, value * shock))
-        if weight and name in EQUITY_CLASSES and inputs.rules.date_of("market") < _TRANSITIONAL_END:
+        if asset_class != f"equity_{rule.category}":
+            results.warn(
+                f"These rules do not yet know {holding}, so it is charged as equity_{rule.category}."
+            )
+        shock = rule.at(_adjustment(inputs, results)) if rule.adjustment_weight else rule.base
+        table.append(
+            _Equity(holding=holding, group=rule.group, value=value, shock=shock, charge=value * shock)
+        )
+        is_transitional = inputs.rules.date_of("market") < _TRANSITIONAL_END
+        if rule.adjustment_weight and holding in EQUITY_CLASSES and is_transitional:
             results.warn(
                 "Equity takes the full shock: the transitional measure for holdings bought by 1 January 2016 "
                 "is not applied. To use it, supply scr.market.equity.type1 or .type2."
             )
-    for group in market.EQUITY_GROUPS:
-        own = [row for row in table if row[1] == group]
-        classes = [row[0] for row in own if row[0] in EQUITY_CLASSES]
-        sources = valuation.portfolio.sources(*classes or [f"equity_{group}"])
-        if own or group.startswith("type"):
-            tree.add(
-                f"scr.market.equity.{group}",
-                math.fsum(row[-1] for row in own),
-                formula="Market value times the shock of each class.",
-                article="169",
-                parents=[ADJUSTMENT] if own and ADJUSTMENT in results else [],
-                parameters={f"shock_{name}": shock for name, _, _, shock, _ in own},
-                sources=[
-                    *sources,
-                    *([rows("balance_sheet", item="other_assets")] if len(classes) < len(own) else []),
-                ],
-            )
-    schema = dict.fromkeys(("holding", "group"), pl.String) | dict.fromkeys(
-        ("value", "shock", "charge"), pl.Float64
-    )
-    results.tables["scr.market.equity"] = pl.DataFrame(table, schema=schema, orient="row")
+    return table
 
 
 def _property(valuation: Valuation, tree: Tree) -> None:
@@ -239,7 +267,7 @@ def _concentration(valuation: Valuation, tree: Tree) -> None:
     charges = names["charge"].to_numpy()
     tree.add(
         "scr.market.concentration",
-        np.sqrt((charges**2).sum()),
+        market.concentration_charge(charges),
         formula="For each name, a factor times its exposure over a threshold; then the root of the sum of "
         "squares.",
         article="182 to 187",
@@ -257,37 +285,46 @@ def _concentration(valuation: Valuation, tree: Tree) -> None:
 
 
 def _currency(valuation: Valuation, tree: Tree) -> None:
-    inputs, positions, provisions = valuation.inputs, valuation.portfolio.positions, valuation.provisions
-    booked = booked_items(inputs)
-    held = {
-        *positions["currency"].unique(),
-        *provisions.currencies,
-        *(c for item in booked.values() for c in item),
+    inputs = valuation.inputs
+    foreign = _foreign_positions(valuation)
+    shocks = {
+        currency: market.currency_shock(currency, inputs.currency, inputs.rules) for currency in foreign
     }
-    table = []
-    for currency in sorted(held - {inputs.currency}):
-        assets, owed = (
-            sum(booked.get(item, {}).get(currency, 0.0) for item in items)
-            for items in (OTHER_ASSETS, OTHER_LIABILITIES)
-        )
-        assets += total(positions.filter(currency=currency))
-        if currency in provisions.currencies:
-            value = valuation.curves.discount[currency].present_value(provisions.net_cash_flows(currency))
-            owed += value * inputs.exchange_rate(currency)
-        shock = market.currency_shock(currency, inputs.currency, inputs.rules)
-        table.append((currency, assets, owed, shock, shock * abs(assets - owed)))
-    foreign = [row[0] for row in table]
+    losses = {currency: market.currency_loss(held, shocks[currency]) for currency, held in foreign.items()}
     kinds = ("assets", "fund_holdings", "balance_sheet", "exchange_rates")
+    lines = valuation.provisions.lines
     tree.add(
         "scr.market.currency",
-        math.fsum(row[-1] for row in table),
+        math.fsum(losses.values()),
         formula="For each foreign currency, the shock times the gap between assets and net liabilities.",
         article="188",
-        parents=[
-            f"provisions.{name}.net" for name, line in provisions.lines.items() if line.currency in foreign
-        ],
-        parameters={f"net_{currency}": assets - owed for currency, assets, owed, *_ in table},
+        parents=[f"provisions.{name}.net" for name, line in lines.items() if line.currency in foreign],
+        parameters={f"net_{currency}": held.assets - held.liabilities for currency, held in foreign.items()},
         sources=[rows(kind, currency=foreign) for kind in kinds] if foreign else [rows("assets")],
     )
+    table = [
+        (code, held.assets, held.liabilities, shocks[code], losses[code]) for code, held in foreign.items()
+    ]
     schema = {"currency": pl.String} | dict.fromkeys(("assets", "liabilities", "shock", "charge"), pl.Float64)
     tree.results.tables["scr.market.currency"] = pl.DataFrame(table, schema=schema, orient="row")
+
+
+def _foreign_positions(valuation: Valuation) -> dict[str, NetPosition]:
+    """Investments, net best estimates and the rest of the balance sheet, by foreign currency."""
+    inputs = valuation.inputs
+    investments = valuation.portfolio.positions
+    provisions = valuation.provisions
+    booked = booked_items(inputs)
+    currencies = set(investments["currency"].unique()).union(provisions.currencies, *booked.values())
+    positions = {}
+    for currency in sorted(currencies - {inputs.currency}):
+        assets = sum(booked.get(item, {}).get(currency, 0.0) for item in OTHER_ASSETS)
+        assets += total(investments.filter(currency=currency))
+        owed = sum(booked.get(item, {}).get(currency, 0.0) for item in OTHER_LIABILITIES)
+        if currency in provisions.currencies:
+            best_estimate = valuation.curves.discount[currency].present_value(
+                provisions.net_cash_flows(currency)
+            )
+            owed += best_estimate * inputs.exchange_rate(currency)
+        positions[currency] = NetPosition(assets, owed)
+    return positions

@@ -1,23 +1,26 @@
 """Premium and reserve risk, and what each reinsurer's cover takes off the whole underwriting charge."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 import polars as pl
 
 from lastro.results import Results
 from lastro.standard_formula.aggregation import Aggregation
-from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.nodes import SEGMENTS
 from lastro.standard_formula.premium_reserve import (
+    NetVolumes,
     SegmentRisk,
+    SegmentVolumes,
     SpecificParameters,
+    line_shares,
     module_of,
     premium_reserve_charge,
     segment_contributions,
     segment_risk,
+    segment_volumes,
 )
 from lastro.standard_formula.tree import Tree
 from tasks.capital.catastrophe import Catastrophe
@@ -53,41 +56,15 @@ class Underwriting:
 
 
 @dataclass(frozen=True, slots=True)
-class _Volume:
-    """One line's net amounts in the reporting currency."""
-
-    line: LineProvisions
-    last: float
-    next: float
-    future: float
-    reserve: float
-    covered: bool
-
-    def scaled(self, factor: float) -> "_Volume":
-        last, upcoming, future, reserve = (
-            factor * x for x in (self.last, self.next, self.future, self.reserve)
-        )
-        return replace(self, last=last, next=upcoming, future=future, reserve=reserve)
-
-
-@dataclass(frozen=True, slots=True)
 class _Segment:
     risk: SegmentRisk
-    premiums: Mapping[str, float]  # by line
-    reserves: Mapping[str, float]
-    basis: Mapping[str, float]
-
-    def line_shares(self) -> dict[str, float]:
-        shares = dict.fromkeys(self.premiums, 0.0)
-        premium = self.risk.premium_share
-        for part, volumes in ((premium, self.premiums), (1 - premium, self.reserves)):
-            for line, weight in proportions(volumes).items():
-                shares[line] += part * weight
-        return shares
+    volumes: SegmentVolumes
 
 
 def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
-    inputs, tree, annuities = valuation.inputs, ledger(valuation.inputs), valuation.provisions.annuities
+    inputs = valuation.inputs
+    tree = ledger(inputs)
+    annuities = valuation.provisions.annuities
     others: dict[str, Charge] = {
         "scr.nonlife.catastrophe": hazards.catastrophe.nonlife,
         "scr.health.catastrophe": hazards.catastrophe.health,
@@ -100,10 +77,12 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     lines = list(valuation.provisions.lines.values())
 
     def assess(without: str | None) -> tuple[dict[str, _Segment], dict[str, float]]:
-        volumes = [
-            _volume(valuation, line, without).scaled(hazards.production.get(line.segment, 1.0))
+        volumes = {
+            line.line: _net_volumes(valuation, line, without).scaled(
+                hazards.production.get(line.segment, 1.0)
+            )
             for line in lines
-        ]
+        }
         segments = _segments(inputs, volumes, parameters)
         risks = [segment.risk for segment in segments.values()]
         charges = {
@@ -163,62 +142,59 @@ def _parameters(
     return parameters
 
 
-def _volume(valuation: Valuation, line: LineProvisions, without: str | None) -> _Volume:
+def _net_volumes(valuation: Valuation, line: LineProvisions, without: str | None) -> NetVolumes:
     """A line's volumes, with what it cedes to the reinsurer `without` taken back."""
-    volumes, rate = line.volumes, line.exchange_rate
+    volumes = line.volumes
+    curves = valuation.curves
     dropped = [cession for cession in line.cessions if cession.treaty["reinsurer"] == without]
-    costs = [ceded_premium(cession.treaty, volumes.earned or volumes.next_gross) for cession in line.cessions]
-    weights = costs if any(costs) else [cession.treaty["share"] for cession in line.cessions]
-    own = sum(w for w, c in zip(weights, line.cessions, strict=True) if c.treaty["reinsurer"] == without)
-    part = own / sum(weights) if own else 0.0
-    upcoming = volumes.next_net + part * (volumes.next_gross - volumes.next_net)
-    reserve = line.value(line.claims, valuation.curves) - line.value(line.ceded_claims, valuation.curves)
-    return _Volume(
-        line,
-        rate * (volumes.earned_net + part * (volumes.earned - volumes.earned_net)),
-        rate * upcoming,
-        rate * volumes.future_net * (upcoming / volumes.next_net if volumes.next_net > 0 else 1.0),
-        reserve + sum(line.value(cession.claims, valuation.curves) for cession in dropped),
-        any(
-            c.treaty["type"] in _NON_PROPORTIONAL and c.treaty["reinsurer"] != without for c in line.cessions
-        ),
+    kept = [cession for cession in line.cessions if cession.treaty["reinsurer"] != without]
+    taken_back = _share_of_ceded_premium(line, without)
+    last = volumes.earned_net + taken_back * (volumes.earned - volumes.earned_net)
+    upcoming = volumes.next_net + taken_back * (volumes.next_gross - volumes.next_net)
+    growth = upcoming / volumes.next_net if volumes.next_net > 0 else 1.0
+    reserve = line.value(line.claims, curves) - line.value(line.ceded_claims, curves)
+    return NetVolumes(
+        last=line.exchange_rate * last,
+        next=line.exchange_rate * upcoming,
+        future=line.exchange_rate * volumes.future_net * growth,
+        reserve=reserve + sum(line.value(cession.claims, curves) for cession in dropped),
+        covered=any(cession.treaty["type"] in _NON_PROPORTIONAL for cession in kept),
+        regions=volumes.regions,
     )
 
 
+def _share_of_ceded_premium(line: LineProvisions, reinsurer: str | None) -> float:
+    """By what each treaty costs or, if none has a price, by its share."""
+    treaties = [cession.treaty for cession in line.cessions]
+    costs = [ceded_premium(treaty, line.volumes.earned or line.volumes.next_gross) for treaty in treaties]
+    weights = costs if any(costs) else [treaty["share"] for treaty in treaties]
+    own = sum(
+        weight for weight, treaty in zip(weights, treaties, strict=True) if treaty["reinsurer"] == reinsurer
+    )
+    return own / sum(weights) if own else 0.0
+
+
 def _segments(
-    inputs: Inputs, volumes: Sequence[_Volume], parameters: Mapping[str, SpecificParameters]
+    inputs: Inputs, by_line: Mapping[str, NetVolumes], parameters: Mapping[str, SpecificParameters]
 ) -> dict[str, _Segment]:
     segments = {}
     for name in SEGMENTS:
-        own = {volume.line.line: volume for volume in volumes if volume.line.segment == name}
+        own = {line: net for line, net in by_line.items() if inputs.settings.lines[line].segment == name}
         if not own:
             continue
-        basis = {key: math.fsum(getattr(v, key) for v in own.values()) for key in ("last", "next", "future")}
-        premiums = {
-            line: (v.next if basis["next"] > basis["last"] else v.last) + v.future for line, v in own.items()
-        }
-        reserves = {line: volume.reserve for line, volume in own.items()}
-        regions: dict[int, float] = {}
-        if all(volume.line.volumes.regions for volume in own.values()):
-            for line, volume in own.items():
-                earned = volume.line.volumes.regions
-                size = (premiums[line] + reserves[line]) / (math.fsum(earned.values()) or math.inf)
-                for region, amount in earned.items():
-                    regions[region] = regions.get(region, 0.0) + size * amount
+        volumes = segment_volumes(own)
         override = inputs.settings.standard_formula.override(name)
         risk = segment_risk(
             name,
-            math.fsum(premiums.values()),
-            math.fsum(reserves.values()),
+            math.fsum(volumes.premiums.values()),
+            math.fsum(volumes.reserves.values()),
             inputs.rules,
-            regions=regions.values(),
-            covered_share=math.fsum(
-                share for line, share in proportions(premiums).items() if own[line].covered
-            ),
+            regions=volumes.regions.values(),
+            covered_share=volumes.covered_share,
             adverse_development=(override.adverse_development_factor if override else None) or 1.0,
             specific=parameters.get(name),
         )
-        segments[name] = _Segment(risk, premiums, reserves, basis)
+        segments[name] = _Segment(risk, volumes)
     return segments
 
 
@@ -251,7 +227,7 @@ def _record(
         by_line[node] = {
             line: share * part
             for name, share in shares.items()
-            for line, part in segments[name].line_shares().items()
+            for line, part in line_shares(segments[name].risk, segments[name].volumes).items()
         }
     numbers = (
         "premium_volume",
@@ -279,8 +255,8 @@ def _record_segment(
         formula="The larger of net earned premium of the last and the next 12 months, plus premium earned "
         "later.",
         article=volumes,
-        parameters=segment.basis,
-        sources=[source for line in segment.premiums for source in volume_sources(line)],
+        parameters=segment.volumes.basis,
+        sources=[source for line in segment.volumes.premiums for source in volume_sources(line)],
     )
     results.add(
         f"{figure}.reserve_volume",
@@ -290,7 +266,7 @@ def _record_segment(
         article=volumes,
         parents=[
             f"provisions.{line}.{part}"
-            for line in segment.reserves
+            for line in segment.volumes.reserves
             for part in ("claims", "recoverables.claims")
         ],
     )
