@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from lastro.errors import InputError
 from lastro.results import Unit, show
 from lastro.standard_formula.nodes import LABELS, MCR_LIFE_TERMS, MODULES, SEGMENTS
@@ -11,6 +13,12 @@ from lastro.standard_formula.rules import Correlation, Rules
 from lastro.standard_formula.tree import Tree
 
 _AGREEMENT = 1e-4  # published figures are rounded; a smaller relative gap is no disagreement
+
+# Article 119, sqrt((natural + np_property)^2 + man_made^2 + other^2), as a matrix, which can split it too.
+NONLIFE_CATASTROPHE = Correlation(
+    ("natural", "np_property", "man_made", "other"),
+    np.array([[1.0, 1.0, 0.0, 0.0], [1.0, 1.0, 0.0, 0.0], [0.0, 0.0, 1.0, 0.0], [0.0, 0.0, 0.0, 1.0]]),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -166,8 +174,7 @@ def _equity(step: Step) -> float:
 
 
 def _nonlife_catastrophe(step: Step) -> float:
-    natural, np_property, man_made, other = _charges(step, _CATASTROPHE).values()
-    return math.hypot(natural + np_property, man_made, other)
+    return NONLIFE_CATASTROPHE.aggregate(_charges(step, _CATASTROPHE))
 
 
 def _diversified(step: Step) -> float:
@@ -245,7 +252,7 @@ _INTEREST = _parts("scr.market", "interest_up", "interest_down")
 _MARKET = _parts("scr.market", "interest", "equity", "property", "spread", "concentration", "currency")
 _EQUITY = _parts("scr.market.equity", "type1", "type2", "infrastructure", "infrastructure_corporate")
 _DEFAULT = _parts("scr.default", "type1", "type2")
-_CATASTROPHE = _parts("scr.nonlife.catastrophe", "natural", "np_property", "man_made", "other")
+_CATASTROPHE = _parts("scr.nonlife.catastrophe", *NONLIFE_CATASTROPHE.names)
 _TOTAL = _parts("scr", "bscr", "operational", "lac_tp", "lac_dt", "add_on")
 _TIERS = _parts("own_funds", "tier1_unrestricted", "tier1_restricted", "tier2", "tier3")
 _DEDUCTIONS = _parts(

@@ -67,16 +67,24 @@ class EquityShock:
         return self.base + self.adjustment_weight * symmetric_adjustment
 
 
-def equity_shock(asset_class: str, treatment: str | None, rules: Rules) -> EquityShock:
-    """A class that the rules do not yet know is ordinary equity of its type."""
-    shocks = {row["category"]: row for row in rules.table("equity_shocks").iter_rows(named=True)}
+def equity_category(asset_class: str, treatment: str | None, rules: Rules) -> tuple[str, str]:
+    """The row of the shock table and the group of the aggregation that an equity falls in.
+
+    A class that the rules do not yet know is ordinary equity of its type.
+    """
     category = asset_class.removeprefix("equity_")
     group = {"strategic": "type2", "long_term": "type1"}.get(category, category)
     if group != category and treatment in ("type1", "type2"):
         group = treatment
-    if category not in shocks:
-        category = group = "type1" if group == "type1" else "type2"
-    row = shocks[category]
+    if category in rules.table("equity_shocks")["category"]:
+        return category, group
+    group = group if group == "type1" else "type2"
+    return group, group
+
+
+def equity_shock(asset_class: str, treatment: str | None, rules: Rules) -> EquityShock:
+    category, group = equity_category(asset_class, treatment, rules)
+    row = rules.table("equity_shocks").filter(category=category).row(0, named=True)
     return EquityShock(category, group, row["base_shock"], row["symmetric_adjustment_weight"])
 
 

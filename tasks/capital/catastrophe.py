@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from lastro.errors import InputError
 from lastro.reinsurance.events import Programme
 from lastro.results import Results, rows
+from lastro.standard_formula.aggregation import NONLIFE_CATASTROPHE
 from lastro.standard_formula.catastrophe import health, man_made, natural, tables
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.catastrophe.man_made import Row
@@ -142,16 +142,15 @@ class _Stage:
             parts = [self._risk(_MAN_MADE, name) for name in names]
             return Group(parts, formula=_INDEPENDENT, article="128")
 
-        correlation = np.eye(4)
-        correlation[0, 1] = correlation[1, 0] = 1.0
+        parts = {
+            "natural": self.node(NATURAL, perils),
+            "np_property": self._risk(NONLIFE, "np_property"),
+            "man_made": self.node(_MAN_MADE, human),
+            "other": self._risk(NONLIFE, "other"),
+        }
         return Group(
-            [
-                self.node(NATURAL, perils),
-                self._risk(NONLIFE, "np_property"),
-                self.node(_MAN_MADE, human),
-                self._risk(NONLIFE, "other"),
-            ],
-            correlation,
+            [parts[name] for name in NONLIFE_CATASTROPHE.names],
+            NONLIFE_CATASTROPHE.matrix,
             formula=f"{_INDEPENDENT} of natural plus non-proportional property, man-made and other",
             article="119",
         )
