@@ -51,6 +51,13 @@ class MissingInputError(InputError):
     """Input that has not arrived yet: the one error that a scheduled close waits on."""
 
 
+class UnknownNameError(InputError, KeyError):
+    """A name that is none of the known ones."""
+
+    def __str__(self) -> str:
+        return str(self.args[0])  # a KeyError would put it in quotes
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """Name the nearest known word or, if none is near, the known words."""
     options = sorted(known)

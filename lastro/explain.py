@@ -1,17 +1,22 @@
 """A figure's derivation: down through its formulas and parameters to the rows of the input files."""
 
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from html import escape
+from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
-from lastro.errors import InputError, suggest
-from lastro.results import Figure, Parameter, Results, Rows, show
+from lastro.figures import Figure, Parameter, Rows, show, unknown_figure
 
 _RANGES_SHOWN = 6
+
+
+class HoldsFigures(Protocol):
+    @property
+    def figures(self) -> Mapping[str, Figure]: ...
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,9 +33,11 @@ class FileRows:
 
 @dataclass(frozen=True, slots=True)
 class Explanation:
+    """A figure and those it came from. It prints as a tree."""
+
     figure: Figure
     parents: tuple["Explanation", ...] = ()
-    sources: tuple[tuple[Rows, Sequence[FileRows]], ...] = ()
+    sources: tuple[tuple[Rows, Sequence[FileRows] | None], ...] = ()  # None: not looked for
     # Why the derivation is left out: "elsewhere" in this tree, beyond its "depth", or "absent" from the run.
     omitted: str | None = None
 
@@ -43,11 +50,21 @@ class Explanation:
             "parameters": {name: _finite(value) for name, value in figure.parameters.items()},
             "omitted": self.omitted,
             "sources": [
-                {"kind": rows.kind, "where": dict(rows.where), "files": [asdict(file) for file in files]}
+                {
+                    "kind": rows.kind,
+                    "where": dict(rows.where),
+                    "files": [asdict(file) for file in files or ()],
+                }
                 for rows, files in self.sources
             ],
             "parents": [parent.to_dict() for parent in self.parents],
         }
+
+    def __repr__(self) -> str:
+        return "\n".join(self.lines())
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space:pre;overflow:auto;max-height:40em">{escape(repr(self))}</pre>'
 
     def lines(self) -> Iterator[str]:
         """The tree as text."""
@@ -73,38 +90,42 @@ class Explanation:
         yield from (f"{name}: {text}" for name, text in (notes | {"parameters": parameters}).items() if text)
         for rows, files in self.sources:
             chosen = " and ".join(f"{column} is {_any_of(values)}" for column, values in rows.where.items())
-            yield f"input: {rows.kind}{f' where {chosen}' if chosen else ''}{'' if files else ': no rows'}"
-            yield from (f"  {_describe(file)}" for file in files)
+            empty = "" if files or files is None else ": no rows"
+            yield f"input: {rows.kind}{f' where {chosen}' if chosen else ''}{empty}"
+            yield from (f"  {_describe(file)}" for file in files or ())
 
 
 def explain(
-    results: Results, name: str, locate: Callable[[Rows], Sequence[FileRows]], *, depth: int | None = None
+    results: HoldsFigures,
+    name: str,
+    locate: Callable[[Rows], Sequence[FileRows]] | None = None,
+    *,
+    depth: int | None = None,
 ) -> Explanation:
     """Each figure is explained once, at its place nearest the top. `depth` limits the levels of parents."""
-    if name not in results:
-        if below := results.children(name):
-            listed = ", ".join(f"{name}.{part}" for part in below[:40])
-            raise InputError(f'"{name}" is a group of figures, not one. It holds: {listed}.')
-        raise InputError(f'This run has no figure "{name}". {suggest(name, results.figures)}')
+    figures = results.figures
+    if name not in figures:
+        raise unknown_figure(name, figures)
     places: dict[str, str | None] = {name: None}
     queue = deque([name])
     while queue:
         child = queue.popleft()
-        for parent in results.figures[child].parents:
-            if parent in results and parent not in places:
+        for parent in figures[child].parents:
+            if parent in figures and parent not in places:
                 places[parent] = child
                 queue.append(parent)
 
     def build(name: str, child: str | None, level: int) -> Explanation:
-        if name not in results:
+        if name not in figures:
             return Explanation(Figure(name, 0.0), omitted="absent")
-        figure = results.figures[name]
+        figure = figures[name]
         if places[name] != child:
             return Explanation(figure, omitted="elsewhere")
         if depth is not None and level >= depth and figure.parents:
             return Explanation(figure, omitted="depth")
         parents = tuple(build(parent, name, level + 1) for parent in dict.fromkeys(figure.parents))
-        return Explanation(figure, parents, tuple((rows, locate(rows)) for rows in figure.sources))
+        sources = tuple((rows, locate(rows) if locate else None) for rows in figure.sources)
+        return Explanation(figure, parents, sources)
 
     return build(name, None, 0)
 

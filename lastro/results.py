@@ -3,16 +3,18 @@
 import hashlib
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from typing import Any
 
 import polars as pl
 
-from lastro.errors import LastroError
+from lastro.display import html_note, html_table
+from lastro.errors import LastroError, UnknownNameError, listed, suggest
+from lastro.explain import Explanation, FileRows, explain
+from lastro.figures import Figure, Parameter, Rows, Unit, rows, show, unknown_figure
 
-Unit = Literal["amount", "ratio", "rate", "years", "count", "number"]
-Parameter = float | int | str | bool
+__all__ = ["POSITION", "Figure", "Parameter", "Results", "Rows", "Unit", "rows", "show", "table_text"]
 
 # The figures that sum up a close.
 POSITION = (
@@ -26,35 +28,13 @@ POSITION = (
     "model.var_995",
     "model.tce_99",
 )
+_PRINTED, _DISPLAYED = 6, 30  # the most figures that the repr and a notebook show
 
 
-@dataclass(frozen=True, slots=True)
-class Rows:
-    """The input rows behind a figure: those of one kind whose columns hold one of the given values."""
-
-    kind: str
-    where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-
-
-def rows(kind: str, **where: str | Iterable[str]) -> Rows:
-    """Select input rows, such as `rows("assets", asset_class=["property"])`."""
-    return Rows(kind, {key: (v,) if isinstance(v, str) else tuple(v) for key, v in where.items()})
-
-
-@dataclass(frozen=True, slots=True)
-class Figure:
-    """One number and where it came from. A ratio of 1.5 is 150%; a rate of 0.02 is 2%."""
-
-    name: str
-    value: float
-    unit: Unit = "amount"
-    label: str = ""
-    formula: str = ""
-    article: str = ""
-    parents: tuple[str, ...] = ()
-    parameters: Mapping[str, Parameter] = field(default_factory=dict)
-    sources: tuple[Rows, ...] = ()
-    supplied: str = ""  # the user's reason, where the user gave the value in place of a calculation
+class _Tables(dict[str, pl.DataFrame]):
+    def __missing__(self, name: str) -> pl.DataFrame:
+        hint = suggest(str(name), self) if self else "These results have no tables."
+        raise UnknownNameError(f'There is no table "{name}". {hint}')
 
 
 @dataclass(slots=True)
@@ -64,6 +44,9 @@ class Results:
     figures: dict[str, Figure] = field(default_factory=dict)
     tables: dict[str, pl.DataFrame] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.tables = _Tables(self.tables)
 
     def add(
         self,
@@ -95,12 +78,15 @@ class Results:
         self.warnings.extend(text for text in dict.fromkeys(texts) if text not in self.warnings)
 
     def __getitem__(self, name: str) -> float:
+        if name not in self.figures:
+            raise unknown_figure(name, self.figures)
         return self.figures[name].value
 
     def __contains__(self, name: str) -> bool:
         return name in self.figures
 
     def get(self, name: str, default: float = 0.0) -> float:
+        """A figure that may be absent. A misspelt name gives the default too, so prefer `results[name]`."""
         figure = self.figures.get(name)
         return default if figure is None else figure.value
 
@@ -164,23 +150,58 @@ class Results:
             "warnings": list(self.warnings),
         }
 
+    def to_frame(self) -> pl.DataFrame:
+        """A row for each figure, in order of calculation."""
+        texts = ("unit", "label", "formula", "article", "supplied")
+        return pl.DataFrame(
+            [(name, f.value, *(getattr(f, text) for text in texts)) for name, f in self.figures.items()],
+            {"name": pl.String, "value": pl.Float64, **dict.fromkeys(texts, pl.String)},
+            orient="row",
+        )
+
+    def explain(
+        self,
+        name: str,
+        *,
+        depth: int | None = None,
+        locate: Callable[[Rows], Sequence[FileRows]] | None = None,
+    ) -> Explanation:
+        """The tree of figures behind one, to `depth` levels. `locate` finds the files' rows behind an input."""
+        return explain(self, name, locate, depth=depth)
+
+    def __repr__(self) -> str:
+        shown = self._leading(_PRINTED)
+        width = max((len(name) for name, _, _ in shown), default=0)
+        lines = [f"  {name:<{width}}  {value:>15}" for name, value, _ in shown]
+        more = ["  ... to_frame() lists every figure"] if len(shown) < len(self.figures) else []
+        return "\n".join([self._title(), *lines, *more])
+
+    def _repr_html_(self) -> str:
+        shown = self._leading(_DISPLAYED)
+        notes = [f"Warning: {text}" for text in self.warnings[:_PRINTED]]
+        if len(self.warnings) > _PRINTED:
+            notes.append(f"And {len(self.warnings) - _PRINTED:,} more in .warnings.")
+        if self.tables:
+            notes.insert(0, f"Tables: {listed(self.tables)}.")
+        if len(shown) < len(self.figures):
+            notes.insert(0, "to_frame() lists every figure.")
+        table = html_table(self._title(), ("Figure", "Value", "Label"), shown, left=(0, 2))
+        return table + "".join(map(html_note, notes))
+
+    def _ipython_key_completions_(self) -> list[str]:
+        return list(self.figures)
+
+    def _title(self) -> str:
+        counts = {"figure": len(self.figures), "table": len(self.tables), "warning": len(self.warnings)}
+        return "Results: " + ", ".join(f"{n:,} {word}{'' if n == 1 else 's'}" for word, n in counts.items())
+
+    def _leading(self, most: int) -> list[tuple[str, str, str]]:
+        """Name, value and label of the first figures or, if there are too many, of a close's position."""
+        position = [name for name in POSITION if name in self] if len(self.figures) > most else []
+        chosen = {name: self.figures[name] for name in (position or list(self.figures))[:most]}
+        return [(name, show(figure.value, figure.unit), figure.label) for name, figure in chosen.items()]
+
 
 def table_text(table: pl.DataFrame) -> str:
     """A table's exact values, in a form that does not change with the version of polars."""
     return json.dumps(table.to_dict(as_series=False), default=str)
-
-
-def show(value: float, unit: Unit = "amount") -> str:
-    """A value as people read it."""
-    match unit:
-        case "ratio":
-            return f"{value:z.1%}"
-        case "rate":
-            return f"{value:z.3%}"
-        case "years":
-            return f"{value:z,.2f}"
-        case "count":
-            return f"{value:z,.0f}"
-        case "amount":
-            return f"{value:z,.0f}" if abs(value) >= 10_000 or value == 0 else f"{value:z,.2f}"
-    return f"{value:z,.0f}" if abs(value) >= 10_000 else f"{value:.5g}"

@@ -1,11 +1,12 @@
 import hashlib
+import pickle
 from datetime import date
 
 import polars as pl
 import pytest
 
 from lastro.errors import LastroError
-from lastro.results import Results
+from lastro.results import Results, Rows
 
 
 def test_the_digest_is_of_exact_values_and_not_of_wording():
@@ -28,3 +29,37 @@ def test_one_name_cannot_stand_for_two_values():
     second.add("a", 2)
     with pytest.raises(LastroError, match="calculated twice"):
         first.include(second)
+
+
+def _small_close():
+    results = Results(tables={"scr.modules": pl.DataFrame({"a": [1]})}, warnings=["<script>"])
+    results.add("scr.bscr", 80, label="<b>Basic</b>", sources=[Rows("assets")])
+    results.add("scr.total", 100, parents=["scr.bscr"])
+    return results
+
+
+def test_a_misspelt_figure_or_table_is_a_key_error_that_suggests_the_name():
+    results = pickle.loads(pickle.dumps(_small_close()))
+    with pytest.raises(KeyError, match=r'^This run has no figure "scr.totl". Did you mean "scr.total"\?$'):
+        results["scr.totl"]
+    with pytest.raises(KeyError, match=r'Did you mean "scr\.modules"'):
+        results.tables["scr.module"]
+    assert results.get("scr.totl") == 0
+
+
+def test_results_give_a_frame_a_tree_and_their_names():
+    results = _small_close()
+    assert results.to_frame().select("name", "value").rows() == [("scr.bscr", 80), ("scr.total", 100)]
+    assert results._ipython_key_completions_() == ["scr.bscr", "scr.total"]
+    assert str(results.explain("scr.total")).splitlines() == [
+        "scr.total = 100.00",
+        "+- scr.bscr = 80.00  <b>Basic</b>",
+        "      input: assets",
+    ]
+
+
+def test_a_notebook_shows_users_text_as_text():
+    results = _small_close()
+    for page in (results._repr_html_(), results.explain("scr.total")._repr_html_()):
+        assert "&lt;b&gt;Basic" in page
+        assert "<script>" not in page
