@@ -3,7 +3,7 @@
 import codecs
 import tomllib
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from types import UnionType
@@ -16,6 +16,7 @@ from schemas.kinds import KINDS
 from schemas.settings import Settings
 
 SETTINGS_FILE = "lastro.toml"
+OVERRIDE_REASON = "Set for this preview alone."
 _UNDATED = ("sources", "schedule", "execution", "dated", "applied")
 
 
@@ -24,17 +25,24 @@ class Project:
     root: Path
     text: str  # of lastro.toml
     base: Settings  # before any [[dated]] block
+    changes: Mapping[str, Any] = field(default_factory=dict, hash=False)  # a preview's overrides
+    store: Path | None = None  # a preview's copy of the warehouse
 
     @property
     def warehouse_path(self) -> Path:
-        return self.root / "warehouse" / "lastro.duckdb"
+        return self.store or self.root / "warehouse" / "lastro.duckdb"
+
+    @property
+    def scratch(self) -> Path:
+        """Where previews keep what may be deleted at any time."""
+        return self.root / ".lastro" / "preview"
 
     @property
     def reports(self) -> Path:
         return self.root / "reports"
 
     def settings(self, day: date) -> Settings:
-        return parse_settings(self.text, day)
+        return parse_settings(self.text, day, self.changes)
 
 
 def load_project(folder: Path | str) -> Project:
@@ -54,8 +62,11 @@ def load_project(folder: Path | str) -> Project:
     return Project(root, text, base)
 
 
-def parse_settings(text: str, day: date | None = None) -> Settings:
-    """The settings at a valuation date: each [[dated]] block in force is laid over the rest, oldest first."""
+def parse_settings(text: str, day: date | None = None, changes: Mapping[str, Any] | None = None) -> Settings:
+    """The settings at a valuation date: each [[dated]] block in force is laid over the rest, oldest first.
+
+    `changes` are laid over them all, as a last block for that day alone.
+    """
     tree = _parse(text)
     blocks = tree.pop("dated", [])
     applied = []
@@ -64,6 +75,9 @@ def parse_settings(text: str, day: date | None = None) -> Settings:
         if day is not None and start <= day <= (end or day):
             tree = merge(tree, block)
             applied.append({"start": start, "end": end, "reason": reason, "keys": tuple(flatten(block))})
+    if changes:
+        tree = merge(tree, changes)
+        applied.append({"start": day, "end": day, "reason": OVERRIDE_REASON, "keys": tuple(flatten(changes))})
     return validate_settings({**tree, "applied": applied})
 
 

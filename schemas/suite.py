@@ -1,10 +1,16 @@
 """The Great Expectations suite, run on a small frame of measures with a column for each check."""
 
+import hashlib
+import json
 import threading
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
 from typing import Any
 
 from lastro.errors import LastroError
+from lastro.files import replacing
 from schemas.checks import CHECKS
 from schemas.settings.checks import CheckSettings
 
@@ -18,15 +24,19 @@ def preload() -> None:
         import great_expectations  # noqa: F401
 
 
+def _bounds(name: str, settings: CheckSettings) -> tuple[float | None, float | None]:
+    check = CHECKS[name]
+    return check.low, getattr(settings, check.high) if isinstance(check.high, str) else check.high
+
+
 def _expectations(name: str, settings: CheckSettings) -> tuple[list[Any], Any]:
     """Those on a column's extremes, which are cheap, and the one that finds each value out of range."""
     from great_expectations import expectations as expect
 
-    check = CHECKS[name]
-    high = getattr(settings, check.high) if isinstance(check.high, str) else check.high
-    common = {"column": name, "min_value": check.low, "max_value": high, "description": check.description}
+    low, high = _bounds(name, settings)
+    common = {"column": name, "min_value": low, "max_value": high, "description": CHECKS[name].description}
     extremes = [expect.ExpectColumnMaxToBeBetween(**common)]
-    if check.low is not None:
+    if low is not None:
         extremes.append(expect.ExpectColumnMinToBeBetween(**common))
     return extremes, expect.ExpectColumnValuesToBeBetween(**common)
 
@@ -63,6 +73,31 @@ def out_of_range(measures: Mapping[str, Sequence[float]], settings: CheckSetting
         name: list(located[name].result["unexpected_index_list"]) if name in failed else []
         for name in measures
     }
+
+
+def remembered_out_of_range(
+    measures: Mapping[str, Sequence[float]], settings: CheckSettings, folder: Path
+) -> dict[str, list[int]]:
+    """The same verdict, kept in `folder` under a hash of all that it depends on. No close reads it."""
+    question = [
+        [(name, _bounds(name, settings), list(values)) for name, values in measures.items()],
+        hashlib.sha256(Path(__file__).read_bytes()).hexdigest(),
+        [metadata.version(package) for package in ("great-expectations", "pandas")],
+    ]
+    path = folder / hashlib.sha256(json.dumps(question).encode()).hexdigest()
+
+    def seal(text: str) -> str:
+        return hashlib.sha256(f"{path.name}{text}".encode()).hexdigest()
+
+    with suppress(OSError, ValueError):  # a verdict that is missing or damaged is reached again
+        mark, text = path.read_text("utf-8").split("\n")
+        if mark == seal(text):
+            return dict(json.loads(text))
+    verdict = out_of_range(measures, settings)
+    text = json.dumps(verdict, default=int)
+    with suppress(OSError), replacing(path) as temporary:
+        temporary.write_text(f"{seal(text)}\n{text}", "utf-8")
+    return verdict
 
 
 def _run(batch: Any, expectations: list[Any]) -> list[tuple[str, Any]]:

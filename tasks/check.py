@@ -2,6 +2,8 @@
 
 import logging
 from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
 
 import polars as pl
 
@@ -10,19 +12,38 @@ from lastro.results import Results
 from schemas.project import Project
 from tasks.capital.position import build_position
 from tasks.graph import accept, load_sources, plan_studies
+from tasks.inputs import Inputs
+from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
-from tasks.intake.validate import build_validation
-from tasks.running.runner import CheckingRunner, merge_errors
+from tasks.intake.validate import Validation, build_validation
+from tasks.running.runner import CheckingRunner, Pending, Runner, merge_errors
 
 log = logging.getLogger("lastro")
+
+
+@dataclass(frozen=True, slots=True)
+class Intake:
+    loads: list[Pending[SourceLoads]]
+    inputs: Pending[Inputs]
+    validation: Pending[Validation]
+
+
+def load_and_check(
+    runner: Runner, project: Project, request: Request, verdicts: Path | None = None
+) -> Intake:
+    """The steps from the files to the checked inputs. `verdicts` is where earlier verdicts are kept."""
+    log.info("Loading the files")
+    loads = load_sources(runner, project)
+    log.info("Checking the data")
+    inputs = runner.step("Take the snapshot", request.inputs, project, loads)
+    return Intake(loads, inputs, build_validation(runner, inputs, verdicts))
 
 
 def check_project(project: Project, request: Request) -> tuple[Results, InputError | None]:
     """The tables `files` and `checks` with the warnings, and an error that holds every fault, if any."""
     runner, results, files = CheckingRunner(), Results(), []
-    log.info("Loading the files")
-    loads = load_sources(runner, project)
-    for source in loads:
+    intake = load_and_check(runner, project, request)
+    for source in intake.loads:
         with suppress(InputError):
             files += [
                 (load.source, load.file, load.rows, "; ".join(f"{k}: {v}" for k, v in load.inferred.items()))
@@ -30,15 +51,12 @@ def check_project(project: Project, request: Request) -> tuple[Results, InputErr
             ]
     results.tables["files"] = pl.DataFrame(files, ["source", "file", "rows", "read as"], orient="row")
 
-    log.info("Checking the data")
-    inputs = runner.step("Take the snapshot", request.inputs, project, loads)
-    validation = build_validation(runner, inputs)
-    accepted = runner.step("Accept the data", accept, inputs, validation)
+    accepted = runner.step("Accept the data", accept, intake.inputs, intake.validation)
     settings = request.settings(project)
     valuation, position = build_position(runner, accepted, settings)
     plan_studies(runner, valuation, settings)
     with suppress(InputError):
-        results.tables["checks"] = validation.result().outcomes
-        results.warn(*validation.result().results.warnings)
+        results.tables["checks"] = intake.validation.result().outcomes
+        results.warn(*intake.validation.result().results.warnings)
         results.warn(*position.result().results.warnings)
     return results, merge_errors(runner.errors) if runner.errors else None

@@ -21,13 +21,19 @@ _SUBJECTS = {
     "bayes": "bayes.",
     "brazil": "brazil.",
 }
+PREVIEW_TITLE = "Unpublished preview: "
 
 
 def write_close_report(path: Path, record: Record) -> None:
     status = f"approved by {record.approved_by}" if record.approved_by else "not approved"
     day = f"{record.day.day} {record.day:%B %Y}"
-    subtitle = f"Solvency report at {day} · run {record.name}, {status}"
-    write_page(path, record.entity, close_sections(record), subtitle=subtitle, notices=_notices(record))
+    title, subtitle = record.entity, f"Solvency report at {day} · run {record.name}, {status}"
+    if record.preview:
+        title, subtitle = (
+            PREVIEW_TITLE + title,
+            f"Solvency position at {day} · not a close, and not for signing",
+        )
+    write_page(path, title, close_sections(record), subtitle=subtitle, notices=_notices(record))
 
 
 def close_sections(record: Record) -> list[Section]:
@@ -64,6 +70,8 @@ def _currency(record: Record, module: str) -> str:
 
 def _notices(record: Record) -> list[str]:
     notices = [record.notice] if record.notice else []
+    if record.preview:
+        notices.append("Preview: these figures were not published, and have no version and no audit trail.")
     if record.pro_forma:
         notices.append(
             f"Pro forma: calculated under the rules of {record.rules_date}, not those of the valuation date."

@@ -44,6 +44,7 @@ class Record:
     files: pl.DataFrame
     audit: Mapping[str, str]
     packages: Mapping[str, str]
+    preview: bool = False  # nothing was published
 
 
 HISTORY = ("own_funds.eligible_scr", "scr.total", "ratio.scr", "ratio.mcr")

@@ -2,7 +2,7 @@
 
 import glob
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import partial
@@ -38,17 +38,28 @@ def source_kinds(project: Project) -> dict[str, str]:
     return {source: project.base.source_kind(source) for source in project.base.sources}
 
 
-def ingest_source(project: Project, source: str) -> SourceLoads:
-    """Load the files that are new or changed. If one is broken, every fault is raised and none is loaded."""
+def source_states(project: Project) -> dict[str, SourceState]:
+    """What the warehouse holds of each source now."""
+    warehouse = Warehouse(project.warehouse_path)
+    if not warehouse.path.exists():
+        return {}
+    with warehouse.connect() as database:
+        return loads.read_states(database)
+
+
+def ingest_source(
+    project: Project, source: str, known: Mapping[str, SourceState] | None = None
+) -> SourceLoads:
+    """Load the files that are new or changed. If one is broken, every fault is raised and none is loaded.
+
+    With the states that are `known`, an unchanged source does not open the warehouse.
+    """
     warehouse = Warehouse(project.warehouse_path)
     kinds = source_kinds(project)
     files = find_files(project, source)
     settings = _reading_settings(project.base, source)
-    for _ in range(_ATTEMPTS):
-        states = {}
-        if warehouse.path.exists():
-            with warehouse.connect() as database:
-                states = loads.read_states(database)
+    for attempt in range(_ATTEMPTS):
+        states = source_states(project) if attempt or known is None else known
         state = states.get(source)
         arrivals = _read_changed(
             warehouse, files, source, settings, state if state and state.active else None

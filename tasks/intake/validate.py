@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
 
 import polars as pl
 
 from lastro.errors import Fault, InputError, MissingInputError
 from lastro.results import Results
 from schemas.checks import CHECKS
-from schemas.suite import out_of_range
+from schemas.suite import out_of_range, remembered_out_of_range
 from tasks.inputs import Inputs
 from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims
@@ -55,8 +57,13 @@ def validate(inputs: Inputs) -> Validation:
     return build_validation(DirectRunner(), Pending.of(inputs)).result()
 
 
-def build_validation(runner: Runner, inputs: Pending[Inputs]) -> Pending[Validation]:
-    """A step for each family of measures. One step judges them all, as Great Expectations needs."""
+def build_validation(
+    runner: Runner, inputs: Pending[Inputs], verdicts: Path | None = None
+) -> Pending[Validation]:
+    """A step for each family of measures. One step judges them all, as Great Expectations needs.
+
+    A preview names the folder of its earlier `verdicts`, and so seldom has to import that library.
+    """
     families = {
         "Check completeness": _completeness,
         "Check claims and premiums": _business,
@@ -64,7 +71,7 @@ def build_validation(runner: Runner, inputs: Pending[Inputs]) -> Pending[Validat
         "Check market data": _market,
     }
     measured = [runner.step(name, family, inputs) for name, family in families.items()]
-    return runner.step("Apply the expectations", _judge, inputs, measured)
+    return runner.step("Apply the expectations", partial(_judge, verdicts=verdicts), inputs, measured)
 
 
 def _completeness(inputs: Inputs) -> Measured:
@@ -89,13 +96,14 @@ def _market(inputs: Inputs) -> Measured:
     return Measured(tuple(measure_market(inputs)))
 
 
-def _judge(inputs: Inputs, families: list[Measured]) -> Validation:
+def _judge(inputs: Inputs, families: list[Measured], verdicts: Path | None) -> Validation:
     measures: dict[str, list[Measure]] = defaultdict(list)
     for measure in (measure for family in families for measure in family.measures):
         measures[measure.check].append(measure)
     settings = inputs.settings.checks
-    failures = out_of_range(
-        {name: [float(m.value) for m in found] for name, found in measures.items()}, settings
+    values = {name: [float(m.value) for m in found] for name, found in measures.items()}
+    failures = (
+        remembered_out_of_range(values, settings, verdicts) if verdicts else out_of_range(values, settings)
     )
 
     results, outcomes, errors, late, used = Results(), [], [], False, set()

@@ -1,6 +1,8 @@
 """A published run's report and workbook of templates, from the warehouse alone."""
 
-from datetime import datetime, timedelta
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import date, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -13,7 +15,7 @@ from lastro.report.record import HISTORY, Earlier, Record
 from lastro.report.sections.audit import HEAD
 from lastro.results import Results
 from schemas.checks import CHECKS
-from schemas.project import Project, flatten
+from schemas.project import OVERRIDE_REASON, Project, flatten
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
 from tasks.inputs import Inputs
@@ -48,34 +50,63 @@ def write_templates(project: Project, run: Run, path: Path | None = None) -> Pat
 
 
 def read_record(warehouse: Warehouse, run: Run) -> Record:
-    inputs, results = stored_inputs(warehouse, run), warehouse.results(run)
-    settings, entity = inputs.settings, inputs.settings.entity
+    inputs = stored_inputs(warehouse, run)
     standing = warehouse.previous(run.valuation_date + timedelta(1))
-    # A pro-forma run is set beside the real close of its date, if there is one.
-    before = standing if run.pro_forma else warehouse.previous(run.valuation_date)
     replaced = standing and standing.run_id != run.run_id and not run.pro_forma
+    asked = {
+        f"--{name.replace('_', '-')}": str(value)
+        for name, value in run.overrides.items()
+        if name not in ("rules", "what_if")  # the first has its own notice, and the second changes no figure
+    }
+    return replace(
+        build_record(warehouse, inputs, warehouse.results(run), warehouse.outcomes(run), asked, run),
+        provisional=run.provisional,
+        approved_by=run.approved_by,
+        replaced_by=standing.name if standing and replaced else None,
+        audit=_audit(run, inputs.settings.entity.time_zone),
+        packages=run.packages,
+    )
+
+
+def build_record(
+    warehouse: Warehouse,
+    inputs: Inputs,
+    results: Results,
+    outcomes: pl.DataFrame,
+    asked: Mapping[str, str],
+    run: Run | None = None,
+) -> Record:
+    """All of a record but its audit trail. Without a run, it is a preview's."""
+    settings, entity, day = inputs.settings, inputs.settings.entity, inputs.valuation_date
+    pro_forma = inputs.rules.date != day
+    # A pro-forma run is set beside the real close of its date, if there is one.
+    before = warehouse.previous(day + timedelta(1) if pro_forma else day)
+    words = {name: check.description for name, check in CHECKS.items()}
     return Record(
         entity=entity.name,
         currency=entity.currency,
         notice=entity.notice,
-        name=run.name,
-        day=run.valuation_date,
-        rules_date=run.rules_date,
-        pro_forma=run.pro_forma,
-        provisional=run.provisional,
-        approved_by=run.approved_by,
-        replaced_by=standing.name if standing and replaced else None,
+        name=run.name if run else f"{day}/preview",
+        day=day,
+        rules_date=inputs.rules.date,
+        pro_forma=pro_forma,
+        provisional=inputs.rules.provisional,
+        approved_by=None,
+        replaced_by=None,
         results=results,
         locate=locator(inputs.snapshot, entity.currency),
         line_currencies={line: settings.line_currency(line) for line in settings.lines},
         earlier=_earlier(warehouse, before, inputs, results) if before else None,
-        history=_history(warehouse, run, results),
-        outcomes=_outcomes(warehouse, run),
-        overrides=_overrides(run, settings),
+        history=warehouse.history(HISTORY, day).drop("run_id")
+        if pro_forma
+        else _history(warehouse, day, run, results),
+        outcomes=outcomes.with_columns(requirement=pl.col("check").replace(words)),
+        overrides=_overrides(asked, settings),
         assumptions=_assumptions(settings),
         files=_files(inputs.snapshot, entity.time_zone),
-        audit=_audit(run, entity.time_zone),
-        packages=run.packages,
+        audit={},
+        packages={},
+        preview=run is None,
     )
 
 
@@ -107,27 +138,16 @@ def _earlier(warehouse: Warehouse, before: Run, inputs: Inputs, results: Results
         return Earlier(before.name, before.valuation_date, opening, None, obstacle)
 
 
-def _history(warehouse: Warehouse, run: Run, results: Results) -> pl.DataFrame:
-    """It ends on this run, whichever version stands. A pro-forma run is no part of the series."""
-    if run.pro_forma:
-        return warehouse.history(HISTORY, run.valuation_date).drop("run_id")
-    own = {"valuation_date": run.valuation_date, "version": run.version, "official": run.official}
+def _history(warehouse: Warehouse, day: date, run: Run | None, results: Results) -> pl.DataFrame:
+    """It ends on these results, whichever version stands. A pro-forma run is no part of the series."""
+    own = {"valuation_date": day, "version": run and run.version, "official": bool(run and run.official)}
     figures = {name: results[name] for name in HISTORY if name in results}
-    past = warehouse.history(HISTORY, run.valuation_date - timedelta(1)).drop("run_id")
+    past = warehouse.history(HISTORY, day - timedelta(1)).drop("run_id")
     return pl.concat([past, pl.DataFrame([own | figures])], how="diagonal_relaxed")
 
 
-def _outcomes(warehouse: Warehouse, run: Run) -> pl.DataFrame:
-    words = {name: check.description for name, check in CHECKS.items()}
-    return warehouse.outcomes(run).with_columns(requirement=pl.col("check").replace(words))
-
-
-def _overrides(run: Run, settings: Settings) -> pl.DataFrame:
-    rows = [
-        (f"--{name.replace('_', '-')}", str(value), "Asked for this run alone.")
-        for name, value in run.overrides.items()
-        if name not in ("rules", "what_if")  # the first has its own notice, and the second changes no figure
-    ]
+def _overrides(asked: Mapping[str, str], settings: Settings) -> pl.DataFrame:
+    rows = [(name, value, "Asked for this run alone.") for name, value in asked.items()]
     for segment, given in settings.standard_formula.segments.items():
         values = given.model_dump(exclude={"reason"}, exclude_none=True)
         rows += [(f"{segment}.{name}", str(value), given.reason) for name, value in values.items()]
@@ -138,7 +158,11 @@ def _assumptions(settings: Settings) -> pl.DataFrame:
     """Each dated key, under the newest block that set it."""
     values = flatten(settings.model_dump(mode="json", by_alias=True))
     newest = {key: block for block in settings.applied for key in block.keys}
-    rows = [(b.start, b.end, key, str(values.get(key, "")), b.reason) for key, b in newest.items()]
+    rows = [
+        (b.start, b.end, key, str(values.get(key, "")), b.reason)
+        for key, b in newest.items()
+        if b.reason != OVERRIDE_REASON
+    ]
     schema = {"from": pl.Date, "to": pl.Date, **dict.fromkeys(("setting", "value", "reason"), pl.String)}
     return pl.DataFrame(rows, schema=schema, orient="row")
 

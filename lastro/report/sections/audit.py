@@ -11,6 +11,10 @@ HEAD = "Head of the audit log"
 def section(record: Record) -> Section:
     identity = pl.DataFrame(list(record.audit.items()), ["item", "value"], orient="row")
     software = ", ".join(f"{name} {version}" for name, version in record.packages.items())
+    files = Details("Input files and software", [Table("Files", record.files), Text(software, "note")])
+    if record.preview:
+        note = f"This preview is in no audit log. To publish the date: lastro close --date {record.day}"
+        return Section("Audit", [Table("This preview", identity), Text(note, "note"), files])
     return Section(
         "Audit",
         [
@@ -21,6 +25,6 @@ def section(record: Record) -> Section:
                 "note",
             ),
             Text(f"To calculate it again from the archived files: lastro reproduce {record.name}", "note"),
-            Details("Input files and software", [Table("Files", record.files), Text(software, "note")]),
+            files,
         ],
     )
