@@ -18,10 +18,10 @@ LASTRO = [sys.executable, "-m", "lastro_cli"]
 EMPTY_FLOW = "from prefect import flow\n\n@flow\ndef empty(): ...\n\nempty()"
 
 
-def _ratio(what: str, ours: Usage, peer: Usage, most: float) -> Row:
-    ratio = ours.seconds / peer.seconds
+def ratio(what: str, ours: Usage, peer: Usage, most: float) -> Row:
+    share = ours.seconds / peer.seconds
     return Row(
-        what, f"{ratio:.2f} ({ours.seconds:.3g} s / {peer.seconds:.3g} s)", f"at most {most:g}", ratio <= most
+        what, f"{share:.2f} ({ours.seconds:.3g} s / {peer.seconds:.3g} s)", f"at most {most:g}", share <= most
     )
 
 
@@ -33,8 +33,8 @@ def _closes(folder: Path) -> list[Row]:
         empty = run_process([sys.executable, "-c", EMPTY_FLOW], home)
         close = run_process([*LASTRO, "close", "--project", folder / "example", "--date", "2026-06-30"])
         demo = run_process([*LASTRO, "demo", folder / "demo"])
-        rows.append(_ratio(f"Example close, 100,000 scenarios, over an empty flow: {when}", close, empty, 2))
-        rows.append(_ratio(f"Demo with its studies, over an empty flow: {when}", demo, empty, 3))
+        rows.append(ratio(f"Example close, 100,000 scenarios, over an empty flow: {when}", close, empty, 2))
+        rows.append(ratio(f"Demo with its studies, over an empty flow: {when}", demo, empty, 3))
         peak = max(peak, close.megabytes)
     size = max(path.stat().st_size for path in (folder / "demo" / "reports").glob("*.html")) / 1e6
     return [
@@ -54,7 +54,7 @@ def _backfill(folder: Path) -> list[Row]:
     growth = whole.megabytes / short.megabytes
     memory = f"{growth:.2f} ({whole.megabytes:,.0f} MB / {short.megabytes:,.0f} MB)"
     return [
-        _ratio("Backfill of 42 quarters over one close, 10,000 scenarios each", whole, one, 8),
+        ratio("Backfill of 42 quarters over one close, 10,000 scenarios each", whole, one, 8),
         Row("Its peak memory over that of 4 quarters", memory, "flat (at most 1.25)", growth <= 1.25),
     ]
 
@@ -64,7 +64,7 @@ def _help() -> Row:
     ours, peer = (
         min((run_process(command) for _ in range(7)), key=lambda u: u.seconds) for command in commands
     )
-    return _ratio("`lastro --help` over importing typer and rich", ours, peer, 1.5)
+    return ratio("`lastro --help` over importing typer and rich", ours, peer, 1.5)
 
 
 def main() -> None:

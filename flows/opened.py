@@ -150,13 +150,8 @@ class OpenedProject:
 
 def _moment(given: object) -> datetime:
     """A date alone means the end of that day."""
+    text = "" if isinstance(given, int) else str(given).strip()  # pandas and numpy print theirs as ISO text
     try:
-        # Through text, so that pandas and numpy values are read as the others are, and a missing one is not.
-        text = (
-            str(given).strip()
-            if isinstance(given, str) or hasattr(given, "year") or hasattr(given, "dtype")
-            else ""
-        )
         moment = datetime.fromisoformat(text)
     except ValueError:
         raise InputError(f'{given!r} is not a date. Write it as "2025-12-31".') from None

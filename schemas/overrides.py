@@ -11,8 +11,9 @@ from itertools import combinations
 from pathlib import PurePath
 from typing import Any
 
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, suggest
 from schemas.project import Project, merge, parse_settings
+from schemas.settings import Settings
 
 FLAG = "--set"
 _PART = r"""(?:"[^"]*"|'[^']*'|[^.="']+)"""
@@ -75,8 +76,17 @@ def overridden(project: Project, day: date, overrides: Iterable[Override]) -> Pr
     try:
         return replace(project, base=parse_settings(project.text, day, changes), changes=changes)
     except InputError as error:
-        project.settings(day)  # a fault of lastro.toml itself goes by that name
-        raise InputError(replace(fault, file=FLAG) for fault in error.faults) from None
+        strangers = _strangers(project.settings(day), changes)
+        raise InputError([*strangers, *(replace(fault, file=FLAG) for fault in error.faults)]) from None
+
+
+def _strangers(settings: Settings, changes: Mapping[str, Any]) -> Iterator[Fault]:
+    """A misspelt line or source reads as a new one that lacks its required key."""
+    for section, required in (("lines", "segment"), ("sources", "path")):
+        known, given = getattr(settings, section), changes.get(section)
+        for name, keys in given.items() if isinstance(given, Mapping) else ():
+            if name not in known and not (isinstance(keys, Mapping) and required in keys):
+                yield Fault(f"There is no [{section}.{name}].", suggest(name, known), FLAG)
 
 
 def _split(key: str) -> tuple[str, ...]:

@@ -199,11 +199,8 @@ def _since_last_run(
     last = next(reversed(alike or [run for run in runs if not run.pro_forma]), None)
     comparable = last and warehouse.settings(last).entity.currency == inputs.currency
     before = warehouse.results(last, tables=False) if last and comparable else Results()
-    rows = [
-        (name, results[name], before[name] if name in before else None)
-        for name in POSITION
-        if name in results
-    ]
+    values = {name: figure.value for name, figure in before.figures.items()}
+    rows = [(name, results[name], values.get(name)) for name in POSITION if name in results]
     frame = pl.DataFrame(
         rows, {"figure": pl.String, "value": pl.Float64, "last_run": pl.Float64}, orient="row"
     )

@@ -50,3 +50,19 @@ def test_a_waiver_needs_a_known_check_and_a_reason():
 def test_the_manual_lists_every_check_with_its_severity():
     page = (Path(__file__).parents[2] / "docs" / "checks.md").read_text()
     assert [name for name, check in CHECKS.items() if f"| `{name}` | {check.severity} |" not in page] == []
+
+
+def test_a_remembered_verdict_answers_only_the_same_question(tmp_path, monkeypatch):
+    asked, judge = [], suite.out_of_range
+    monkeypatch.setattr(suite, "out_of_range", lambda *question: asked.append(1) or judge(*question))
+
+    def verdict(gaps, **settings):
+        found = suite.remembered_out_of_range({"claims_ledger": gaps}, CheckSettings(**settings), tmp_path)
+        return found["claims_ledger"], len(asked)
+
+    assert [verdict([0.0, 0.008]), verdict([0.0, 0.008])] == [([1], 1), ([1], 1)]
+    (kept,) = tmp_path.iterdir()
+    kept.write_text(kept.read_text().replace("[1]", "[]"))
+    assert verdict([0.0, 0.008]) == ([1], 2)
+    assert verdict([0.008, 0.0]) == ([0], 3)
+    assert verdict([0.0, 0.008], ledger_tolerance=0.01) == ([], 4)

@@ -64,7 +64,8 @@ def line_payments(inputs: Inputs, daily: pl.DataFrame) -> dict[str, Payments]:
         if cells.height and (days.is_empty() or settings.reserving.data == "triangles"):
             found[line] = _from_triangle(cells)
         elif days.height:
-            found[line] = Payments("claims", dict(days.group_by("month").agg(pl.sum("paid")).iter_rows()))
+            months = days.group_by("month", maintain_order=True).agg(pl.sum("paid"))  # for repeatable sums
+            found[line] = Payments("claims", dict(months.iter_rows()))
     return found
 
 
