@@ -1,8 +1,11 @@
 """A project as Python and notebooks use it. This process never imports Prefect."""
 
 import importlib
+import logging
 import os
-from collections.abc import Iterable, Mapping
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -23,7 +26,7 @@ from warehouse.runs import figure_values
 
 Day = date | str
 _HEADLINE = ("ratio.scr", "own_funds.eligible_scr", "scr.total")
-_LISTED = {
+_LISTED: dict[str, Any] = {
     "name": pl.String,
     "run_id": pl.String,
     "valuation_date": pl.Date,
@@ -85,10 +88,7 @@ class OpenedProject:
         report: str | os.PathLike[str] | None = None,
     ) -> Preview:
         """The results that a close would give, without publishing. `settings` override lastro.toml."""
-        importlib.import_module(
-            "scipy.linalg"
-        )  # it has a BLAS of its own, which must be loaded to be limited
-        with threadpool_limits(1):  # as in the command: a threaded BLAS changes the last bits of sums
+        with _as_in_the_command():
             return preview(
                 load_project(self.folder),
                 _day(date),
@@ -146,6 +146,19 @@ class OpenedProject:
     def sql(self, query: str) -> pl.DataFrame:
         """The result of one SELECT on the warehouse. Nothing can be written."""
         return run_query(self._warehouse, query)
+
+
+@contextmanager
+def _as_in_the_command() -> Iterator[None]:
+    """One BLAS thread, as more change the last bits of sums. Afterwards the process is as it was."""
+    importlib.import_module("scipy.linalg")  # its own BLAS must be loaded to be limited
+    show = warnings.showwarning
+    try:
+        with threadpool_limits(1):
+            yield
+    finally:
+        if warnings.showwarning is not show:  # importing Great Expectations sends all warnings to the log
+            logging.captureWarnings(False)
 
 
 def _moment(given: object) -> datetime:

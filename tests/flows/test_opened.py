@@ -78,13 +78,14 @@ def test_dates_and_settings_come_in_any_usual_form(small):
 
 
 TWO_PROJECTS = """
-import logging, os, sys
-import numpy, lastro
+import logging, os, sys, warnings
+import numpy, polars, threadpoolctl, lastro
 from lastro.errors import InputError
 
 def state():
     loggers = [logging.getLogger(name) for name in (None, "lastro")]
-    return dict(os.environ), [(log.level, log.propagate, list(log.handlers)) for log in loggers]
+    logs = [(log.level, log.propagate, list(log.handlers)) for log in loggers]
+    return dict(os.environ), logs, warnings.showwarning
 
 before = state()
 here, broken = lastro.open_project(), lastro.open_project("../broken")
