@@ -30,7 +30,13 @@ from warehouse.database import pristine
 ROOT = Path(__file__).parents[1]
 FILE = Path(__file__).with_name("interface.json")
 OURS = ("lastro", "lastro_cli", "flows", "tasks", "warehouse", "schemas")
-RETURNED = ("lastro.results.Results", "lastro.results.Figure")  # what every calculation hands back
+RETURNED = (  # what calculations and open_project hand back
+    "lastro.results.Results",
+    "lastro.results.Figure",
+    "flows.opened.OpenedProject",
+    "flows.opened.Preview",
+    "flows.opened.Published",
+)
 OPERATORS = ("__call__", "__getitem__", "__contains__", "__iter__", "__len__", "__add__", "__mul__")
 
 

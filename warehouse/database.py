@@ -150,7 +150,9 @@ def opened(path: Path, *, write: bool) -> Iterator[Database]:
     """A bare connection to a DuckDB file. Closing it rolls back whatever was not committed."""
     connection = _wait_for(path, write)
     try:
-        connection.execute("SET enable_progress_bar = false")
+        # In Jupyter without ipywidgets the bar is off already, and DuckDB refuses to touch the setting.
+        with suppress(duckdb.InvalidInputException):
+            connection.execute("SET enable_progress_bar = false")
         yield Database(connection)
     finally:
         # Closing folds the write-ahead log into the file. If that fails, the log still holds every commit.
