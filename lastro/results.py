@@ -166,7 +166,7 @@ class Results:
         depth: int | None = None,
         locate: Callable[[Rows], Sequence[FileRows]] | None = None,
     ) -> Explanation:
-        """The tree of figures behind one, to `depth` levels. `locate` finds the files' rows behind an input."""
+        """The tree of figures behind one, to `depth` levels. `locate` finds the rows behind an input."""
         return explain(self, name, locate, depth=depth)
 
     def __repr__(self) -> str:

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from datetime import date
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from lastro.curves import Curve, Spots
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
 from lastro.io.curve_columns import HIGHEST_RATE, LONGEST_YEARS, LOWEST_RATE
+from lastro.io.reading import Readable, name_of
 
 DAYS_PER_YEAR = 365
 _FACE = 100.0
@@ -44,19 +44,19 @@ _SCENARIOS = (
 )
 
 
-def read_liabilities(path: Path, day: date, options: ReadOptions, warnings: list[str]) -> pl.DataFrame:
+def read_liabilities(path: Readable, day: date, options: ReadOptions, warnings: list[str]) -> pl.DataFrame:
     """`date`, `amount` and `time`, one row for each date and in order."""
     table = read_table(path, _LIABILITIES, options)
     warnings += table.warnings
     frame = table.frame.with_columns(time=(pl.col("date") - day).dt.total_days() / DAYS_PER_YEAR)
     if frame.is_empty():
-        raise InputError(Fault("There are no payments below the header.", file=str(path)))
+        raise InputError(Fault("There are no payments below the header.", file=name_of(path)))
     if (wrong := frame.filter(~pl.col("time").is_between(0, LONGEST_YEARS))).height:
         raise InputError(
             Fault(
                 f"{due} is {'before' if due < day else 'centuries after'} the valuation date.",
                 "Remove the payment or change --date.",
-                str(path),
+                name_of(path),
                 row=row,
                 column="date",
             )
@@ -70,7 +70,7 @@ def read_liabilities(path: Path, day: date, options: ReadOptions, warnings: list
 
 
 def read_balance(
-    path: Path | None,
+    path: Readable | None,
     liabilities: CashFlows,
     day: date,
     curve: Curve,
@@ -82,7 +82,7 @@ def read_balance(
 
     def fault(row: Mapping[str, Any], column: str | None, cause: str, remedy: str) -> Fault:
         column = "price" if column == "value" and row.get("price") is not None else column
-        return Fault(cause, remedy, str(path), None, row["source_row"], column)
+        return Fault(cause, remedy, name_of(path), None, row["source_row"], column)
 
     if path is None:
         book = project_bonds(pl.DataFrame(schema={"id": pl.String}), day, curve)
@@ -90,7 +90,7 @@ def read_balance(
     table = read_table(path, _BONDS, options)
     frame = table.frame.with_columns(pl.col("id").fill_null(pl.format("row {}", "source_row")))
     if frame.is_empty():
-        raise InputError(Fault("There are no bonds below the header.", file=str(path)))
+        raise InputError(Fault("There are no bonds below the header.", file=name_of(path)))
     units = frame["nominal"].fill_null(0.0).to_numpy() / _FACE
     if (unsized := frame.filter(pl.Series(units == 0) & (pl.col("value") != 0))).height:
         cause, remedy = "A market value needs its face value.", "Give nominal, or a price in place of value."
@@ -110,7 +110,7 @@ def read_balance(
     )
 
 
-def read_scenarios(path: Path, options: ReadOptions, warnings: list[str]) -> dict[str, Spots]:
+def read_scenarios(path: Readable, options: ReadOptions, warnings: list[str]) -> dict[str, Spots]:
     """Whole curves by name, from `scenario,maturity,rate`: years and annual spot rates as decimals."""
     table, found = read_table(path, _SCENARIOS, options), {}
     warnings += table.warnings
@@ -118,5 +118,5 @@ def read_scenarios(path: Path, options: ReadOptions, warnings: list[str]) -> dic
         try:
             found[str(name)] = Spots.of(part["maturity"], part["rate"])
         except InputError as error:
-            raise InputError(Fault(f'Scenario "{name}": {error}', file=str(path))) from None
+            raise InputError(Fault(f'Scenario "{name}": {error}', file=name_of(path))) from None
     return found

@@ -1,7 +1,6 @@
 """Reading the quotes that the curve calculator fits."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from lastro.curves.fitting import Spots
@@ -10,6 +9,7 @@ from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_curve, read_table
 from lastro.io.curve_columns import LONGEST_YEARS
 from lastro.io.curve_rows import PER_YEAR
+from lastro.io.reading import Readable, name_of
 
 _BOND_COLUMNS = (
     Column("maturity", "number", minimum=0),
@@ -19,7 +19,7 @@ _BOND_COLUMNS = (
 
 
 def read_quotes(
-    path: Path,
+    path: Readable,
     kind: str,
     options: ReadOptions,
     units: Mapping[str, Any],
@@ -39,12 +39,12 @@ def read_quotes(
         table = read_table(path, _BOND_COLUMNS, options, rate_unit=units["rate_unit"])
         maturities = table.frame["maturity"].to_numpy() / PER_YEAR[units["maturity_unit"]]
         if not maturities.size:
-            raise InputError(Fault("There are no rows below the header.", file=str(path)))
+            raise InputError(Fault("There are no rows below the header.", file=name_of(path)))
         if (wrong := table.frame.filter((maturities == 0) | (maturities > LONGEST_YEARS))).height:
             cause = f"A maturity must lie above 0 and within {LONGEST_YEARS} years."
             row = wrong["source_row"][0]
             raise InputError(
-                Fault(cause, "Check it, or set --maturity-unit.", str(path), None, row, "maturity")
+                Fault(cause, "Check it, or set --maturity-unit.", name_of(path), None, row, "maturity")
             )
         prices = table.frame["price"].to_numpy() / 100
         return Instruments.bonds(maturities, table.frame["coupon"], prices, frequency), table.warnings

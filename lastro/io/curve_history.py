@@ -1,7 +1,5 @@
 """Reading one curve at many dates, in whichever layout its headers show."""
 
-from pathlib import Path
-
 import polars as pl
 
 from lastro.io.columns import Column, ReadOptions, Table
@@ -12,7 +10,7 @@ from lastro.io.grid import CellGrid
 from lastro.io.headers import match_row
 from lastro.io.layouts import eiopa, market
 from lastro.io.layouts.request import LayoutRequest
-from lastro.io.reading import ROW, Reading
+from lastro.io.reading import ROW, Readable, Reading
 from lastro.io.words import fold
 
 _COLUMNS = (
@@ -26,7 +24,7 @@ _COLUMNS = (
 
 
 def read_curve_history(
-    path: str | Path,
+    path: Readable,
     options: ReadOptions | None = None,
     *,
     maturity_unit: str = "years",
@@ -37,7 +35,7 @@ def read_curve_history(
 
     The ECB's files and EIOPA's month-end history are read in their own units, without any adjustment.
     """
-    reading = Reading(Path(path), options or ReadOptions())
+    reading = Reading(path, options or ReadOptions())
     check_units(reading, maturity_unit, rate_unit, compounding)
     opened = open_file(reading)
     grids = [opened] if isinstance(opened, CellGrid) else [opened.grid(name) for name in opened.usable()]

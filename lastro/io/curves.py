@@ -1,7 +1,5 @@
 """One curve from a file."""
 
-from pathlib import Path
-
 import polars as pl
 
 from lastro.io.columns import ReadOptions, Table
@@ -9,11 +7,11 @@ from lastro.io.curve_columns import MATURITY, RATE
 from lastro.io.curve_rows import check_units, curve_rows
 from lastro.io.formats import open_file
 from lastro.io.layouts import eiopa
-from lastro.io.reading import Reading
+from lastro.io.reading import Readable, Reading
 
 
 def read_curve(
-    path: str | Path,
+    path: Readable,
     options: ReadOptions | None = None,
     *,
     maturity_unit: str = "years",
@@ -24,7 +22,7 @@ def read_curve(
 
     EIOPA's workbook gives its euro curve, or the one that `options.columns["rate"]` names.
     """
-    reading = Reading(Path(path), options or ReadOptions())
+    reading = Reading(path, options or ReadOptions())
     check_units(reading, maturity_unit, rate_unit, compounding)
     if eiopa.is_term_structure(opened := open_file(reading)):
         return reading.finish(eiopa.one_curve(opened, reading))

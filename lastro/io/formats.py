@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable, Iterator
+from os import PathLike
 from typing import TypeVar
 
 import polars as pl
@@ -9,6 +10,7 @@ import polars as pl
 from lastro.errors import InputError, listed
 from lastro.io import limits
 from lastro.io.delimited import open_delimited
+from lastro.io.frames import open_frame
 from lastro.io.grid import CellGrid
 from lastro.io.packing import ZIP, open_bytes, refuse_size
 from lastro.io.reading import ROW, Reading
@@ -21,6 +23,8 @@ _PARQUET_BLOCK_ROWS = 1_000_000
 
 
 def open_file(reading: Reading) -> CellGrid | Workbook:
+    if not isinstance(reading.path, str | PathLike):
+        return open_frame(reading)
     with open_bytes(reading) as stream:
         magic = stream.read(4)
         if magic in (ZIP, _OLD_EXCEL):

@@ -6,12 +6,12 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
 from lastro.errors import listed
 from lastro.io import limits
-from lastro.io.reading import Reading
+from lastro.io.reading import Reading, name_of
 
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
@@ -52,7 +52,7 @@ def unpacked_limit(packed_bytes: int) -> int:
 @contextmanager
 def open_bytes(reading: Reading) -> Iterator[IO[bytes]]:
     """The bytes of the file, or of the one file that it packs."""
-    path = reading.path
+    path = Path(name_of(reading.path))
     try:
         if path.is_dir():
             raise reading.refusal("This is a folder.", "Name a file.")

@@ -3,7 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from os import PathLike
 from pathlib import Path
+from typing import Any, Protocol
 
 import polars as pl
 
@@ -14,11 +16,24 @@ from lastro.io.columns import Column, ReadOptions, Table
 ROW = "source_row"
 
 
+class PandasFrame(Protocol):
+    @property
+    def iloc(self) -> Any: ...
+
+
+Readable = str | PathLike[str] | pl.DataFrame | pl.LazyFrame | PandasFrame
+
+
+def name_of(source: Readable) -> str:
+    """What a message calls a file or a frame."""
+    return str(Path(source)) if isinstance(source, str | PathLike) else "the frame"
+
+
 @dataclass(slots=True)
 class Reading:
     """Faults are gathered, not raised, so that one run lists them all."""
 
-    path: Path
+    path: Readable
     options: ReadOptions
     sheet: str | None = None
     headers: dict[str, str] = field(default_factory=dict)  # our name -> the header found
@@ -29,7 +44,7 @@ class Reading:
 
     @property
     def file(self) -> str:
-        return self.options.shown_as or str(self.path)
+        return self.options.shown_as or name_of(self.path)
 
     def fault(self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None) -> Fault:
         header = None if column is None else self.headers.get(column, column)

@@ -1,27 +1,26 @@
 """Reading a table that has a column for each field."""
 
 from collections.abc import Sequence
-from pathlib import Path
 
 import polars as pl
 
 from lastro.io.columns import Column, RateUnit, ReadOptions, Table
 from lastro.io.formats import locate
 from lastro.io.headers import adopt, find_header
-from lastro.io.reading import Reading
+from lastro.io.reading import Readable, Reading
 from lastro.io.rows import raw_blocks, typed_rows
 
 
 def read_table(
-    path: str | Path,
+    path: Readable,
     columns: Sequence[Column],
     options: ReadOptions | None = None,
     *,
     scale: float = 1.0,
     rate_unit: RateUnit = "decimal",
 ) -> Table:
-    """Read text, a workbook or Parquet, plain or packed. Raises InputError with every fault found."""
-    reading = Reading(Path(path), options or ReadOptions())
+    """Read a frame, or text, a workbook or Parquet, plain or packed. An InputError lists every fault."""
+    reading = Reading(path, options or ReadOptions())
     frame = table_rows(reading, columns, scale=scale, rate_unit=rate_unit)
     reading.check(frame, columns)
     if frame.is_empty() and not reading.faults:

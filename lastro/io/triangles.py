@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from pathlib import Path
 
 import polars as pl
 
@@ -15,7 +14,7 @@ from lastro.io import limits, timeline
 from lastro.io.cells import Converter
 from lastro.io.columns import Column, ReadOptions
 from lastro.io.periods import Period
-from lastro.io.reading import ROW, Reading, quoted
+from lastro.io.reading import ROW, Readable, Reading, quoted
 from lastro.io.triangle_forms import DEVELOPMENT, ORIGIN, VALUE, labelled_cells
 
 
@@ -35,7 +34,7 @@ class TriangleCells:
 
 
 def read_triangle_cells(
-    path: str | Path,
+    path: Readable,
     options: ReadOptions | None = None,
     *,
     by: Sequence[str] = (),
@@ -51,7 +50,7 @@ def read_triangle_cells(
     `year_end` is the month in which years such as "2024" end. The lengths of the periods are inferred
     unless they are given. `cumulative` says what the amounts are, which helps to find them and their end.
     """
-    reading = Reading(Path(path), options or ReadOptions())
+    reading = Reading(path, options or ReadOptions())
     extras = [Column(name, "number", required=False) if isinstance(name, str) else name for name in extra]
     groups = [Column(name, "text") for name in by]
     own = {"origin", "origin_label", "development", "date", "value", ROW, *(column.name for column in extras)}

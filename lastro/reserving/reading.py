@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from pathlib import Path
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from lastro.arrays import FloatArray, IntArray
 from lastro.dates import month_number
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_triangle_cells
+from lastro.io.reading import Readable
 from lastro.io.triangles import mislabelled
 from lastro.reserving.triangle import Triangle, month_numbers
 
@@ -66,13 +66,13 @@ class Cells:
         return np.array([latest.get(start, np.nan) for start in triangle.starts.tolist()])
 
 
-def read_triangle(path: str | Path, *, cumulative: bool, options: ReadOptions | None = None) -> Triangle:
+def read_triangle(path: Readable, *, cumulative: bool, options: ReadOptions | None = None) -> Triangle:
     """Read one triangle, long (`origin,development,value`) or wide. Its `warnings` hold the reader's."""
     return read_groups(path, cumulative=cumulative, options=options)[0].triangle()
 
 
 def read_groups(
-    path: str | Path,
+    path: Readable,
     *,
     cumulative: bool,
     options: ReadOptions | None = None,

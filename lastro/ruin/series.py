@@ -9,6 +9,7 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
+from lastro.io.reading import Readable, name_of
 from lastro.ruin.process import SERIES, gains
 
 _VALUES = (
@@ -61,7 +62,7 @@ class History:
         )
 
 
-def read_history(path: Path, options: ReadOptions | None = None) -> History:
+def read_history(path: Readable, options: ReadOptions | None = None) -> History:
     """A row for each month, in any order. Months are dates, such as 2025-12, or are numbered 1, 2, 3."""
     spelled = read_table(path, (Column("month", "text", aliases=("date", "period")), *_VALUES), options)
     numbered = spelled.frame["month"].str.contains(r"^\d{1,4}([.,]0+)?$").all()
@@ -77,7 +78,9 @@ def read_history(path: Path, options: ReadOptions | None = None) -> History:
         else:
             missing = f"month {now - 1} is" if before + 2 == now else f"months {before + 1} to {now - 1} are"
             cause, remedy = f"There is a gap: {missing} missing.", "Fill it, or start after it."
-        faults.append(Fault(cause, remedy, path.name, None, frame["source_row"][at + 1], "month"))
+        faults.append(
+            Fault(cause, remedy, Path(name_of(path)).name, None, frame["source_row"][at + 1], "month")
+        )
     if faults:
         raise InputError(faults)
     return History(frame.select(SERIES).to_numpy(order="c"), months[0], table.warnings)

@@ -1,10 +1,10 @@
 """The SCR, the MCR and the solvency ratios from any nodes of the figure tree."""
 
 from collections.abc import Mapping
-from pathlib import Path
 
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
+from lastro.io.reading import Readable, name_of
 from lastro.results import Results
 from lastro.standard_formula.aggregation import Aggregation
 from lastro.standard_formula.allocation import allocate_to_modules
@@ -24,7 +24,9 @@ _COLUMNS = (
 )
 
 
-def read_figures(path: Path, options: ReadOptions | None = None) -> tuple[dict[str, float], tuple[str, ...]]:
+def read_figures(
+    path: Readable, options: ReadOptions | None = None
+) -> tuple[dict[str, float], tuple[str, ...]]:
     """The nodes in a file with the columns `figure` and `value`, and the reader's warnings."""
     table = read_table(path, _COLUMNS, options)
     figures: dict[str, float] = {}
@@ -37,7 +39,7 @@ def read_figures(path: Path, options: ReadOptions | None = None) -> tuple[dict[s
             cause = f"{name} is already given in row {first_rows[name]}. Keep one of the two."
         if cause:
             column = "value" if name in LABELS and first_rows.get(name, row) == row else "figure"
-            faults.append(Fault(cause, file=str(path), row=row, column=column))
+            faults.append(Fault(cause, file=name_of(path), row=row, column=column))
         figures[name] = value
     if faults:
         raise InputError(faults)

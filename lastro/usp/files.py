@@ -7,6 +7,7 @@ import polars as pl
 
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
+from lastro.io.reading import Readable, name_of
 from lastro.reserving import read_triangle
 from lastro.usp.lognormal import LossSeries
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
@@ -29,7 +30,7 @@ _AMOUNT = Column(
 Warnings = tuple[str, ...]
 
 
-def read_series(path: Path, options: ReadOptions | None = None) -> tuple[LossSeries, Warnings]:
+def read_series(path: Readable, options: ReadOptions | None = None) -> tuple[LossSeries, Warnings]:
     """`year`, `volume` and `loss`, in any order of years."""
     table = read_table(path, _SERIES, options)
     frame = table.frame.sort("year", maintain_order=True)
@@ -56,7 +57,7 @@ def read_series(path: Path, options: ReadOptions | None = None) -> tuple[LossSer
 
 
 def read_paid(
-    path: Path, options: ReadOptions | None = None, *, cumulative: bool = True
+    path: Readable, options: ReadOptions | None = None, *, cumulative: bool = True
 ) -> tuple[PaidTriangle, Warnings]:
     """A triangle of any grain, as whole years up to its last year-end."""
     triangle = read_triangle(path, cumulative=cumulative, options=options)
@@ -67,7 +68,7 @@ def read_paid(
 
 
 def read_losses(
-    path: Path, form: Form, retention: float, limit: float = math.inf, options: ReadOptions | None = None
+    path: Readable, form: Form, retention: float, limit: float = math.inf, options: ReadOptions | None = None
 ) -> tuple[LayerLosses, Warnings]:
     """`year` and `amount`: a row for each claim, or under a stop loss for each year."""
     table = read_table(path, (_YEAR, _AMOUNT), options)
@@ -80,7 +81,7 @@ def read_losses(
     return LayerLosses(form, (group,)), table.warnings
 
 
-def read_rises(path: Path, options: ReadOptions | None = None) -> tuple[AnnuityRises, Warnings]:
+def read_rises(path: Readable, options: ReadOptions | None = None) -> tuple[AnnuityRises, Warnings]:
     """`year`, `id` and `amount`: each annuity's annual benefit in each year."""
     table = read_table(path, (_YEAR, Column("id", "text", "The annuity."), _AMOUNT), options)
     if faults := _repeats(path, table.frame, "id", "year"):
@@ -88,18 +89,18 @@ def read_rises(path: Path, options: ReadOptions | None = None) -> tuple[AnnuityR
     return AnnuityRises.from_benefits(table.frame), table.warnings
 
 
-def _repeats(path: Path, frame: pl.DataFrame, *key: str) -> list[Fault]:
+def _repeats(path: Readable, frame: pl.DataFrame, *key: str) -> list[Fault]:
     again = frame.filter(~pl.struct(*key).is_first_distinct())
     return _faults(path, again, key[0], "{} appears twice.", f"Keep one row for each {' and '.join(key)}.")
 
 
-def _not_positive(path: Path, frame: pl.DataFrame, column: str) -> list[Fault]:
+def _not_positive(path: Readable, frame: pl.DataFrame, column: str) -> list[Fault]:
     remedy = "The method takes logarithms, so it needs positive amounts."
     return _faults(path, frame.filter(pl.col(column) <= 0), column, "{} is not positive.", remedy)
 
 
-def _faults(path: Path, bad: pl.DataFrame, column: str, cause: str, remedy: str) -> list[Fault]:
+def _faults(path: Readable, bad: pl.DataFrame, column: str, cause: str, remedy: str) -> list[Fault]:
     return [
-        Fault(cause.format(value), remedy, path.name, None, row, column)
+        Fault(cause.format(value), remedy, Path(name_of(path)).name, None, row, column)
         for value, row in bad.select(column, "source_row").head(20).iter_rows()
     ]
