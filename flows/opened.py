@@ -4,9 +4,9 @@ import importlib
 import logging
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
@@ -16,11 +16,13 @@ from threadpoolctl import threadpool_limits
 
 from flows.apart import close_apart
 from lastro.errors import InputError
-from lastro.results import Results
+from lastro.explain import Explanation, FileRows
+from lastro.results import Results, Rows
 from schemas.overrides import read_overrides
 from schemas.project import load_project
 from tasks.preview import Preview, preview
 from warehouse import Run, Warehouse
+from warehouse.lineage import locator
 from warehouse.query import run_query
 from warehouse.runs import figure_values
 
@@ -44,6 +46,7 @@ class Published(Results):
 
     run: Run
     report: Path | None  # if it is in reports/
+    _warehouse: Warehouse | None = field(default=None, init=False, compare=False)
 
     @property
     def name(self) -> str:
@@ -64,6 +67,21 @@ class Published(Results):
     @property
     def results_hash(self) -> str:
         return self.run.results_hash
+
+    def explain(
+        self,
+        name: str,
+        *,
+        depth: int | None = None,
+        locate: Callable[[Rows], Sequence[FileRows]] | None = None,
+    ) -> Explanation:
+        """The tree of figures behind one, down to the files and rows that the run read."""
+        if locate is None and (warehouse := self._warehouse):
+            locate = locator(warehouse.snapshot(self.run), warehouse.settings(self.run).entity.currency)
+        return super().explain(name, depth=depth, locate=locate)
+
+    def _title(self) -> str:
+        return f"Run {self.name} ({', '.join([self.run_id, *self.run.labels])}). {super()._title()}"
 
 
 class OpenedProject:
@@ -124,13 +142,15 @@ class OpenedProject:
         run = self._warehouse.find(name if isinstance(name, str) else str(_day(name)))
         results = self._warehouse.results(run)
         report = self.folder / "reports" / f"{run.valuation_date}-v{run.version}.html"
-        return Published(
+        published = Published(
             results.figures,
             results.tables,
             results.warnings,
             run=run,
             report=report if report.exists() else None,
         )
+        published._warehouse = self._warehouse
+        return published
 
     def runs(self) -> pl.DataFrame:
         """A row for each published run, by date and version, with its headline figures."""

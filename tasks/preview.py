@@ -55,6 +55,10 @@ class Preview(Results):
     def results_hash(self) -> str:
         return self.digest()
 
+    def _title(self) -> str:
+        labels = ["unpublished", *["pro forma"] * self.pro_forma, *["provisional"] * self.provisional]
+        return f"Preview of {self.valuation_date} ({', '.join(labels)}). {super()._title()}"
+
 
 class _Runner(CheckingRunner):
     """Finds every fault, as a check does, and shares a study's jobs among threads."""

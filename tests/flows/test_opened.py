@@ -48,6 +48,8 @@ def test_runs_are_read_and_nothing_can_be_written(small):
     run = project.run(pd.Timestamp(DAY))
     assert isinstance(run, Results)
     assert (run.name, run.version, run.valuation_date, run.report) == (f"{DAY}/v1", 1, DAY, None)
+    assert repr(run).startswith(f"Run {DAY}/v1 ({run.run_id})")
+    assert "assets.csv" in "".join(run.explain("scr.market.property").lines())
     assert run.digest() == run.results_hash
     assert (empty.height, empty.schema) == (0, project.runs().schema)
     assert project.runs().select("run_id", "ratio.scr").rows() == [(run.run_id, run["ratio.scr"])]
@@ -70,6 +72,7 @@ def test_dates_and_settings_come_in_any_usual_form(small):
     hashes = {project.preview(*arguments).results_hash for arguments in asked}
     assert len(hashes) == 1
     assert project.preview(DAY).results_hash not in hashes
+    assert "(unpublished, pro forma)" in project.preview(DAY, rules="2024-12-31")._repr_html_()
     for wrong in ("31/12/2025", 20251231, None, pd.NaT):
         with pytest.raises(InputError, match="is not a date"):
             project.preview(wrong)
