@@ -23,6 +23,15 @@ def smith_wilson(
 
     Without `alpha`, take the smallest from 0.05 that brings the forward rate within a basis point of `ufr`
     `convergence` years after that point. The default is 40 years, or up to year 60 if that is later.
+
+    In EIOPA's technical documentation, with payment times u, w = log(1 + ufr), prices p, the payments
+    discounted at w as the columns of Q, and q the sums of those columns, the discount factor P is:
+
+        H(t, u) = alpha * min(t, u) - exp(-alpha * max(t, u)) * sinh(alpha * min(t, u))
+        b       = (Q' H(u, u) Q)^-1 (p - q)
+        P(t)    = exp(-w * t) * (1 + sum_j H(t, u[j]) * (Q b)[j])
+
+    Here the sum over j is split at t, and each part is read from running sums.
     """
     require_distinct(instruments, "Smith-Wilson")
     last = float(instruments.maturities[-1])

@@ -35,7 +35,18 @@ class PredictionError:
 
 
 def mack(source: Triangle | Projection) -> PredictionError:
-    """Estimate the error of the reserve to ultimate (Mack 1993; with a tail and weights, Mack 1999)."""
+    """Estimate the error of the reserve to ultimate (Mack 1993; with a tail and weights, Mack 1999).
+
+    In the paper, C[i,k] is the amount of origin i at age k (projected below the diagonal), U[i] its
+    ultimate, f[k] the factor, s2[k] its variance parameter and S[k] the sum of the amounts behind f[k].
+    With k running over the steps ahead of origin i, and j over the younger origins:
+
+        mse[i] = U[i]^2 * sum_k s2[k] / f[k]^2 * (1 / C[i,k] + 1 / S[k])
+        mse    = sum_i (mse[i] + 2 * U[i] * sum_j U[j] * sum_k s2[k] / f[k]^2 / S[k])
+
+    Here U[i] / f[k] is `effect`, s2[k] / S[k] is `errors` and the term in 1 / C[i,k] is `process`. The
+    total is summed step by step: squaring a step's summed effects gives all its cross terms at once.
+    """
     projection = as_projection(source)
     ahead, effect, process, errors = _sensitivities(projection.at_risk())
     process, effect = process * ahead, effect * ahead
@@ -50,6 +61,16 @@ def merz_wuthrich(source: Triangle | Projection, *, run_off: bool = True) -> Pre
     Each link ratio observed in a year moves its own origin and, through the re-estimated factor, every
     younger one. On an annual triangle this is the formula of Merz and Wüthrich (2008, 2014); in this form
     it also holds when a year is several diagonals, and with a tail, which counts as one more step.
+
+    In the symbols of `mack`, let r[k] = s2[k] / f[k]^2, let d be the next step of origin i, and let a[k] be
+    the latest diagonal's share of all the amounts known at age k. The paper's first year, with j running
+    over the younger origins, is:
+
+        shared[i] = r[d] / S[d] + sum_{k > d} a[k] * r[k] / S[k]
+        mse[i]    = U[i]^2 * (r[d] / C[i,d] + shared[i])
+        mse       = sum_i (mse[i] + 2 * U[i] * sum_j U[j] * shared[i])
+
+    Here a[k] is `learnt`, and the total is summed step by step.
     """
     projection = as_projection(source)
     development, at_risk = projection.development, projection.at_risk()
