@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class CashFlows:
     """Expected payments. For a liability an outflow is positive."""

@@ -12,11 +12,17 @@ T = TypeVar("T")
 _WIDTH = 100
 _MOST_LINES = 10
 _MOST_ITEMS = 4
+_MOST_ROWS = 30
 
 
 def brief(cls: type[T]) -> type[T]:
-    """Give a dataclass a repr of a few lines, with the size of whatever is too large to show."""
-    cls.__repr__ = _describe  # type: ignore[method-assign, assignment]
+    """Give a dataclass a repr of a few lines, with the size of whatever is too large to show.
+
+    If it has `to_frame()`, a notebook shows that table.
+    """
+    cls.__repr__ = _describe  # type: ignore[method-assign]
+    if hasattr(cls, "to_frame"):
+        cls._repr_html_ = _tabulate  # type: ignore[attr-defined]
     return cls
 
 
@@ -31,11 +37,27 @@ def _describe(record: Any) -> str:
     return "\n".join([title, *(f"  {_clipped(part)}" for part in parts)])
 
 
+def _tabulate(record: Any) -> str:
+    frame = record.to_frame()
+    rows = [
+        ["..."] * frame.width if at is None else [_cell(value) for value in frame.row(at)]
+        for at in ends_of(frame.height, _MOST_ROWS)
+    ]
+    warnings = (html_note(f"Warning: {text}") for text in getattr(record, "warnings", ())[:_MOST_LINES])
+    return html_table(type(record).__name__, frame.columns, rows) + "".join(warnings)
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.5g}"
+    return "" if value is None else str(value)
+
+
 def _summary(value: Any) -> str:
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
         value = value.item()
     if isinstance(value, float):
-        return f"{value:z,.0f}" if abs(value) >= 1e6 else f"{value:z.6g}"
+        return f"{value:z_.0f}" if abs(value) >= 1e6 else f"{value:z.6g}"
     if isinstance(value, pl.DataFrame):
         return f"<table of {value.height:,} rows: {', '.join(value.columns)}>"
     if isinstance(value, np.ndarray) and value.ndim > 1:
@@ -54,6 +76,15 @@ def _summary(value: Any) -> str:
 
 def _clipped(text: str) -> str:
     return text if len(text) <= _WIDTH else f"{text[: _WIDTH - 3]}..."
+
+
+def ends_of(size: int, most: int) -> list[int | None]:
+    """The places to show, with None for those left out.
+
+    >>> ends_of(9, 4)
+    [0, 1, None, 7, 8]
+    """
+    return [*range(size)] if size <= most else [*range(most // 2), None, *range(size - most // 2, size)]
 
 
 def text_table(rows: Sequence[Sequence[str]]) -> str:

@@ -66,6 +66,12 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return f"Use one of: {', '.join(options[:40])}{', ...' if len(options) > 40 else ''}."
 
 
+def require_known(name: str, known: Collection[str], what: str) -> None:
+    """Refuse a name outside a fixed set, which would otherwise fall to some default."""
+    if name not in known:
+        raise UnknownNameError(f'"{name}" is not {what}. {suggest(str(name), known)}')
+
+
 def listed(items: Collection[object], most: int = 8) -> str:
     """The first few items for a message, and how many more there are."""
     shown = ", ".join(map(str, islice(items, most)))

@@ -5,7 +5,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 import polars as pl
 
@@ -13,6 +13,9 @@ from lastro.display import html_note, html_table
 from lastro.errors import LastroError, UnknownNameError, listed, suggest
 from lastro.explain import Explanation, FileRows, explain
 from lastro.figures import Figure, Parameter, Rows, Unit, rows, show, unknown_figure
+
+if TYPE_CHECKING:
+    from typing_extensions import deprecated
 
 __all__ = ["POSITION", "Figure", "Parameter", "Results", "Rows", "Unit", "rows", "show", "table_text"]
 
@@ -84,6 +87,14 @@ class Results:
 
     def __contains__(self, name: str) -> bool:
         return name in self.figures
+
+    if TYPE_CHECKING:  # so that mypy refuses the silent zero in our own code
+
+        @overload
+        @deprecated("Use results[name], or state the default.")
+        def get(self, name: str) -> float: ...
+        @overload
+        def get(self, name: str, default: float) -> float: ...
 
     def get(self, name: str, default: float = 0.0) -> float:
         """A figure that may be absent. A misspelt name gives the default too, so prefer `results[name]`."""

@@ -2,7 +2,7 @@
 
 from lastro.alm.balance import Balance
 from lastro.alm.bonds import BondBook, project_bonds
-from lastro.alm.immunisation import Strategy, immunise
+from lastro.alm.immunisation import Portfolio, Strategy, immunise
 from lastro.alm.schedule import Calendar
 
-__all__ = ["Balance", "BondBook", "Calendar", "Strategy", "immunise", "project_bonds"]
+__all__ = ["Balance", "BondBook", "Calendar", "Portfolio", "Strategy", "immunise", "project_bonds"]

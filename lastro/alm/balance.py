@@ -12,10 +12,12 @@ from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.curves.shocks import with_gap
+from lastro.display import brief
 
 _CELLS = 1_000_000  # curves times payment dates held at once
 
 
+@brief
 @dataclass(frozen=True)
 class Balance:
     """`units` multiply the book's positions, so a bond that is not held can still be bought."""

@@ -17,6 +17,7 @@ from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.dates import DAYS_PER_YEAR
+from lastro.display import brief
 from lastro.errors import Fault, InputError, listed
 
 Locate = Callable[[Mapping[str, Any], str | None, str, str], Fault]  # row, column, cause, remedy
@@ -39,6 +40,7 @@ _TERMS: dict[str, tuple[Any, Any]] = {
 }
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class BondBook:
     """Positions in the order given. The flat flows are those expected on the curve of calibration."""

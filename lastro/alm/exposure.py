@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 from lastro.arrays import FloatArray, IntArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
+from lastro.display import brief
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Exposure:
     """Measures come in money (value times duration), one row for each owner: they add up across holdings

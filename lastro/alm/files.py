@@ -79,10 +79,11 @@ def read_balance(
     warnings: list[str],
 ) -> Balance:
     """A bond with no `nominal` is not held but may be bought. With no `price` or `value` it has no spread."""
+    file = None if path is None else name_of(path)
 
     def fault(row: Mapping[str, Any], column: str | None, cause: str, remedy: str) -> Fault:
         column = "price" if column == "value" and row.get("price") is not None else column
-        return Fault(cause, remedy, name_of(path), None, row["source_row"], column)
+        return Fault(cause, remedy, file, None, row["source_row"], column)
 
     if path is None:
         book = project_bonds(pl.DataFrame(schema={"id": pl.String}), day, curve)

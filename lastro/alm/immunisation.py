@@ -14,7 +14,8 @@ from lastro.alm.balance import Balance
 from lastro.alm.programme import Constraint, minimise
 from lastro.arrays import FloatArray
 from lastro.curves import Curve
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 
 Method = Literal[
     "unmatched",
@@ -31,6 +32,7 @@ Objective = Literal["diversify", "stay_close", "least_trading"]
 _DUST = 1e-9  # of the assets; a smaller trade or holding is the solver's rounding
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Strategy:
     """What to match, and within which limits. Limits are shares of the assets."""
@@ -45,11 +47,16 @@ class Strategy:
     max_weight: float | None = None
     max_turnover: float | None = None  # purchases plus sales
 
+    def __post_init__(self) -> None:
+        require_known(self.objective, get_args(Objective), "an objective")
+        require_known(self.direction, ("up", "down"), "a direction")
+
     @property
     def counts_trades(self) -> bool:
         return self.max_turnover is not None or self.objective == "least_trading"
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Portfolio:
     units: FloatArray  # (bonds,) of the book's positions

@@ -8,8 +8,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Resets:
     """Floating coupons that are not yet fixed. Arrays are (coupons,); `start` and `end` index the grid."""
@@ -33,6 +35,7 @@ class Resets:
         return self.earned * growth / self.period * ((growth - 1) / self.period + self.margin > self.floor)
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Legs:
     grid: FloatArray  # (times,) every time at which a curve is read

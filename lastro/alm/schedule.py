@@ -3,16 +3,19 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
+from lastro.errors import require_known
 
 DAY_COUNTS = ("act/act", "act/365", "act/360", "30/360")
 Roll = Literal["none", "following", "modified_following", "preceding"]
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Calendar:
     """How a payment moves off weekends and holidays, and whether its coupon then follows the moved dates."""
@@ -20,6 +23,9 @@ class Calendar:
     roll: Roll = "none"
     adjust_coupons: bool = False
     holidays: Sequence[date] = ()
+
+    def __post_init__(self) -> None:
+        require_known(self.roll, get_args(Roll), "a business-day convention")
 
     def move(self, days: IntArray) -> IntArray:
         if self.roll == "none":

@@ -9,10 +9,12 @@ from lastro.arrays import BoolArray, FloatArray
 from lastro.bayes.models import ClaimsModel
 from lastro.bayes.prediction import Prediction, Sample, predict
 from lastro.bayes.run_off import RunOff
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.streams import stream
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Moments:
     """One chain's means, which are all that the criteria need."""
@@ -36,6 +38,7 @@ class Moments:
         return Moments(fitted.mean(0), fitted.var(0), noise, deviance, counted, log_rates, count_deviance)
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Criteria:
     """On log amounts given the counts. Smaller is better, but a model that interpolates wins unfairly."""

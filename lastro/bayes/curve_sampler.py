@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 
 from lastro.arrays import FloatArray
 from lastro.curves.nelson_siegel import nelson_siegel_loadings
+from lastro.display import brief
 
 _WARM_UP = 200
 _TURNS = 2  # of the transition and the mean, which hold each other back
@@ -32,6 +33,7 @@ class CurvePriors:
     transition_precision: float = 1.0
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class CurveDraws:
     """One chain, or several joined."""

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.results import Results
 
@@ -30,6 +31,7 @@ class RunLength:
         return self.length / self.independent_length
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Convergence:
     """A row for each parameter: its posterior summary and diagnostics."""

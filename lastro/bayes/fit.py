@@ -14,6 +14,7 @@ from lastro.bayes.models import ClaimsModel
 from lastro.bayes.prediction import LEAST_FREEDOM, Sample, predict
 from lastro.bayes.run_off import RunOff, prepare
 from lastro.cashflows import CashFlows
+from lastro.display import brief
 from lastro.errors import InputError, LastroError
 from lastro.reserving import Inflation, Triangle
 from lastro.results import show
@@ -23,6 +24,7 @@ _DOMINANT_SHARE = 0.02
 _THREADED_CELLS = 400  # below this the work is in the interpreter, and threads only queue for it
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Chain:
     """What is kept of one chain."""
@@ -36,6 +38,7 @@ class Chain:
     moments: Moments
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class ClaimsFit:
     """The predictive distribution of what is unpaid. The chains' draws follow one another."""

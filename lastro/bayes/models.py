@@ -7,12 +7,14 @@ import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.bayes.structure import Penalty, Structure, Variance
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 
 PATTERNS = ("static", "origin", "development", "hierarchical")
 MODELS = tuple(f"{pattern}{suffix}" for pattern in PATTERNS for suffix in ("", "_counts"))
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Priors:
     """Prior variances of the fixed effects, and the gamma prior of every precision if not the model's own."""
@@ -22,6 +24,7 @@ class Priors:
     precision: tuple[float, float] | None = None  # shape and rate
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class ClaimsModel:
     """One of `MODELS`, with its variants.
@@ -37,6 +40,7 @@ class ClaimsModel:
     priors: Priors = field(default_factory=Priors)
 
     def __post_init__(self) -> None:
+        require_known(self.shocks, ("shared", "cell"), "a kind of shock")
         if self.name not in MODELS:
             raise InputError(f'"{self.name}" is not a Bayesian claims model. {suggest(self.name, MODELS)}')
 

@@ -7,12 +7,14 @@ import numpy as np
 from lastro.arrays import BoolArray, FloatArray
 from lastro.bayes.models import ClaimsModel
 from lastro.bayes.samplers import BlockDraws, sample_normal, sample_poisson
+from lastro.display import brief
 from lastro.errors import InputError
 
 LEAST_FREEDOM = 3  # cells beyond the effects, for a fit that can be relied on
 _LARGEST_LOG_COUNT = 40.0  # beyond this numpy cannot draw a Poisson count
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Sample:
     """The cells that a fit learns from, and those that it can say something about."""

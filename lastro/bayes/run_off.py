@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.reserving import Inflation, Triangle, chain_ladder
 
 _ROUNDING = 1e-10  # an increment this small beside its cumulative amount is what subtraction left of zero
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class RunOff:
     """`schedule` turns the future cells, taken row by row, into nominal payments on past events."""

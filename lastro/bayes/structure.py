@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 
 
 @dataclass(frozen=True, slots=True)
@@ -18,6 +19,7 @@ class Variance:
     bound: float = 9.0
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Penalty:
     """A part of the effects' prior precision: `matrix` times damping to `power`, over an unknown variance."""
@@ -28,6 +30,7 @@ class Penalty:
     power: int = 0
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Structure:
     """The log mean of every cell is `design @ effects` plus the cell process, and both are normal.

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -13,7 +13,8 @@ from lastro.bayes.curve_sampler import CurveDraws, CurvePriors, loadings, sample
 from lastro.bayes.diagnostics import CHAINS, Convergence, diagnose, require_draws
 from lastro.curves.history import spread_out
 from lastro.dates import DAYS_PER_YEAR
-from lastro.errors import InputError
+from lastro.display import brief
+from lastro.errors import InputError, require_known
 from lastro.results import Results, Rows
 from lastro.streams import stream
 
@@ -26,6 +27,7 @@ _MOST_MATURITIES = 9
 _CURVATURE_PEAK = 1.793282  # where the third loading is greatest, in units of one over the decay
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class CurveHistory:
     """Annually compounded spot rates, as decimals, at equal steps."""
@@ -35,6 +37,9 @@ class CurveHistory:
     rates: FloatArray  # (dates, maturities); NaN where missing
     step: Step = "month"
 
+    def __post_init__(self) -> None:
+        require_known(self.step, get_args(Step), "a step")
+
     @staticmethod
     def from_frame(
         frame: pl.DataFrame, *, step: Step | None = None, longest: float = 20.0, years: float | None = None
@@ -43,6 +48,8 @@ class CurveHistory:
 
         Up to nine of the latest curve's maturities are used, evenly spread on a log scale up to `longest`.
         """
+        if step is not None:
+            require_known(step, get_args(Step), "a step")
         days, terms, zeros = spread_out(frame.filter(pl.col("maturity") > 0, pl.col("maturity") <= longest))
         _require_dates(len(days))
         step = step or _natural_step(days, years)
@@ -100,6 +107,7 @@ def _few_maturities(maturities: FloatArray) -> FloatArray:
     return np.unique(maturities[np.abs(np.log(maturities / targets[:, None])).argmin(1)])
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class CurveFit:
     """Draws of the model, whose own units are percent and months. Methods take years and give decimals."""

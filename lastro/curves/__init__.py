@@ -5,13 +5,14 @@ from lastro.curves.curve import Curve
 from lastro.curves.fitting import FitOptions, Spots, fit_curve
 from lastro.curves.instruments import Instruments
 from lastro.curves.nelson_siegel import nelson_siegel, svensson
-from lastro.curves.parametric import fit_history
+from lastro.curves.parametric import HistoryFit, fit_history
 from lastro.curves.smith_wilson import smith_wilson
 from lastro.curves.splines import cubic_spline
 
 __all__ = [
     "Curve",
     "FitOptions",
+    "HistoryFit",
     "Instruments",
     "Spots",
     "bootstrap",

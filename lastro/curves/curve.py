@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
-from lastro.errors import InputError
+from lastro.display import brief
+from lastro.errors import InputError, require_known
 
 Compounding = Literal["annual", "continuous"]
 RateFunction = Callable[[FloatArray], FloatArray]
@@ -19,6 +20,7 @@ _INSTANT = 1e-7  # years; a rate at time zero is read this close to it
 _STEP = 1e-4  # years; half the span over which an instantaneous forward is measured
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Curve:
     """An immutable term structure. Times are years and may be scalars or arrays of any shape.
@@ -33,6 +35,9 @@ class Curve:
     method: str = "spots"
     parameters: Mapping[str, float] = field(default_factory=dict)
     compounding: Compounding = "annual"
+
+    def __post_init__(self) -> None:
+        require_known(self.compounding, ("annual", "continuous"), "a compounding")
 
     @staticmethod
     def from_spots(maturities: ArrayLike, rates: ArrayLike, compounding: Compounding = "annual") -> "Curve":

@@ -16,7 +16,8 @@ from lastro.curves.parametric import HUMPS, fit_prices, fit_rates
 from lastro.curves.regression_splines import fisher_nychka_zervos, mcculloch, waggoner
 from lastro.curves.smith_wilson import smith_wilson
 from lastro.curves.splines import EndCondition, cubic_spline
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 
 Method = Literal[
     "bootstrap",
@@ -55,6 +56,7 @@ _READS = {
 }
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Spots:
     """Quoted spot rates in rising order of maturity. Unlike instruments, they may include maturity zero."""
@@ -62,6 +64,9 @@ class Spots:
     maturities: FloatArray
     rates: FloatArray
     compounding: Compounding = "annual"
+
+    def __post_init__(self) -> None:
+        require_known(self.compounding, get_args(Compounding), "a compounding")
 
     @staticmethod
     def of(maturities: ArrayLike, rates: ArrayLike, compounding: Compounding = "annual") -> "Spots":
@@ -82,6 +87,7 @@ class Spots:
         return Spots(self.maturities[kept], self.rates[kept], self.compounding)
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class FitOptions:
     """Each method reads its own options. Quotes beyond `last_liquid_point` are left out of any fit.
@@ -101,6 +107,9 @@ class FitOptions:
     smoothing: float | None = None
     weighted: bool = False  # McCulloch and fits to prices: weigh each price error as an error in yield
     positive: bool = False  # Nelson-Siegel and Svensson: keep the short and the long rate from going negative
+
+    def __post_init__(self) -> None:
+        require_known(self.ends, get_args(EndCondition), "an end condition")
 
 
 def fit_curve(quotes: Spots | Instruments, method: str, options: FitOptions | None = None) -> Curve:

@@ -11,9 +11,11 @@ from numpy.typing import NDArray
 from lastro.arrays import FloatArray, IntArray
 from lastro.curves.curve import Curve, to_continuous
 from lastro.curves.parametric import HistoryFit, fit_history
+from lastro.display import brief
 from lastro.errors import InputError
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class History:
     dates: NDArray[np.datetime64]  # (days,) rising

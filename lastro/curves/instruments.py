@@ -7,9 +7,11 @@ from numpy.typing import ArrayLike
 
 from lastro.arrays import FloatArray
 from lastro.curves.curve import Compounding, Curve, as_nodes, to_continuous
+from lastro.display import brief
 from lastro.errors import InputError
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Instruments:
     """Payments and full prices for one unit of face value, shortest instrument first."""

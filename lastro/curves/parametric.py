@@ -11,6 +11,7 @@ from lastro.curves.curve import Curve, as_nodes, require_points
 from lastro.curves.decay_search import Model, search
 from lastro.curves.instruments import Instruments
 from lastro.curves.nelson_siegel import nelson_siegel, nelson_siegel_loadings, svensson
+from lastro.display import brief
 from lastro.errors import InputError
 
 HUMPS = {"nelson_siegel": 1, "svensson": 2}
@@ -18,6 +19,7 @@ _NEAR_ZERO = 1e-7  # years; stands for a maturity of zero
 _DAYS_AT_ONCE = 1_000
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class HistoryFit:
     """One fit for each day. A day with fewer rates than parameters holds NaN."""

@@ -5,7 +5,7 @@ from typing import Any
 
 from lastro.curves.fitting import Spots
 from lastro.curves.instruments import Instruments
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, require_known
 from lastro.io import Column, ReadOptions, read_curve, read_table
 from lastro.io.curve_columns import LONGEST_YEARS
 from lastro.io.curve_rows import PER_YEAR
@@ -31,6 +31,7 @@ def read_quotes(
 
     `units` are the keywords of `read_curve`. A price is for 100 of face value, with accrued interest.
     """
+    require_known(kind, ("spot", "par", "bonds"), "a kind of quote")
     if kind != "spot" and units["compounding"] != "annual":
         raise InputError("--compounding is for spot rates. For par yields and bonds give --frequency.")
     if kind != "par" and cra:

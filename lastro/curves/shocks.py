@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from lastro.arrays import FloatArray
 from lastro.curves.curve import Curve
 from lastro.curves.extrapolation import Extrapolation
+from lastro.errors import require_known
 
 Direction = Literal["up", "down"]
 DIRECTIONS: tuple[Direction, ...] = ("up", "down")
@@ -30,15 +31,18 @@ class RelativeShocks:
 
     def rates(self, direction: Direction, times: ArrayLike, spots: ArrayLike) -> FloatArray:
         """Annual spot rates after the shock."""
+        require_known(direction, get_args(Direction), "a direction")
         base = np.asarray(spots, float)
         if direction == "up":
             return base + np.maximum(self.minimum_rise, _read(self.up, times) * np.abs(base))
         return base - _read(self.down, times) * np.maximum(base, 0.0)
 
     def apply(self, direction: Direction, basic: Curve) -> Curve:
+        require_known(direction, get_args(Direction), "a direction")
         return _moved(basic, partial(self.rates, direction))
 
     def describe(self, direction: Direction) -> str:
+        require_known(direction, get_args(Direction), "a direction")
         if direction == "up":
             return f"the basic rate rises by its maturity's share of itself, at least {self.minimum_rise:.0%}"
         return "a positive basic rate falls by its maturity's share of itself"
@@ -57,6 +61,7 @@ class ShiftedShocks:
 
     def rates(self, direction: Direction, times: ArrayLike, spots: ArrayLike) -> FloatArray:
         """Liquid annual spot rates after the shock and before the floor."""
+        require_known(direction, get_args(Direction), "a direction")
         base = np.asarray(spots, float)
         if direction == "up":
             return base * (1 + _read(self.up, times)) + _read(self.up_additive, times)
@@ -74,6 +79,7 @@ class ShiftedShocks:
         Where `basic` is that extrapolation of `liquid`, the result is the new extrapolation itself.
         Without an extrapolation every maturity counts as liquid.
         """
+        require_known(direction, get_args(Direction), "a direction")
         before = liquid or basic
         after = _moved(before, partial(self.rates, direction))
         if extrapolation is not None:
@@ -83,6 +89,7 @@ class ShiftedShocks:
         return shocked if direction == "up" else _moved(shocked, partial(self._floored, basic))
 
     def describe(self, direction: Direction) -> str:
+        require_known(direction, get_args(Direction), "a direction")
         return (
             f"liquid rates {'rise' if direction == 'up' else 'fall'} by a share of themselves plus an amount "
             f"and are extrapolated again to a UFR moved by {self.ufr_shift:.2%}"

@@ -2,9 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, get_args
 
 import polars as pl
+
+from lastro.display import brief
+from lastro.errors import require_known
 
 ColumnType = Literal[
     "text",
@@ -35,6 +38,9 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     aliases: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_known(self.type, get_args(ColumnType), "a type of column")
 
     @property
     def dtype(self) -> pl.DataType:
@@ -73,6 +79,12 @@ class ReadOptions:
     shown_as: str | None = None  # the file's name in messages
     source: str | None = None  # the section of lastro.toml that these options came from
 
+    def __post_init__(self) -> None:
+        if self.decimal is not None:
+            require_known(self.decimal, (".", ","), "a decimal mark")
+        if self.date_order is not None:
+            require_known(self.date_order, ("dmy", "mdy"), "a date order")
+
     def advice(self, key: str, *choices: str) -> str:
         """How to set an option: in lastro.toml for a project's source, else on the command line."""
         if self.source is not None:
@@ -87,6 +99,7 @@ class ReadOptions:
         return f'Pass --column "{name}={header}".'
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Table:
     """A file's rows under our names and types, with `source_row`, and what was inferred on the way."""

@@ -1,9 +1,11 @@
 """Reading a table that has a column for each field."""
 
 from collections.abc import Sequence
+from typing import get_args
 
 import polars as pl
 
+from lastro.errors import require_known
 from lastro.io.columns import Column, RateUnit, ReadOptions, Table
 from lastro.io.formats import locate
 from lastro.io.headers import adopt, find_header
@@ -20,6 +22,7 @@ def read_table(
     rate_unit: RateUnit = "decimal",
 ) -> Table:
     """Read a frame, or text, a workbook or Parquet, plain or packed. An InputError lists every fault."""
+    require_known(rate_unit, get_args(RateUnit), "a unit of rates")
     reading = Reading(path, options or ReadOptions())
     frame = table_rows(reading, columns, scale=scale, rate_unit=rate_unit)
     reading.check(frame, columns)

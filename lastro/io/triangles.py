@@ -9,6 +9,7 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.dates import first_day, month_end
+from lastro.display import brief
 from lastro.errors import InputError, listed
 from lastro.io import limits, timeline
 from lastro.io.cells import Converter
@@ -18,6 +19,7 @@ from lastro.io.reading import ROW, Readable, Reading, quoted
 from lastro.io.triangle_forms import DEVELOPMENT, ORIGIN, VALUE, labelled_cells
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class TriangleCells:
     """The cells that a file holds, neither cumulated nor filled in.

@@ -5,11 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.cashflows import CashFlows
+from lastro.display import brief
 
 # On annual policies written evenly, the cover that remains lies on average a third of a year ahead.
 UNEXPIRED_TIME = 1 / 3
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class PremiumProvision:
     """Undiscounted and gross of reinsurance."""

@@ -6,10 +6,12 @@ import numpy as np
 
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
+from lastro.display import brief
 from lastro.provisions.premium import during_cover
 from lastro.standard_formula.rules import Rules
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Recoverable:
     """A reinsurer's payments less what it is paid, after its expected default."""

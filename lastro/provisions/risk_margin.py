@@ -9,12 +9,14 @@ import numpy as np
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows, year_index
 from lastro.curves import Curve
+from lastro.display import brief
 from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.rules import Rules
 
 K = TypeVar("K")
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class CostOfCapital:
     """Today's SCR, scaled by the value of the payments still to come (Article 58)."""

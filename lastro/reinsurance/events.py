@@ -5,6 +5,10 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from lastro.errors import require_known
+
+FORMS = ("quota_share", "excess_of_loss", "stop_loss", "catastrophe")
+
 
 @dataclass(frozen=True, slots=True)
 class Cover:
@@ -12,13 +16,16 @@ class Cover:
 
     treaty: str
     line: str
-    type: str  # quota_share, excess_of_loss or catastrophe
+    type: str  # one of FORMS
     reinsurer: str
     share: float
     retention: float = 0.0
     limit: float = math.inf
     reinstatements: float = math.inf
     reinstatement_cost: float = 0.0  # paid to this reinsurer to restore the whole layer once
+
+    def __post_init__(self) -> None:
+        require_known(self.type, FORMS, "a form of cover")
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.reinsurance.events import Cover
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Layer:
     """Cover with one retention and limit. The lines of one treaty share them, and the reinstatements."""
@@ -35,6 +37,7 @@ class Layer:
         ), self.reinstatement_cost * reinstated
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Treaties:
     quota_shares: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by line and reinsurer
@@ -73,6 +76,7 @@ def treaties(covers: Iterable[Cover]) -> Treaties:
     return Treaties(quota_shares, tuple(layers.values()))
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class YearClaims:
     """One line's claims of one kind, in each scenario."""
@@ -86,6 +90,7 @@ class YearClaims:
         return YearClaims(self.line, self.gross.take(order), claimed)
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class NetClaims:
     net: FloatArray

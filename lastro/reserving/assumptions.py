@@ -8,6 +8,7 @@ import polars as pl
 from scipy.special import ndtr, stdtr
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.reserving.development import Development
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.triangle import Triangle
@@ -25,6 +26,7 @@ class AssumptionTest:
     passed: bool
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Assumptions:
     """A test that the triangle is too small for is absent."""

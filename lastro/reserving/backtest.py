@@ -9,7 +9,8 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.dates import month_end, month_number
-from lastro.errors import InputError, LastroError
+from lastro.display import brief
+from lastro.errors import InputError, LastroError, require_known
 from lastro.reserving.bootstrap import bootstrap
 from lastro.reserving.one_year import QUANTILES, Sample, Shape, one_year
 from lastro.reserving.projection import Projection, chain_ladder
@@ -28,6 +29,7 @@ _OUTCOME_COLUMNS = pl.Schema(
 )
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Case:
     """A triangle as it stood, and the next year's payments on it plus its re-estimated reserve."""
@@ -100,6 +102,7 @@ def _case(
 
 def forecast_by(model: str, *, draws: int = 10_000, seed: int = 1) -> Forecast:
     """The forecast of "textbook", "calibrated" or "bootstrap"."""
+    require_known(model, ("textbook", "calibrated", "bootstrap"), "a model of the one-year result")
 
     def forecast(case: Case) -> Shape:
         if model == "bootstrap":

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.resampling import Block, Resampler
@@ -19,6 +20,7 @@ _KEPT_BYTES = 24 * 2**20
 _MOST_DRAWS = 10_000_000
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Bootstrap:
     """Simulated totals, and their moments by origin. No simulated triangle is kept."""

@@ -8,6 +8,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
+from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving.tails import TailCurve, fit_line, fitted_tail, tail_variances
 from lastro.reserving.triangle import Triangle
@@ -19,6 +20,7 @@ _OLDEST_AGE = 1200
 _SMALLEST_TAIL = 0.5
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Selection:
     """The actuary's choices. A step is named by the age, in months, from which it starts.
@@ -57,6 +59,7 @@ class Selection:
 _PLAIN = Selection()
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Development:
     """One step for each age. The last step is the tail, whose factor is 1 if there is none."""

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.special import chdtrc, xlogy
 
 from lastro.arrays import BoolArray, FloatArray
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.resampling import kept_increments
 from lastro.reserving.timing import step_weights
@@ -20,6 +21,7 @@ _POWERS = {"normal": 0, "poisson": 1, "gamma": 2}
 _OUTLIER = 3.0
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class GlmFit:
     """Columns are the projection's ages, then its tail. Origins and ages with no amounts have mean zero."""
@@ -138,6 +140,7 @@ def glm(
     The projection's exclusions and inflation apply. Its tail, and factors chosen past the triangle's end,
     enter as further cells of the oldest origin.
     """
+    require_known(dispersion, ("pearson", "deviance"), "an estimate of dispersion")
     if family not in _POWERS:
         raise InputError(f'"{family}" is not a family. {suggest(family, _POWERS)}')
     projection, power = as_projection(source), _POWERS[family]

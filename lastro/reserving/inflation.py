@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.reserving.triangle import Triangle
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Inflation:
     """Yearly rates as decimals. `past` is one rate, or the rise in prices during each calendar year.

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving.calibration import calibrate, signals, yearly_steps_ratio
 from lastro.reserving.prediction_error import merz_wuthrich
@@ -18,6 +19,7 @@ OneYearModel = Literal["textbook", "calibrated"]
 QUANTILES = {"q005": 0.005, "q050": 0.05, "q950": 0.95, "q995": 0.995}
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class OneYearDraws:
     payments: FloatArray  # (draws,) in the next twelve months
@@ -69,6 +71,7 @@ class Sample:
         return (np.sign(outcomes[..., None] - self.draws).mean(axis=-1) + 1) / 2
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class OneYear:
     """Next year's payments plus the re-estimated reserve, of which `reserve` is today's estimate."""

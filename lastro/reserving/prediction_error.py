@@ -7,11 +7,13 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.triangle import Triangle
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class PredictionError:
     """Reserves with their prediction error, by origin period."""

@@ -10,6 +10,7 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
+from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving import timing
 from lastro.reserving.development import Development, Selection, develop
@@ -20,6 +21,7 @@ Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
 _USUAL: Method = "chain_ladder"
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Priors:
     """The method of each origin, and what the methods other than the chain ladder need."""
@@ -30,6 +32,7 @@ class Priors:
     decay: float = 1.0  # Cape Cod's weight on an origin one year further away
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Projection:
     """What remains to be paid on each origin. Amounts are nominal and undiscounted."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import month_number
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 from lastro.io import Column, ReadOptions, read_triangle_cells
 from lastro.io.reading import Readable
 from lastro.io.triangles import mislabelled
@@ -40,6 +40,7 @@ class Cells:
         return " / ".join(self.key.values())
 
     def triangle(self, column: str = "value", *, as_at: date | None = None) -> Triangle:
+        require_known(column, self.columns, "a column that was read")
         values = self.columns[column]
         if as_at is not None:
             values = np.where(self.ends <= month_number(as_at) + 1, values, np.nan)
@@ -83,6 +84,8 @@ def read_groups(
     development_months: int | None = None,
 ) -> list[Cells]:
     """Read the cells of each value of the columns `by`. `extra` may name incurred, premium and count."""
+    for name in extra:
+        require_known(name, _EXTRAS, "an extra column")
     read = read_triangle_cells(
         path,
         options,

@@ -1,11 +1,11 @@
 """Development beyond the last age of a triangle."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 
 TailCurve = Literal["exponential", "inverse_power"]
 _FITTED_YEARS = 100
@@ -27,6 +27,7 @@ def fitted_tail(
     `ages` has one entry more than `factors`. The curve is fitted to whole years of development, counted
     back from the last age: shorter steps are mostly noise, and while an origin is open they show exposure.
     """
+    require_known(curve, get_args(TailCurve), "a tail curve")
     first = np.arange(len(factors) - per_year, -1, -per_year)[::-1]
     first = first[ages[first] >= origin_months]
     growth = np.array([factors[j : j + per_year].prod() - 1 for j in first])

@@ -10,9 +10,11 @@ from numpy.typing import ArrayLike
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.dates import first_day, month_end, month_number
+from lastro.display import ends_of, html_table, text_table
 from lastro.errors import InputError
 
 _MOST_CELLS = 4_000_000
+_PRINTED, _DISPLAYED = 10, 24  # the most origins and ages that the repr and a notebook show
 
 
 def month_numbers(days: pl.Series) -> IntArray:
@@ -222,7 +224,31 @@ class Triangle:
         return wide_frame(self.origins, self.ages, self.values)
 
     def __repr__(self) -> str:
-        return f"Triangle at {self.valuation_date}\n{self.to_frame()}"
+        return f"{self._title()}\n{text_table(self._shown(_PRINTED))}"
+
+    def _repr_html_(self) -> str:
+        header, *rows = self._shown(_DISPLAYED)
+        return html_table(self._title(), header, rows)
+
+    def _title(self) -> str:
+        size = " x ".join(map(str, self.values.shape))
+        return f"Triangle at {self.valuation_date}: cumulative, by origin and age in months ({size})"
+
+    def _shown(self, most: int) -> list[list[str]]:
+        """The header and rows as text, without the middle of a large triangle."""
+        rows, columns = (ends_of(size, most) for size in self.values.shape)
+        decimals = 0 if np.nanmax(np.abs(self.values)) >= 1000 else 2
+
+        def cell(i: int | None, j: int | None) -> str:
+            if i is None or j is None:
+                return "..."
+            return "" if np.isnan(self.values[i, j]) else f"{self.values[i, j]:z,.{decimals}f}"
+
+        header = ["origin", *("..." if j is None else str(self.ages[j]) for j in columns)]
+        return [
+            header,
+            *(["..." if i is None else self.origins[i], *(cell(i, j) for j in columns)] for i in rows),
+        ]
 
 
 def wide_frame(origins: Sequence[str], ages: IntArray, cells: FloatArray) -> pl.DataFrame:

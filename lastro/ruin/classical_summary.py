@@ -1,12 +1,12 @@
 """The figures of `lastro ruin-classical`."""
 
 import math
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 import polars as pl
 
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 from lastro.results import Results
 from lastro.ruin.classical import (
     MOST_MEAN_CLAIMS,
@@ -27,6 +27,7 @@ _MOST_DRAWS = 2e9
 
 def claim_law(law: Law, mean: float, deviation: float) -> Severity:
     """The law with these two moments."""
+    require_known(law, get_args(Law), "a claim law")
     if law == "lognormal":
         square = math.log1p((deviation / mean) ** 2)
         return Lognormal(math.log(mean) - square / 2, math.sqrt(square))

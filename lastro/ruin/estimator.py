@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.ruin.ledger import Clock, Ledger
 from lastro.ruin.process import YEAR, Paths, RiskProcess
@@ -29,6 +30,7 @@ class PathOverflowError(InputError):
     """The paths outgrew floating point."""
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Grid:
     """What is estimated. Capitals and loadings rise; capital can be read for `target` or less."""
@@ -65,6 +67,7 @@ class Grid:
         return [range(first, min(first + step, count)) for first in range(0, count, step)]
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Tally:
     """What is remembered of some paths. A deficit is claims less loaded premiums to date."""

@@ -10,13 +10,15 @@ import polars as pl
 from scipy import special
 
 from lastro.arrays import BoolArray, FloatArray
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 from lastro.ruin.var import Var
 
 Terms = Literal["none", "constant", "trend", "both"]
 _LEAST_T = 2.0
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class VarFit:
     """The columns of `design` are the lags (series within lag), then constant, trend and seasons."""
@@ -80,6 +82,7 @@ def _term_names(terms: Terms, seasonal: bool) -> list[str]:
 
 def months_needed(size: int, order: int, terms: Terms, seasonal: bool) -> int:
     """Enough for the lags and coefficients, with rows to spare for a covariance of full rank."""
+    require_known(terms, get_args(Terms), "a choice of terms")
     return order + size * order + len(_term_names(terms, seasonal)) + 2 * size
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.ruin.var import Var, square_root
 
@@ -18,6 +19,7 @@ _LEAP = 3
 _YEARS_A_CALL = 10  # their draws fit in the second-level cache
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class RiskProcess:
     """A month's gain is (1 + loading) x premium per exposure x exposure - claim size x claim count."""

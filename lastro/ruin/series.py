@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import Fault, InputError
 from lastro.io import Column, ReadOptions, read_table
 from lastro.io.reading import Readable, name_of
@@ -20,6 +21,7 @@ _VALUES = (
 )
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class History:
     """Consecutive months of premium per exposure, claim size, exposure and claim count."""

@@ -10,6 +10,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.ruin.diagnostics import portmanteau
 from lastro.ruin.estimator import REPLICATE, Grid, PathOverflowError, Tally, merge, simulate_block
@@ -25,6 +26,7 @@ FEWEST_REFITS = 20
 FEWEST_MONTHS = 24
 
 
+@brief
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Design:
     """The choices of a study. The grids always hold `capital` and `loading`; left empty, they are chosen."""

@@ -7,7 +7,8 @@ from typing import Literal
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.errors import InputError
+from lastro.display import brief
+from lastro.errors import InputError, require_known
 
 Shocks = Callable[[np.random.Generator, tuple[int, ...]], FloatArray]
 _BURN_IN = 500
@@ -23,6 +24,7 @@ def square_root(covariance: FloatArray) -> FloatArray:
     return scale[:, None] * (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Var:
     """M(t) = intercept + trend t + season[t mod 12] + sum over j of coefficients[j - 1] M(t - j) + shock.
@@ -117,6 +119,8 @@ class Var:
 
         It follows given rows, zeros, a discarded run from the mean, or a draw from the stationary normal law.
         """
+        if isinstance(start, str):
+            require_known(start, ("zero", "mean", "stationary"), "a start")
         shape, discarded = (max(self.order, 1), self.size), 0
         if not isinstance(start, str):
             first = np.broadcast_to(start, shape)

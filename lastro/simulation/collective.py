@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 from lastro.simulation.counts import Counts
 from lastro.simulation.market import CELLS
 from lastro.simulation.severity import Severity
@@ -15,6 +16,7 @@ _FEW_CLAIMS = 30  # a year; up to here, drawing every claim is as fast
 _LARGE_CLAIMS = 5  # a year, drawn one by one unless a retention calls for more
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Tabulated:
     """A distribution on an even grid."""
@@ -64,6 +66,7 @@ def sum_by_year(amounts: FloatArray, counts: IntArray) -> FloatArray:
     return totals
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Compound:
     """The collective model. Build it with `compound`."""

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray, IntArray
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 from lastro.simulation.goodness import Test, chi_square
 
 CountLaw = Literal["poisson", "negative_binomial"]
@@ -52,6 +52,7 @@ class CountFit:
 
 def fit_policy_counts(policies: FloatArray, law: CountLaw) -> CountFit:
     """Maximum likelihood from the numbers of policies with 0, 1, ... claims, the last class being open."""
+    require_known(law, get_args(CountLaw), "a law of claim counts")
     from scipy.optimize import minimize
 
     free = 1 if law == "poisson" else 2

@@ -6,10 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 from lastro.simulation.market import CELLS
 from lastro.simulation.migration import DEFAULT, new_ratings
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Obligors:
     """Each asset return is its sector's factor plus an own part that makes the variance one."""
@@ -28,6 +30,7 @@ class Obligors:
         return returns
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Holdings:
     """Debt in one currency that shares a table of spreads: a row for each obligor and rating."""
@@ -53,6 +56,7 @@ def _recovered(value: FloatArray, claim: FloatArray) -> FloatArray:
     return np.copysign(np.minimum(np.abs(claim), np.abs(value)), value)
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Credit:
     """A reinsurer that also issued bonds is one obligor."""
@@ -63,6 +67,7 @@ class Credit:
     reinsurer_thresholds: FloatArray = field(default_factory=lambda: np.empty(0))  # of default
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class CreditLosses:
     """Steps of one revaluation, after that of the risk-free curve, so that nothing is counted twice."""

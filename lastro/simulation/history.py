@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
+from typing import Literal, get_args
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from scipy import special
 
 from lastro.arrays import FloatArray
 from lastro.dates import DAYS_PER_YEAR
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 
 VolatilityMethod = Literal["historical", "ewma", "garch"]
 _FEWEST_FOR_GARCH = 100
@@ -112,6 +112,7 @@ def volatility(
     history: MarketHistory, method: VolatilityMethod = "historical", *, decay: float = 0.94
 ) -> float:
     """The standard deviation of the next year's change. `decay` is the EWMA's weight for each observation."""
+    require_known(method, get_args(VolatilityMethod), "a volatility method")
     surprises = history.even_surprises()
     per_year = len(surprises) / history.years
     if method == "historical":

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 
 CELLS = 2**17  # numbers in a working array: it stays in the cache, yet Python's share of the time is small
 
@@ -23,6 +24,7 @@ class Index:
         return (1 + self.risk_premium) * np.exp(self.volatility * scores - self.volatility**2 / 2)
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Equities:
     """Holdings that move with an index by their betas, and with their issuer's own lognormal shock."""

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 
 
@@ -119,6 +120,7 @@ class Pareto(Severity):
         return self.start + self.scale * np.expm1(np.minimum(np.log(chances) / -self.alpha, 600))
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Truncated(Severity):
     """A law given that the claim lies between two amounts."""
@@ -140,6 +142,7 @@ class Truncated(Severity):
         return self.law.exceeded(np.clip(end + chances * (start - end), 1e-300, 1))
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Spliced(Severity):
     """A body that ends where the tail starts; a share `weight` of the claims is in the tail."""

@@ -9,6 +9,7 @@ import polars as pl
 from scipy import special
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.simulation.goodness import Test, chi_square, kolmogorov_smirnov
 from lastro.simulation.severity import Gamma, Limited, Lognormal, Pareto, Severity, Spliced, Truncated
@@ -19,6 +20,7 @@ _FEWEST_IN_TAIL = 25
 _Fitted = tuple[Severity, dict[str, float], float]  # the law, its estimated parameters, the log-likelihood
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class SeverityFit:
     name: str

@@ -32,7 +32,7 @@ def contributions(results: Results, rules: Rules) -> dict[str, float]:
     else:
         modules = rules.correlation("bscr").contributions({key: results[f"scr.{key}"] for key in MODULES})
         if "scr.diversification" in results.figures["scr.bscr"].parents:  # supplied, so not the matrix's
-            diversified = results["scr.bscr"] - results.get("scr.intangible")
+            diversified = results["scr.bscr"] - results.get("scr.intangible", 0.0)
             modules = {key: share * diversified for key, share in proportions(modules).items()}
         for key, share in modules.items():
             _descend(f"scr.{key}", share, results, rules, shares)

@@ -81,12 +81,13 @@ def solvency(figures: Mapping[str, float], rules: Rules) -> Results:
             "own_funds.tier2, own_funds.tier3), so no ratio is calculated."
         )
     cap = rules.scalar("op_cap_of_bscr")
-    if results.get("scr.operational") > cap * results.get("scr.bscr") * 1.001 > 0:
+    has_both = "scr.operational" in results and "scr.bscr" in results
+    if has_both and results["scr.operational"] > cap * results["scr.bscr"] * 1.001 > 0:
         results.warn(
             f"scr.operational is above {cap:.0%} of scr.bscr, which only unit-linked expenses can explain "
             "(Article 204). It is used as given."
         )
-    if results.get("mcr.absolute_floor") > results["scr.total"] > 0:
+    if "mcr.absolute_floor" in results and results["mcr.absolute_floor"] > results["scr.total"] > 0:
         results.warn(
             "mcr.absolute_floor is above the SCR. Check that it is in the unit of the other figures."
         )

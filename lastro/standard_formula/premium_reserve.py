@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 
-from lastro.errors import InputError, suggest
+from lastro.errors import InputError, require_known, suggest
 from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, SEGMENTS
 from lastro.standard_formula.rules import Rules
@@ -49,6 +49,7 @@ def diversification_index(volumes: Iterable[float]) -> float:
 
 def module_of(segment: str) -> str:
     """The module of a segment: "health" or "nonlife"."""
+    require_known(segment, SEGMENTS, "a segment")
     return "health" if segment in HEALTH_SEGMENTS else "nonlife"
 
 
@@ -208,6 +209,7 @@ def segment_risk(
 
 def segment_contributions(risks: Iterable[SegmentRisk], module: str, rules: Rules) -> dict[str, float]:
     """The Euler shares of a module's segments, which add up to its premium and reserve charge."""
+    require_known(module, ("nonlife", "health"), "a module with segments")
     charges = {risk.segment: risk.charge for risk in risks if module_of(risk.segment) == module}
     return rules.correlation(f"{module}_segments").contributions(charges)
 

@@ -15,7 +15,8 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 
 FIRST_DAY = dt.date(2016, 1, 1)
 REVIEW_DAY = dt.date(2027, 1, 30)
@@ -67,6 +68,7 @@ _DATA = Path(__file__).parent / "data"
 _TEXT_COLUMNS = ("article", "key", "row", "column", "zone_label", "lines_of_business")
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Correlation:
     """A correlation matrix with named rows."""
@@ -92,6 +94,7 @@ class Correlation:
         return {name: float(shares[self.names.index(name)]) for name in charges}
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Rules:
     """The rules in force on `date`. `overrides` takes some of the `TOPICS` from other dates.
@@ -118,6 +121,7 @@ class Rules:
 
     def date_of(self, topic: str) -> dt.date:
         """The date whose rules apply to a topic."""
+        require_known(topic, TOPICS, "a topic of the rules")
         day = self.overrides.get(topic, self.date)
         if day < FIRST_DAY:
             raise InputError(
@@ -167,6 +171,7 @@ class Rules:
 
 
 def _scalar_topic(name: str) -> str:
+    require_known(name, _scalars(), "a rule")
     return next((topic for topic, starts in _SCALAR_PREFIXES.items() if name.startswith(starts)), "other")
 
 

@@ -10,7 +10,8 @@ import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray, IntArray
-from lastro.errors import InputError
+from lastro.display import brief
+from lastro.errors import InputError, require_known
 
 _TOLERANCE = 1e-8  # an eigenvalue this far below zero is rounding
 
@@ -64,6 +65,7 @@ def _student_to_normal(degrees_of_freedom: float) -> tuple[FloatArray, float]:
     return -special.ndtri(special.stdtr(degrees_of_freedom, -np.sinh(grid))), float(grid[1])
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Copula:
     """A Gaussian copula or, with degrees of freedom, a Student-t one, over named drivers."""
@@ -94,6 +96,7 @@ def copula(
     family: Literal["independent", "gaussian", "student"] = "gaussian",
     degrees_of_freedom: float = 8,
 ) -> Copula:
+    require_known(family, ("independent", "gaussian", "student"), "a family of copulas")
     matrix = np.eye(len(names)) if family == "independent" else np.asarray(correlation, dtype=float)
     freedom = degrees_of_freedom if family == "student" else None
     return Copula(tuple(names), matrix, correlation_root(matrix, names), freedom)

@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.results import Results
 
@@ -33,6 +34,7 @@ class Requirement:
     detail: str
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Examination:
     """The 95% interval is for the estimate before credibility."""

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from lastro.arrays import FloatArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.results import Results, Unit
 from lastro.usp.data import Check, Examination, Requirement, require_consecutive, scale_interval
@@ -71,6 +72,7 @@ def profile(
     return model, False
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class LognormalFit:
     """The maximum of the likelihood. `sigma` is before the small-sample factor."""
@@ -92,7 +94,7 @@ def fit_lognormal(volumes: ArrayLike, losses: ArrayLike) -> LognormalFit:
     """Fit by a search over a grid of delta, since the criterion can have several minima.
 
     >>> round(fit_lognormal([100] * 5, [70, 64, 75, 69, 72]).sigma, 4)
-    0.037
+    0.0368
     """
     x, y = np.asarray(volumes, float), np.asarray(losses, float)
     if (
@@ -122,6 +124,7 @@ def fit_lognormal(volumes: ArrayLike, losses: ArrayLike) -> LognormalFit:
     return LognormalFit(delta, gamma, beta, criterion, sigma, model.variances[at], model.residuals[at])
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class LossSeries:
     """Yearly volumes and losses: premiums and first estimates, or opening provisions and their run-off."""

@@ -2,11 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, get_args
 
-from lastro.errors import InputError, suggest
+from lastro.display import brief
+from lastro.errors import InputError, require_known, suggest
 from lastro.results import Results, Rows
-from lastro.standard_formula.premium_reserve import SpecificParameters, segment_risk
+from lastro.standard_formula.premium_reserve import SEGMENTS, SpecificParameters, segment_risk
 from lastro.standard_formula.rules import Rules
 from lastro.usp.credibility import credibility
 from lastro.usp.data import Data
@@ -28,6 +29,7 @@ def standard_value(target: Target, segment: str, rules: Rules, *, covered_share:
 
     From 30 January 2027 only the `covered_share` of premium earns the factor for non-proportional cover.
     """
+    require_known(target, get_args(Target), "a target")
     if target == "revision":
         if segment not in ("life", "health"):
             raise InputError(f'"{segment}" has no revision shock. {suggest(segment, ["life", "health"])}')
@@ -38,6 +40,7 @@ def standard_value(target: Target, segment: str, rules: Rules, *, covered_share:
     return net.premium_sigma / gross if target == "np_factor" else values[target]
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class Parameter:
     """Creating one checks that the data allow the method."""
@@ -49,6 +52,9 @@ class Parameter:
     sources: Sequence[Rows] = ()
 
     def __post_init__(self) -> None:
+        require_known(self.target, get_args(Target), "a target")
+        if self.target != "revision":
+            require_known(self.segment, SEGMENTS, "a segment")
         credibility(len(self.data.years), self.segment)
         self.data.validate()
 

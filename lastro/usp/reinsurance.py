@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, Self, get_args
 
 import numpy as np
 import polars as pl
@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from lastro.arrays import FloatArray, IntArray
-from lastro.errors import InputError
+from lastro.display import brief
+from lastro.errors import InputError, require_known
 from lastro.results import Results
 from lastro.usp.data import TAILS, Check, Examination, Requirement
 from lastro.usp.diagnostics import normality
@@ -35,6 +36,7 @@ def np_factor(
     form: Form = "excess_of_loss",
 ) -> FloatArray:
     """What a layer of width `limit` leaves of the root mean square claim, or of the yearly deviation."""
+    require_known(form, get_args(Form), "a form of reinsurance")
     mu, omega = np.asarray(mean, float), np.asarray(mean_square, float)
     theta, eta = lognormal_parameters(mu, omega)
 
@@ -50,6 +52,7 @@ def np_factor(
     return np.sqrt(np.maximum(ratio, 0.0))
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class RiskGroup:
     """The losses that one layer protects."""
@@ -62,12 +65,16 @@ class RiskGroup:
     premium: float = 1.0  # its weight among the groups
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class LayerLosses:
     """Single claims under an excess of loss, or yearly totals under a stop loss."""
 
     form: Form
     groups: tuple[RiskGroup, ...]
+
+    def __post_init__(self) -> None:
+        require_known(self.form, get_args(Form), "a form of reinsurance")
 
     @property
     def years(self) -> tuple[int, ...]:

@@ -10,6 +10,7 @@ import polars as pl
 from scipy.special import ndtr, ndtri
 
 from lastro.arrays import FloatArray, IntArray
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.results import Results, Unit
 from lastro.usp.data import TAILS, Examination, Requirement, require_consecutive
@@ -51,6 +52,7 @@ def revision_shock(
     return float((at + 0.5 - within) * step / count_mean - 1)
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class AnnuityRises:
     """Each rise of an annuity's annual benefit from one year-end to the next."""

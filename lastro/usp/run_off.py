@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from lastro.dates import first_day
+from lastro.display import brief
 from lastro.errors import InputError
 from lastro.reserving import Selection, Triangle, chain_ladder, check_assumptions, merz_wuthrich
 from lastro.reserving.prediction_error import PredictionError
@@ -30,6 +31,7 @@ _TESTS = {
 }
 
 
+@brief
 @dataclass(frozen=True, slots=True, eq=False)
 class PaidTriangle:
     """Cumulative payments by whole accident and development years, with no tail."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import polars as pl
 
-from lastro.errors import InputError
+from lastro.errors import InputError, require_known
 from lastro.results import Results
 from lastro.streams import stream
 from lastro.usp.credibility import FEWEST_YEARS
@@ -49,6 +49,8 @@ def study(
     declared: Mapping[str, str] | None = None,
 ) -> Results:
     """The parameter's results with its evidence. `declared` holds the insurer's statements by requirement."""
+    for name in declared or ():
+        require_known(name, _DECLARATIONS, "a declaration")
     results, data = parameter.results(), parameter.data
     found = data.examine(
         samples, stream(seed, "usp", parameter.segment, parameter.target, type(data).__name__)

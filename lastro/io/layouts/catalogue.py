@@ -4,6 +4,7 @@ from collections.abc import Callable
 
 import polars as pl
 
+from lastro.errors import require_known
 from lastro.io.curve_rows import curve_rows
 from lastro.io.layouts import business, eiopa, market
 from lastro.io.layouts.request import LayoutRequest
@@ -49,6 +50,7 @@ _SELECTING = (eiopa.read, eiopa.read_vectors, market.wide_series, market.exchang
 
 def read_layout(layout: str, request: LayoutRequest) -> pl.DataFrame:
     """The request's columns that the file gives, with `source_row`, and perhaps others."""
+    require_known(layout, LAYOUTS, "a layout")
     readers = LAYOUTS[layout]
     if request.kind in readers or layout == "table":
         reader = readers.get(request.kind, _table)

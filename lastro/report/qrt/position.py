@@ -60,6 +60,7 @@ _MERGED = {
     (220, 340, 690, 700, 710, 720): "Lastro does not value unit-linked business.",
     (10, 20, 730): "The item has no Solvency II value.",
 }
+_NOT_HELD = 0.0  # an item or segment that the insurer does not have has no figure
 _TIER_COLUMNS = {20: "tier1_unrestricted", 30: "tier1_restricted", 40: "tier2", 50: "tier3"}
 _BASIC_ITEMS = {
     10: {20: "share_capital"},
@@ -81,7 +82,9 @@ def fill_balance_sheet(cells: Cells) -> None:
     results = cells.results
     for prefix, items in (("portfolio", _INVESTMENTS), ("balance_sheet", _BOOKED)):
         for row, names in items.items():
-            cells.put((BALANCE, row, 10), math.fsum(results.get(f"{prefix}.{name}") for name in names))
+            cells.put(
+                (BALANCE, row, 10), math.fsum(results.get(f"{prefix}.{name}", _NOT_HELD) for name in names)
+            )
     for rows, segments in _BLOCKS.items():
         for row, column in zip(rows, ("total", "best_estimate", "risk_margin", "recoverables"), strict=True):
             cells.put((BALANCE, row, 10), _over_lines(cells, segments, column))
@@ -133,14 +136,17 @@ def fill_own_funds(cells: Cells) -> None:
         cells.put((OWN_FUNDS, row, 10), math.fsum(amounts.values()), rests_on=rests_on)
 
     for row, items in _BASIC_ITEMS.items():
-        across(row, {column: funds.get(name) for column, name in items.items()}, items.values())
+        across(row, {column: funds.get(name, _NOT_HELD) for column, name in items.items()}, items.values())
     for column, name in _TIER_COLUMNS.items():
-        cells.put((OWN_FUNDS, 290, column), funds.get(name), rests_on=[f"own_funds.{name}"])
+        cells.put((OWN_FUNDS, 290, column), funds.get(name, _NOT_HELD), rests_on=[f"own_funds.{name}"])
     cells.copy((OWN_FUNDS, 290, 10), "own_funds.basic")
-    basic = {column: funds.get(name) for column, name in _TIER_COLUMNS.items()}
+    basic = {column: funds.get(name, _NOT_HELD) for column, name in _TIER_COLUMNS.items()}
     across(
         500,
-        {column: basic[column] + funds.get(f"ancillary_{name}") for column, name in _TIER_COLUMNS.items()},
+        {
+            column: basic[column] + funds.get(f"ancillary_{name}", _NOT_HELD)
+            for column, name in _TIER_COLUMNS.items()
+        },
     )
     across(510, {column: basic[column] for column in (20, 30, 40)})
 
@@ -195,7 +201,7 @@ def fill_mcr(cells: Cells) -> None:
     results = cells.results
 
     def floored(row: int, column: int, name: str) -> None:
-        cells.put((MCR, row, column), max(results.get(name), 0.0), rests_on=[name])
+        cells.put((MCR, row, column), max(results.get(name, _NOT_HELD), 0.0), rests_on=[name])
 
     for segment, row in SEGMENT_CODES.items():
         names = {20: f"mcr.best_estimate.{segment}", 30: f"mcr.written_premium.{segment}"}
@@ -207,7 +213,7 @@ def fill_mcr(cells: Cells) -> None:
         if term == "other" or f"mcr.life.{term}" in results:
             floored(row, column, f"mcr.life.{term}")
     for (row, column), name in {(10, 10): "mcr.linear.nonlife", (200, 40): "mcr.linear.life"}.items():
-        cells.put((MCR, row, column), results.get(name), rests_on=[name])
+        cells.put((MCR, row, column), results.get(name, _NOT_HELD), rests_on=[name])
     overall = {300: "linear", 320: "cap", 330: "floor", 340: "combined", 350: "absolute_floor", 400: "total"}
     for row, name in overall.items():
         cells.copy((MCR, row, 70), f"mcr.{name}")

@@ -42,24 +42,29 @@ def _breaches(record: Record) -> Iterator[Point]:
     for text in results.warnings:
         if text.startswith("Tier 1 is below"):
             yield Point(text, solvency.TITLE, "breach")
-    if results.get("brazil.action_level"):
+    if results.get("brazil.action_level", 0.0) > 0:
         yield Point(f"Brazilian rules: {results.figures['brazil.action_level'].label}.", tone="warning")
 
 
 def _dangers(record: Record) -> Iterator[Point]:
     results, earlier = record.results, record.earlier
-    ratio = results.get("ratio.scr")
+    if "ratio.scr" in results:
+        yield from _cover(results, earlier.results if earlier else None)
+    if "model.surplus" in results and results["model.surplus"] < 0:
+        lacking = f"{record.currency} {compact(-results['model.surplus'])}"
+        yield Point(f"On the internal model's view, {lacking} of capital is lacking.", views.TITLE, "warning")
+
+
+def _cover(results: Results, earlier: Results | None) -> Iterator[Point]:
+    ratio = results["ratio.scr"]
     if 1 <= ratio < _THIN_COVER:
         yield Point(
             f"Cover is thin: a loss of {1 - 1 / ratio:.0%} of own funds would end it.", tone="warning"
         )
-    if earlier and earlier.results and (fall := earlier.results.get("ratio.scr") - ratio) >= _LARGE_FALL:
+    if earlier and "ratio.scr" in earlier and (fall := earlier["ratio.scr"] - ratio) >= _LARGE_FALL:
         yield Point(f"The solvency ratio fell by {fall * 100:.0f} points.", bridge.TITLE, "warning")
     if ratio >= 1:
         yield from _near_breaches(results)
-    if results.get("model.surplus") < 0:
-        lacking = f"{record.currency} {compact(-results['model.surplus'])}"
-        yield Point(f"On the internal model's view, {lacking} of capital is lacking.", views.TITLE, "warning")
 
 
 def _near_breaches(results: Results) -> Iterator[Point]:

@@ -29,7 +29,9 @@ def section(results: Results) -> Section | None:
             frame = frame.select(pl.col("figure").replace(labels).alias("charge"), pl.exclude("figure"))
         return [Table(title, frame.drop("figure", strict=False), {"factor": "rate", "mean_age": "years"})]
 
-    blocks: list[Block] = [Facts([results.figures[name] for name in _HEADLINES if results.get(name)])]
+    blocks: list[Block] = [
+        Facts([results.figures[name] for name in _HEADLINES if results.get(name, 0.0) != 0])
+    ]
     charges = results.tables["catastrophe.charges"].filter(pl.col("gross") > 0)
     leaves = charges.filter(
         pl.col("figure").is_in(results.tables["catastrophe.scenarios"]["figure"].to_list())

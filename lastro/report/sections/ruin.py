@@ -48,7 +48,7 @@ def section(results: Results) -> Section | None:
         "that the history does not hold, so it is no substitute for the SCR."
     )
     beside = [
-        (label, results[name], results.get(f"{name}.se") or None)
+        (label, results[name], results.get(f"{name}.se", 0.0) or None)
         for name, label in _BESIDE.items()
         if name in results
     ]

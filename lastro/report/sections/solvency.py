@@ -97,9 +97,9 @@ def _own_funds(results: Results) -> list[Block]:
     if "own_funds.tier1_unrestricted" not in results:
         return []
     funds = results.under("own_funds")
-    available = (
-        funds.get("tier1_unrestricted") + funds.get("tier1_restricted"),
-        *(funds.get(f"tier{n}") + funds.get(f"ancillary_tier{n}") for n in (2, 3)),
+    available = (  # a tier in which nothing is held may have no figure
+        funds["tier1_unrestricted"] + funds.get("tier1_restricted", 0.0),
+        *(funds.get(f"tier{n}", 0.0) + funds.get(f"ancillary_tier{n}", 0.0) for n in (2, 3)),
     )
     tiers = pl.DataFrame({"tier": ["Tier 1", "Tier 2", "Tier 3"], "available": available})
     for key in ("scr", "mcr"):
@@ -111,7 +111,7 @@ def _own_funds(results: Results) -> list[Block]:
         deducted = [
             name
             for name in (*_DEDUCTED, "net_deferred_tax_assets", "ring_fenced_restriction")
-            if funds.get(name)
+            if funds.get(name, 0.0) != 0
         ]
         names = [f"own_funds.{name}" for name in ("excess_of_assets", *deducted, "reconciliation_reserve")]
         signs = pl.Series([1.0, *[-1.0] * len(deducted), 1.0])
@@ -189,7 +189,9 @@ def _waterfall(results: Results) -> list[tuple[str, float, bool]]:
         names = names[names.index("scr.bscr") :]
     totals = ("scr.bscr", "scr.total")
     return [
-        (_STEPS[name], results[name], name in totals) for name in names if results.get(name) or name in totals
+        (_STEPS[name], results[name], name in totals)
+        for name in names
+        if name in totals or (results.get(name, 0.0) != 0)
     ]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
+from lastro.errors import require_known
 from lastro.reinsurance.events import Claims, Event
 from lastro.standard_formula.catastrophe import tables
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
@@ -16,6 +17,7 @@ OUTSIDE_EUROPE = "outside Europe"
 
 def cover_weights(rules: Rules, peril: str) -> dict[str, float]:
     """How many times each kind of sum insured counts towards a peril."""
+    require_known(peril, ARTICLES, "a peril")
     motor = rules.scalar(f"{peril}_motor_weight") if peril in ("flood", "hail") else 0.0
     return {"property": 1.0, "marine": float(peril != "subsidence"), "motor": motor}
 

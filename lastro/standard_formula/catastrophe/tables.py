@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
+from lastro.errors import require_known
 from lastro.standard_formula.rules import Rules
 
 # The regulation's own codes where they differ from ISO 3166.
@@ -54,12 +55,16 @@ class Zones:
 
 def factors(rules: Rules, table: str) -> Mapping[str, float]:
     """One of the small tables of catastrophe factors, by key."""
-    return _factors(rules.date_of("catastrophe"))[table]
+    found = _factors(rules.date_of("catastrophe"))
+    require_known(table, found, "a table of catastrophe factors")
+    return found[table]
 
 
 def region_factors(rules: Rules, peril: str) -> Mapping[str, float]:
     """The risk factor of each region that has one."""
-    return _region_factors(rules.date_of("catastrophe"))[peril]
+    found = _region_factors(rules.date_of("catastrophe"))
+    require_known(peril, found, "a peril")
+    return found[peril]
 
 
 def region_correlation(rules: Rules, peril: str, regions: Sequence[str]) -> FloatArray:
