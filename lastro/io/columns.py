@@ -101,9 +101,19 @@ class ReadOptions:
 
 @brief
 @dataclass(frozen=True, slots=True)
+class SetAside:
+    """Rows of a file that were read and are not used, for one reason."""
+
+    reason: str  # a few words, such as "totals"
+    rows: int
+    amount: float | None = None  # of the first amount column, scaled as the rows that are used
+
+
+@dataclass(frozen=True, slots=True)
 class Table:
     """A file's rows under our names and types, with `source_row`, and what was inferred on the way."""
 
     frame: pl.DataFrame
     inferred: dict[str, str] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+    set_aside: tuple[SetAside, ...] = ()

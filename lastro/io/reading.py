@@ -11,7 +11,7 @@ import polars as pl
 
 from lastro.errors import Fault, InputError
 from lastro.io import limits
-from lastro.io.columns import Column, ReadOptions, Table
+from lastro.io.columns import Column, ReadOptions, SetAside, Table
 
 ROW = "source_row"
 
@@ -41,6 +41,7 @@ class Reading:
     warnings: list[str] = field(default_factory=list)
     faults: list[Fault] = field(default_factory=list)
     counts: Counter[tuple[str | None, str]] = field(default_factory=Counter)
+    set_aside: dict[str, SetAside] = field(default_factory=dict)  # by reason
 
     @property
     def file(self) -> str:
@@ -58,6 +59,13 @@ class Reading:
     def warn(self, text: str, row: int | None = None, column: str | None = None) -> None:
         if (message := str(self.fault(text, "", row, column))) not in self.warnings:
             self.warnings.append(message)
+
+    def leave_out(self, reason: str, rows: int, amount: float | None = None) -> None:
+        """Account for rows that are read and not used. Calls for one reason add up."""
+        if rows:
+            before = self.set_aside.get(reason, SetAside(reason, 0))
+            amounts = [part for part in (before.amount, amount) if part is not None]
+            self.set_aside[reason] = SetAside(reason, before.rows + rows, sum(amounts) if amounts else None)
 
     def reject(self, rows: pl.DataFrame, column: str | None, cause: str, value: str | None = None) -> None:
         """Record a fault for each row. `value` names the column whose content opens the sentence."""
@@ -86,7 +94,7 @@ class Reading:
 
     def finish(self, frame: pl.DataFrame) -> Table:
         self.raise_faults()
-        return Table(frame, self.inferred, tuple(self.warnings))
+        return Table(frame, self.inferred, tuple(self.warnings), tuple(self.set_aside.values()))
 
 
 def quoted(value: object) -> str:

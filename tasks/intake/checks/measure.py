@@ -21,6 +21,7 @@ class Measure:
     subject: str
     value: float
     fault: Fault
+    at_stake: float = 0.0  # the amount in doubt, in the reporting currency
 
 
 def month_name(month: int) -> str:
