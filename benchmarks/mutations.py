@@ -289,6 +289,7 @@ class Trial:
         self.seconds: dict[str, float] = {}
         self.candidates: dict[Mutant, list[str]] = {}
         self.kills: Counter[tuple[str, object]] = Counter()  # by test, and line, statement or file
+        self.misses: Counter[tuple[str, object]] = Counter()
 
     def pytest_sessionstart(self) -> None:
         hypothesis.settings.register_profile("unshrunk", hypothesis.settings(), phases=["generate"])
@@ -353,14 +354,17 @@ class Trial:
                     tests = noticing[str(source.path)] or list(self.tests)
                 self.candidates[mutant] = tests
                 outcome = self.outcomes.setdefault(mutant.key, {"killer": None, "passed": []})
+                self.misses.update(
+                    (test, place) for test in outcome["passed"] for place in self.places(mutant)
+                )
                 if outcome["killer"] in (*self.tests, "import"):
                     self.credit(mutant, outcome["killer"])
                 else:
                     outcome["killer"] = None
 
     def places(self, mutant: Mutant) -> dict[object, float]:
-        """Where a test's earlier kills make another likely, and by how much."""
-        return {(mutant.source, mutant.node.lineno): 30, mutant.statement: 5, mutant.source: 0.3}
+        """Where a test's record tells of its chance with this mutant, and how much."""
+        return {(mutant.source, mutant.node.lineno): 10, mutant.statement: 3, mutant.source: 1}
 
     def credit(self, mutant: Mutant, test: str) -> None:
         self.outcomes[mutant.key]["killer"] = test
@@ -374,9 +378,14 @@ class Trial:
         source, places = mutant.source, self.places(mutant)
 
         def promise(test: str) -> float:
-            namesake = source.path.stem.split("_")[0] in self.tests[test].nodeid
-            earned = sum(weight * self.kills[test, place] ** 0.5 for place, weight in places.items())
-            return (1 + 3 * namesake + earned) / (self.seconds[test] + 0.01)
+            """Roughly the chance of a kill for each second. A test named after the file starts ahead."""
+            name = self.tests[test].path.stem.removeprefix("test_")
+            prior = 0.5 if name in str(source.path) or source.path.stem in name else 0.05
+            chance = 0.0
+            for place, weight in places.items():
+                kills, misses = self.kills[test, place], self.misses[test, place]
+                chance += weight * (kills + prior) / (kills + misses + 1)
+            return chance / (self.seconds[test] + 0.05)
 
         end = time.process_time() + allowance
         try:
@@ -390,6 +399,7 @@ class Trial:
                 self.credit(mutant, test)
                 break
             self.outcomes[mutant.key]["passed"].append(test)
+            self.misses.update((test, place) for place in places)
             if time.process_time() > end:
                 break
         source.install({mutant.statement: mutant.statement})

@@ -217,3 +217,48 @@ def test_funds_for_the_scr_alone_give_no_mcr_ratio():
 def test_a_misleading_figure_warns(name, warning):
     results = solvency({"scr.total": 9000, "own_funds.tier1_unrestricted": 2e4, name: 4e6}, RULES)
     assert any(warning in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("figures", "node", "expected"),
+    [
+        (
+            {
+                f"scr.nonlife.catastrophe.{name}": x
+                for name, x in (("natural", 1), ("np_property", 2), ("man_made", 4), ("other", 12))
+            },
+            "scr.nonlife.catastrophe",
+            13,
+        ),
+        ({"scr.life.disability": 30, "scr.life.lapse": 40}, "scr.life", 50),
+        ({"mcr.written_premium.motor_liability": 1000}, "mcr.linear", 94),
+        ({"mcr.life.other": -500, "mcr.life.guaranteed": 1000}, "mcr.linear", 37),
+        (
+            {"own_funds.excess_of_assets": 100, "own_funds.share_capital": 30, "own_funds.share_premium": 20},
+            "own_funds.tier1_unrestricted",
+            100,
+        ),
+        (
+            {f"own_funds.subordinated_tier{n}": n for n in (1, 2, 3)} | {"own_funds.share_capital": 10},
+            "own_funds.eligible_scr",
+            10 + 1,  # with no requirement, there is no room for tiers 2 and 3
+        ),
+    ],
+)
+def test_nodes_from_their_parts(figures, node, expected):
+    assert solvency(figures | {"mcr.absolute_floor": 1}, RULES)[node] == pytest.approx(expected)
+
+
+def test_tier_2_beyond_half_of_the_scr_is_not_eligible():
+    figures = {"scr.total": 100, "own_funds.tier1_unrestricted": 80, "own_funds.tier2": 70}
+    eligible = solvency(figures, RULES).figures["own_funds.eligible_scr"]
+    assert (eligible.value, eligible.parameters["eligible_tier2"], eligible.parameters["eligible_tier3"]) == (
+        130,
+        50,
+        0,
+    )
+
+
+def test_gains_from_both_interest_shocks_leave_the_matrix_of_a_fall():
+    figures = {"scr.market.interest_up": -1, "scr.market.interest_down": -5, "scr.market.spread": 40}
+    assert solvency(figures, RULES).figures["scr.market"].parameters["matrix"] == "market_down"

@@ -129,3 +129,43 @@ def test_the_deciding_rating():
         orient="row",
     )
     assert ratings.select(deciding_rating("abc")).to_series().to_list() == ["A", "BBB", "A", None]
+
+
+def test_each_position_of_a_mixed_portfolio_takes_its_own_table():
+    stresses = [
+        ({"rating": "A"}, 0.042),
+        ({"rating": "B", "duration": 12}, 0.585 + 2 * 0.005),
+        ({"rating": "D"}, 0.225),
+        ({}, 0.09),
+        ({"asset_class": "covered_bond", "rating": "AA"}, 0.027),
+        ({"treatment": "infrastructure", "rating": "BBB"}, 3 * 0.0167),
+        ({"treatment": "insurer_breaching_mcr", "rating": "A"}, 0.042),
+        ({"solvency_ratio": 1.22}, 0.075),
+        ({"solvency_ratio": 1.22, "rating": "AAA"}, 0.027),
+    ]
+    held = positions(*(position for position, _ in stresses))
+    assert spread_stresses(held, RULES) == pytest.approx([stress for _, stress in stresses])
+
+
+@pytest.mark.parametrize(
+    ("held", "charges"),
+    [
+        ([{"rating": "A"}, {"rating": "A", "issuer": "B"}], [0.21 * 70] * 2),
+        ([{"asset_class": "other_government_bond"}, {}], [0.73 * 185]),
+        ([{"solvency_ratio": 2.0, "treatment": "insurer_breaching_mcr"}], [0.73 * 85]),
+        # Mean steps of (4 x 0 + 5) / 5 = 1, and of 3 whatever the rounding of the sum.
+        ([{"rating": "AAA", "reporting_value": 400}, {}], [0.12 * 470]),
+        ([{"rating": "AAA", "reporting_value": 400}, {"rating": "B"}], [0.12 * 470]),
+        ([{"rating": "BBB", "reporting_value": x} for x in (100.1, 200.2, 0.3)], [0.27 * 285.6]),
+    ],
+)
+def test_concentration_takes_each_names_mean_credit_step(held, charges):
+    assert concentrations(positions(*held), 1000, RULES)["charge"].to_list() == pytest.approx(charges)
+
+
+@pytest.mark.parametrize(
+    ("name", "treatment", "group"),
+    [("strategic", "type1", "type1"), ("long_term", "type2", "type2"), ("type2", "type1", "type2")],
+)
+def test_only_strategic_and_long_term_equity_can_choose_its_type(name, treatment, group):
+    assert equity_category(f"equity_{name}", treatment, RULES) == (name, group)

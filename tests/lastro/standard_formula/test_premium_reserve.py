@@ -6,10 +6,14 @@ import pytest
 from lastro.errors import InputError
 from lastro.standard_formula import Rules
 from lastro.standard_formula.premium_reserve import (
+    NetVolumes,
     SpecificParameters,
+    diversification_index,
+    line_shares,
     premium_reserve_charge,
     region_number,
     segment_risk,
+    segment_volumes,
 )
 from lastro.standard_formula.rules import REVIEW_DAY
 
@@ -82,3 +86,36 @@ def test_names():
     assert [region_number(text) for text in ("4", "Southern Europe", "19", "Iberia")] == [4, 4, None, None]
     with pytest.raises(InputError, match='Did you mean "motor_liability"'):
         segment_risk("motor_liabilty", 1, 1, RULES)
+
+
+def test_regions_add_up_the_premium_and_reserve_volumes_of_the_lines():
+    lines = {
+        "car": NetVolumes(last=60, next=60, future=10, reserve=30, regions={1: 45, 2: 15}),
+        "van": NetVolumes(last=20, next=20, future=0, reserve=50, regions={2: 20}),
+    }
+    assert segment_volumes(lines).regions == pytest.approx({1: 75, 2: 25 + 70})
+    assert segment_volumes(lines | {"bus": NetVolumes(5, 5, 0, 0)}).regions == {}
+
+
+def test_a_negative_volume_counts_as_nil():
+    assert diversification_index([30, 10, -20]) == pytest.approx(0.75**2 + 0.25**2)
+    assert segment_risk("other_motor", -100, 200, RULES).charge == pytest.approx(3 * 0.08 * 200)
+    empty = segment_risk("other_motor", 0, 0, RULES)
+    assert (empty.sigma, empty.premium_share) == (0, 0)
+
+
+def test_a_lines_share_of_its_segment_is_its_marginal_effect():
+    volumes = segment_volumes({"car": NetVolumes(750, 0, 0, 400), "van": NetVolumes(250, 0, 0, 1600)})
+    premium, reserve = 80, 180  # the standard deviations, of which the cars bring 60 and 36
+    car = (60 * (premium + reserve / 2) + 36 * (reserve + premium / 2)) / (80**2 + 80 * 180 + 180**2)
+    shares = line_shares(segment_risk("motor_liability", 1000, 2000, RULES), volumes)
+    assert shares == pytest.approx({"car": car, "van": 1 - car})
+
+
+def test_scaling_a_line_scales_every_volume():
+    assert NetVolumes(2, 3, 4, 5).scaled(10) == NetVolumes(20, 30, 40, 50)
+
+
+def test_from_2027_a_segment_is_taken_to_be_covered_with_no_adverse_development_cover():
+    risk = segment_risk("motor_liability", 1, 1, Rules(REVIEW_DAY))
+    assert (risk.premium_sigma, risk.reserve_sigma) == pytest.approx((0.08, 0.09))

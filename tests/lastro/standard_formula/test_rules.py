@@ -87,3 +87,18 @@ def test_every_list_of_segments_is_the_same():
 def test_every_value_has_its_article_and_source():
     for name in ("scalars", *TABLES):
         assert TODAY.table(name).select(pl.col("article", "source").is_null().any()).row(0) == (False, False)
+
+
+def test_every_value_of_articles_119_to_135_and_of_the_pandemic_belongs_to_catastrophe():
+    scalars = Rules(REVIEW_DAY).table("scalars").select("name", "article").rows()
+    names = [name for name, article in scalars if article[:3] in map(str, [*range(119, 136), 163])]
+    assert len(names) > 10
+    for name in names:
+        with pytest.raises(InputError, match="no rules for 2015"):
+            Rules(TODAY.date, {"catastrophe": date(2015, 1, 1)}).has(name)
+
+
+def test_a_topic_changes_on_the_day_after_its_rules_lapse_and_no_other():
+    last, first = sides(REVIEW_DAY)
+    assert TODAY.changed_topics(last) == first.changed_topics(Rules(date(2028, 1, 1))) == []
+    assert "risk_margin" in last.changed_topics(first)

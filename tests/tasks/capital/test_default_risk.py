@@ -90,3 +90,53 @@ def test_a_reinsurer_with_two_ratings_takes_the_worse(ratings):
     results = close(assets=NO_CASH, reinsurance=treaties)
     assert results.tables["scr.default.type1"]["default_probability"].item() == 0.012
     assert warned(results, "more than one credit quality")
+
+
+def test_receivables_follow_what_each_reinsurer_owes_on_claims_and_on_unexpired_cover():
+    # No claim is expected on the unexpired cover, so a quota share is only owed its part of the premiums due.
+    quota = QUOTA_SHARE | {"rating": "AAA", "recoverable": 0.0}
+    layer = quota | {"type": "excess_of_loss", "share": 0.1}
+    treaties = [quota] + [
+        layer | {"treaty": name, "reinsurer": name, "recoverable": x} for name, x in (("X", 3e5), ("Y", 1e5))
+    ]
+    results = close(
+        {"lines": {"motor": {"loss_ratio": 1e-9}}},
+        reinsurance=treaties,
+        volumes=[{"line": "motor", "unearned": 3e6, "premiums_due": 1e6}],
+        balance_sheet=[{"item": "reinsurance_receivables", "amount": 80e3}],
+    )
+    discount = CLAIMS / 2.25e6
+    expected = {
+        "Re": -3e5 / 1.02 ** (1 / 3),
+        "X": 3e5 * discount + 60e3,
+        "Y": 1e5 * discount + 20e3,
+        "Bank": 20e6,
+    }
+    found = dict(results.tables["scr.default.type1"]["counterparty", "exposure"].rows())
+    assert found == pytest.approx(expected, rel=1e-4)
+
+
+def test_a_reinsurer_that_is_pledged_on_one_row_loses_90_percent_on_all():
+    treaties = [QUOTA_SHARE | {"treaty": x, "rating": "A", "pledged": x == "A"} for x in "AB"]
+    row = close(assets=NO_CASH, reinsurance=treaties).tables["scr.default.type1"].row(0, named=True)
+    assert row["loss_given_default"] == pytest.approx(0.9 * (row["exposure"] + 0.5 * row["mitigation"]))
+
+
+def test_receivables_of_no_known_reinsurer_are_lost_whole_and_an_overdraft_is_no_exposure():
+    results = close(
+        assets=[*NO_CASH, CASH | {"value": -500.0}],
+        balance_sheet=[{"item": "reinsurance_receivables", "amount": 1000}],
+    )
+    # At 4.2% the standard deviation is over 20% of the loss.
+    assert results["scr.default.type1"] == pytest.approx(1000)
+    assert results.tables["scr.default.type1"]["mitigation"].sum() == 0
+
+
+def test_a_foreign_mortgage_loses_its_value_less_its_converted_security():
+    loans = [
+        zero_bond(
+            4, 1000 * 1.02**4, id=str(x), asset_class="loan", treatment="mortgage", recovery=x, currency="USD"
+        )
+        for x in (600.0, None)
+    ]
+    assert close(assets=loans)["scr.default.type2"] == pytest.approx(0.15 * (400 + 1000) / 1.25)

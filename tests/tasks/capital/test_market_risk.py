@@ -191,3 +191,33 @@ def test_a_foreign_fund_whose_holdings_name_no_currency_warns():
             fund_holdings=[holding("equity_type1", 1, fund="F", currency=currency)],
         )
         assert warned(value(inputs).results, "carry no currency risk") == said
+
+
+def test_a_foreign_lines_provisions_are_shocked_in_euros_and_offset_its_assets():
+    sheet = [
+        {"item": "other_receivables", "amount": 3e6, "currency": "USD"},
+        {"item": "other_receivables", "amount": 1e6},
+    ]
+    results = close({"lines": {"motor": {"currency": "USD"}}}, balance_sheet=sheet)
+    fallen = 1.8e6 / 1.005**0.5 + 0.45e6 / 1.006**1.5
+    assert results["scr.market.interest_down"] == pytest.approx((fallen - CLAIMS) / 1.25, rel=1e-6)
+    assert results.tables["scr.market.interest"]["assets"].sum() == 0
+    assert results["scr.market.currency"] == pytest.approx(0.25 * (3e6 - CLAIMS) / 1.25)
+    assert results["balance_sheet.other_receivables"] == pytest.approx(3e6 / 1.25 + 1e6)
+
+
+def test_other_assets_widen_the_base_of_concentration_and_every_charged_name_is_listed():
+    assets = [holding("equity_type1", 30, id=str(at)) for at in range(25)]
+    results = close(assets=assets, balance_sheet=[{"item": "other_assets", "amount": 250}])
+    assert results["scr.market.concentration"] == pytest.approx(math.sqrt(25) * 0.73 * (30 - 15))
+    assert results.tables["scr.market.concentration"].height == 25
+
+
+def test_a_symmetric_adjustment_of_a_week_ago_counts_up_to_its_limit():
+    def equity(day):
+        quote = {"series": "symmetric_adjustment", "value": 0.12, "date": date(2025, 12, day)}
+        return close(UNSET, assets=EQUITY, market=[quote])["scr.market.equity"]
+
+    assert equity(24) == pytest.approx(39 + 10)
+    with pytest.raises(MissingInputError, match="symmetric adjustment"):
+        equity(23)

@@ -286,3 +286,18 @@ def test_annuities_count_as_life_provisions_in_operational_risk():
     on_provisions = 0.03 * CLAIMS + 0.0045 * results["annuities.best_estimate"]
     assert on_provisions > 0.03 * 7.2e6
     assert results["scr.operational"] == pytest.approx(on_provisions)
+
+
+def test_every_headline_is_repeated_without_the_volatility_adjustment():
+    curves = [
+        {"maturity": m, "rate": rate, "variant": name}
+        for name, rate in (("basic", 0.02), ("with_va", 0.025))
+        for m in (1, 150)
+    ]
+    adjusted, plain = (close({"curve": {"volatility_adjustment": on}}, curves=curves) for on in (True, False))
+    for name in (
+        *("provisions.best_estimate", "provisions.risk_margin", "scr.total", "mcr.total", "ratio.scr"),
+        *("ratio.mcr", "own_funds.basic", "own_funds.eligible_scr", "own_funds.eligible_mcr"),
+    ):
+        assert adjusted[f"without_va.{name}"] == pytest.approx(plain[name])
+    assert adjusted["provisions.risk_margin"] == pytest.approx(plain["provisions.risk_margin"])

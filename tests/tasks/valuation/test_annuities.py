@@ -123,3 +123,47 @@ def test_a_supplied_life_risk_joins_the_others():
 def test_bad_input_is_refused(change, message):
     with pytest.raises(InputError, match=message):
         value(**change)
+
+
+def test_a_foreign_annuity_with_an_end_a_fixed_expense_and_an_older_table():
+    # Four years of improvement by a tenth have passed, and the annuity ends after 365 of 365.25 days.
+    rates = [{"date": date(2021, 12, 31), "age": age, "mortality": q} for age, q in ((80, 0.8), (81, 1.0))]
+    annuity = {"line": "a", "id": "1", "birth_date": AGED_80, "amount": 1000, "end_date": date(2026, 12, 31)}
+    settings = {
+        "payments_per_year": 1,
+        "expense_ratio": 0.05,
+        "expense_per_annuity": 40,
+        "mortality_improvement": 0.1,
+    }
+    inputs = make_inputs(
+        TODAY,
+        {"lines": {"a": {"segment": "motor_liability", "currency": "USD"}}, "annuities": settings},
+        annuities=[annuity | {"date": TODAY}],
+        life_tables=rates,
+        exchange_rates=[{"date": TODAY, "currency": "USD", "rate": 1.25}],
+    )
+    results = value_annuities(inputs, SimpleNamespace(discount={"USD": CURVES.discount["EUR"]})).results
+    paid = (1 - 0.8 * 0.9**4) * 365 / 365.25 / 1.03
+    best_estimate = paid * (800 + (40 + 40) * 1.02)  # in euros
+    assert results["annuities.best_estimate"] == approx(best_estimate)
+    assert results["scr.life.revision"] == approx(0.03 * 800 * paid)
+    assert results.tables["annuities.lines"]["annual_benefits", "best_estimate"].row(0) == approx(
+        (800, best_estimate)
+    )
+
+
+def test_an_annuitant_in_the_last_year_of_the_table_is_valued_and_none_beyond_it():
+    with pytest.raises(InputError, match="born on 1941-12-31"):
+        value(annuities=[{"birth_date": date(1941, 12, 31)}])
+    # Nobody aged 83 and a half lives to the payment a year later.
+    assert value(annuities=[{}, {"birth_date": date(1942, 6, 30)}]).lines["a"].best_estimate == approx(
+        by_hand()
+    )
+
+
+def test_a_supplied_charge_belongs_to_no_line_and_one_above_it_leaves_none():
+    def health(node):
+        return value(standard_formula={"supplied": {node: {"amount": 9, "reason": "Given"}}}).health
+
+    assert health("scr.health.slt").by_line == {"": 9}
+    assert health("scr.health").net == 0

@@ -96,3 +96,40 @@ def test_an_old_programme_and_a_layer_without_a_recoverable_warn():
     for text in ("programme dates from 2024-01-01", "states no recoverable"):
         assert warned(old, text)
         assert not warned(current, text)
+
+
+def test_a_foreign_lines_cash_flows_by_year_and_by_currency():
+    treaty = QUOTA_SHARE | {"rating": "AAA"}
+    valuation = value(small_inputs({"lines": {"motor": {"currency": "USD"}}}, reinsurance=[treaty]))
+    table, provisions = valuation.results.tables["provisions.cash_flows"], valuation.provisions
+    assert table["year"].to_list()[:2] == [1, 2]
+    assert table["claims"].to_list()[:2] == pytest.approx([1.8e6 / 1.25, 0.45e6 / 1.25])
+    assert table["net"].sum() == pytest.approx(0.7 * 2.25e6 / 1.25, rel=1e-5)  # but for expected default
+    assert [provisions.gross_cash_flows(code).total for code in ("USD", "EUR")] == pytest.approx([2.25e6, 0])
+
+
+def test_net_outgo_leaves_out_the_premiums_to_come_on_both_sides():
+    treaty = QUOTA_SHARE | {"rating": "AAA"}
+    line = value(small_inputs(volumes=UNEXPIRED, reinsurance=[treaty])).provisions.lines["motor"]
+    outgo = 0.7 * (2.25e6 + 0.7 * 3e6) + 0.1 * 3e6
+    assert line.net_outgo.total == pytest.approx(outgo, rel=1e-5)  # but for expected default
+    assert line.net_cash_flows.total == pytest.approx(outgo - 0.7 * 1e6, rel=1e-5)
+    assert line.scaled(2).net_outgo.total == pytest.approx(2 * outgo, rel=1e-5)
+
+
+def test_expected_default_is_what_the_recoverables_fall_short_of_the_share():
+    settings = {"lines": {"motor": {"expense_ratio": 0}}}
+    results = value(small_inputs(settings, volumes=UNEXPIRED, reinsurance=[QUOTA_SHARE])).results
+    shortfall = 0.3 * results["provisions.best_estimate"] - results["provisions.recoverables"]
+    assert results.figures["provisions.motor.recoverables"].parameters["expected_default"] == pytest.approx(
+        shortfall
+    )
+
+
+def test_a_supplied_best_estimate_includes_the_annuities():
+    results = close(
+        supplying(provisions__best_estimate=5e6),
+        annuities=[{"line": "motor", "id": "1", "birth_date": date(1945, 12, 31), "amount": 1e6}],
+        life_tables=[{"age": 80, "mortality": 0.1}, {"age": 81, "mortality": 1.0}],
+    )
+    assert results.tables["provisions.lines"]["best_estimate"].sum() == pytest.approx(5e6)

@@ -98,3 +98,29 @@ def test_missing_premiums_stop_the_close_unless_the_line_is_in_run_off():
 def test_faults_name_their_row(tables, message):
     with pytest.raises(InputError, match=message):
         motor(**tables)
+
+
+def test_regions_hold_the_net_premium_of_the_last_twelve_months():
+    premiums = quarters(DAY, [40, 30, 20, 10, 500, 500, 500, 500], region="1", ceded_earned=5.0)
+    premiums += quarters(DAY, [7] * 8, region="4", ceded_earned=0.0)
+    assert motor(premiums=premiums).regions == pytest.approx({1: 80, 4: 28})
+
+
+def test_amounts_that_are_not_stated_are_nil():
+    volumes = motor()
+    assert (volumes.premiums_due, volumes.future_net) == (0, 0)
+
+
+def test_a_programme_that_costs_more_than_the_premium_leaves_none():
+    layer = QUOTA_SHARE | {"type": "excess_of_loss", "premium": 9e6}
+    assert motor(reinsurance=[layer]).earned_net == 0
+
+
+def test_the_whole_of_a_line_may_be_ceded():
+    assert motor(reinsurance=[QUOTA_SHARE | {"share": 1.0}]).earned_net == 0
+
+
+def test_a_line_that_has_earned_nothing_keeps_what_it_writes_and_plans():
+    premiums = quarters(DAY, [0.0] * 8, written=10.0)
+    volumes = motor(premiums=premiums)
+    assert (volumes.written_net, volumes.next_net) == (40, 6e6)
