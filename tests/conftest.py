@@ -37,7 +37,7 @@ def shared():
 
 
 @pytest.fixture
-def published(record_property):
+def published(record_property, request):
     """Assert a published figure, or an array of them, and record it for docs/validation.md."""
 
     def check(subject, figure, ours, expected, *, tolerance, source):
@@ -46,10 +46,14 @@ def published(record_property):
         assert ours.size
         gaps = np.abs(ours - expected)
         limits = np.broadcast_to(np.asarray(tolerance, float), gaps.shape)
-        worst = np.argmax(gaps - limits)
+        # Show the value that uses most of its tolerance and, among equals, the largest.
+        with np.errstate(divide="ignore", invalid="ignore"):
+            used = np.where(gaps == 0, 0, gaps / limits)
+        worst = np.lexsort((np.abs(expected).ravel(), used.ravel()))[-1]
         row = [float(values.flat[worst]) for values in (expected, ours, limits)]
         assert (gaps <= limits).all(), f"{figure}: published, ours, tolerance = {row}"
-        record_property("published", json.dumps([subject, figure, int(ours.size), *row, source]))
+        data = "reference folder" if "shared" in request.fixturenames else "repository"
+        record_property("published", json.dumps([subject, figure, int(ours.size), *row, source, data]))
 
     return check
 

@@ -28,30 +28,25 @@ def test_exponential_claims_three_ways(published, loading):
         published("Ruin", figure, ours, table["psi_exact"], tolerance=tolerance, source=source)
 
 
-@pytest.mark.parametrize(("loading", "simulated_at", "tolerance"), [(0.1, 0.1, 0.021), (0.2, 0.5, 0.0035)])
-def test_normal_claims(published, loading, simulated_at, tolerance):
-    """The simulated column of Table B.4 is labelled 0.2 but was run at a loading of 0.5."""
+@pytest.mark.parametrize(
+    ("name", "loading", "simulated_at", "tolerance"), [("B.3", 0.1, 0.1, 0.021), ("B.4", 0.2, 0.5, 0.0035)]
+)
+def test_normal_claims(published, name, loading, simulated_at, tolerance):
+    """The simulated column of Table B.4 is labelled 0.2 but fits a loading of 0.5."""
     table = pl.read_csv(HERE / "carvalho_normal.csv").filter(theta=loading)
     count, capitals = table["lambda"][0], table["u0"].to_numpy()
-    rate, source = (
-        Period.of(count, count, 1000, 100).adjustment(loading),
-        "Carvalho (2017), Tables B.3 and B.4",
-    )
+    rate = Period.of(count, count, 1000, 100).adjustment(loading)
+    source = f"Carvalho (2017), Table {name}"
     simulated = table.drop_nulls("psi_parametric")
     exact = ultimate_ruin(NORMAL, simulated_at, simulated["u0"])
-    for figure, ours, theirs, allowed in (
-        ("approximate coefficient", rate, table["gamma"][0], 1e-8),
-        ("exponential curve", np.exp(-rate * capitals), table["exp_bound"], 5e-6),
-        ("ruin probability", exact, simulated["psi_parametric"], tolerance),
+    misprint = "" if simulated_at == loading else f", whose label of {loading} does not fit its simulation"
+    for figure, ours, theirs, allowed, note in (
+        (f"{loading}: approximate coefficient", rate, table["gamma"][0], 1e-8, ""),
+        (f"{loading}: exponential curve", np.exp(-rate * capitals), table["exp_bound"], 5e-6, ""),
+        (f"{simulated_at}: ruin probability", exact, simulated["psi_parametric"], tolerance, misprint),
     ):
-        published(
-            "Ruin",
-            f"Normal claims, loading {loading}: {figure}",
-            ours,
-            theirs,
-            tolerance=allowed,
-            source=source,
-        )
+        figure = f"Normal claims, loading {figure}"
+        published("Ruin", figure, ours, theirs, tolerance=allowed, source=source + note)
 
 
 @pytest.mark.parametrize(
