@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 from pathlib import Path
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
@@ -10,10 +11,12 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from docs.figure_index import index_rows
 from lastro.io.columns import Column
 from lastro_cli.main import app
 from schemas.kinds import KINDS
 from schemas.settings import Settings
+from tests.example_figures import example_figures
 
 FOLDER = Path(__file__).parent
 _NOTE = "<!-- Written by docs/generate.py. -->"
@@ -56,6 +59,17 @@ standard error. `--json` prints one object, `{"figures": {}, "tables": {}, "warn
 `run_id`, `valuation_date`, `version`, `rules` and `results_hash`. Capital and losses are positive, and a
 ratio of 1.5 is 150%. Calculators need no project and take any currency unit. Names of methods are
 spelt as in `lastro.toml`; hyphens may stand for underscores.
+"""
+_FIGURES = """# Figures
+
+The names by which `explain`, `--json`, the `figures` view and Python know each result. They are those of the
+example insurer's close with every study, and of one run of each calculator. Other inputs and options add figures,
+and a figure that does not apply is left out.
+
+A part in angle brackets stands for a name from your project, such as `motor` for `<line>` or `EUR` for
+`<currency>`. Where `.se` follows a name, adding it gives that figure's Monte Carlo error. Amounts are in the
+reporting currency, with capital and losses positive. A ratio of 1.5 is 150% and a rate of 0.02 is 2%. Articles
+and annexes are those of Delegated Regulation (EU) 2015/35, and "Directive" is 2009/138/EC.
 """
 
 
@@ -168,29 +182,45 @@ def commands_page() -> str:
     return "\n".join(parts)
 
 
+def figures_page() -> str:
+    parts = [_FIGURES]
+    for command, figures in example_figures().items():
+        parts.append("## A close\n" if command == "close" else f"## `lastro {command}`\n")
+        rows = index_rows(figures)
+        for family, members in groupby(rows, lambda row: command == "close" and row[0].split(".")[0][1:]):
+            parts += [f"### `{family}`\n"] if family else []
+            parts.append(table(("Name", "Unit", "Meaning", "Article"), members))
+    return "\n".join(parts)
+
+
 def pages() -> dict[str, str]:
     written = {"settings.md": settings_page(), "inputs.md": inputs_page(), "commands.md": commands_page()}
+    written["figures.md"] = figures_page()
     return {name: f"{text}\n{_NOTE}\n" for name, text in written.items()}
 
 
 def validation_page(records: Iterable[str]) -> str:
     """From what the tests' `published` fixture recorded."""
     rows = sorted({tuple(json.loads(record)) for record in records})
+    own = sum(row[7] == "repository" for row in rows)
     parts = [
         "# Validation\n",
         "Each published figure that the tests compare with Lastro's. "
-        "A row that covers several values shows the one nearest to its tolerance.\n"
-        "`pytest --validation` writes this page, and needs the [reference data](architecture.md#tests).\n",
+        "A row that covers several values shows the one that uses most of its tolerance.\n",
+        f"The last column says where the case's data are. {own} of the {len(rows)} rows run from a clone. "
+        f"The other {len(rows) - own} need the [reference folder](../CONTRIBUTING.md#tests), which is not "
+        "distributed with Lastro, and their tests skip without it. "
+        "`pytest --validation` writes this page, and needs that folder.\n",
     ]
     for subject in dict.fromkeys(row[0] for row in rows):
         cells = [
-            (row[1], row[2], *(f"{x:.10g}" for x in row[3:5]), f"{row[5]:.3g}", row[6])
+            (row[1], row[2], *(f"{x:.10g}" for x in row[3:5]), f"{row[5]:.3g}", *row[6:])
             for row in rows
             if row[0] == subject
         ]
         parts += [
             f"## {subject}\n",
-            table(("Figure", "Values", "Published", "Lastro", "Tolerance", "Source"), cells),
+            table(("Figure", "Values", "Published", "Lastro", "Tolerance", "Source", "Data"), cells),
         ]
     return "\n".join(parts)
 

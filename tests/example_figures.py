@@ -15,7 +15,13 @@ from tasks.running.runner import DirectRunner, Pending
 from tests.builders import example_inputs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SIZES = {"model": {"scenarios": 2000}, "bayes": {"draws": 100}, "ruin": {"paths": 2000, "refits": 20}}
+SETTINGS = {
+    "curve": {"volatility_adjustment": True, "va": 0.002},
+    "lines": {"motor": {"reserving": {"bootstrap": 1000}}},
+    "model": {"scenarios": 2000},
+    "bayes": {"draws": 100},
+    "ruin": {"paths": 2000, "refits": 20},
+}
 CALCULATORS = (
     "reserve reserving/taylor_ashe.csv --cumulative --bootstrap 1000 --calibrated",
     "scr standard_formula/figures.csv --date 2025-12-31",
@@ -29,7 +35,7 @@ CALCULATORS = (
 
 
 def _close():
-    inputs = example_inputs(settings=SIZES)
+    inputs = example_inputs(settings=SETTINGS)
     unchecked = Pending.of(Validation(None, Results()))
     return build_results(DirectRunner(), Pending.of(inputs), unchecked, inputs.settings).result()
 

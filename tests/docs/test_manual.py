@@ -9,14 +9,16 @@ from pathlib import Path
 import pytest
 import typer
 
-from docs.generate import pages
+from docs.figure_index import index_rows
+from docs.generate import pages, validation_page
 from lastro.example.project import example_settings
+from lastro.results import Figure
 from lastro_cli.main import app
 from lastro_cli.options import CALCULATORS
 from schemas.project import flatten, merge, validate_settings
 
 ROOT = Path(__file__).parents[2]
-PAGES = sorted([ROOT / "README.md", *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*/README.md")])
+PAGES = sorted([*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md"), *ROOT.glob("examples/*/README.md")])
 COMMANDS = typer.main.get_command(app).commands
 
 
@@ -45,6 +47,30 @@ def is_calculator(arguments):
 def test_the_generated_pages_are_up_to_date():
     stale = [name for name, text in pages().items() if (ROOT / "docs" / name).read_text("utf-8") != text]
     assert stale == [], "Run: python -m docs.generate"
+
+
+def test_the_index_of_figures_has_one_row_for_all_lines_and_leaves_risks_of_the_same_name():
+    figures = [
+        Figure("provisions.motor.net", 1, label="motor: best estimate"),
+        Figure("provisions.property.net", 1, label="property: best estimate"),
+        Figure("scr.market.property", 1, label="Property risk", article="174"),
+        Figure("model.var_995", 1, label="VaR"),
+        Figure("model.var_995.se", 1, label="VaR: Monte Carlo error"),
+    ]
+    assert index_rows({figure.name: figure for figure in figures}) == [
+        ("`model.var_995`, `.se`", "amount", "VaR", ""),
+        ("`provisions.<line>.net`", "amount", "`<line>`: best estimate", ""),
+        ("`scr.market.property`", "amount", "Property risk", "174"),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("ours", "shown"), [([0, 108, 1020], "| 100 | 108 | 10 |"), ([0, 100, 1000], "| 1000 | 1000 | 100 |")]
+)
+def test_a_validation_row_shows_the_value_that_uses_most_of_its_tolerance(published, request, ours, shown):
+    published("Subject", "Figure", ours, [0, 100, 1000], tolerance=[1e-6, 10, 100], source="Source")
+    _, record = request.node.user_properties.pop()  # not a row of the real page
+    assert f"| Figure | 3 {shown} Source | repository |" in validation_page([record])
 
 
 def test_every_link_leads_to_a_file_and_heading():
