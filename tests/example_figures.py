@@ -9,19 +9,20 @@ from unittest import mock
 
 from lastro.results import Results
 from lastro_cli.main import app
-from tasks.graph import build_results
+from tasks.graph import STUDIES, build_results
 from tasks.intake.validate import Validation
 from tasks.running.runner import DirectRunner, Pending
 from tests.builders import example_inputs
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SETTINGS = {
-    "curve": {"volatility_adjustment": True, "va": 0.002},
     "lines": {"motor": {"reserving": {"bootstrap": 1000}}},
     "model": {"scenarios": 2000},
     "bayes": {"draws": 100},
     "ruin": {"paths": 2000, "refits": 20},
 }
+# A close of its own, because the adjustment leaves out the what-if under the 2027 rules.
+WITH_VA = {"curve": {"volatility_adjustment": True, "va": 0.002}, **dict.fromkeys(STUDIES)}
 CALCULATORS = (
     "reserve reserving/taylor_ashe.csv --cumulative --bootstrap 1000 --calibrated",
     "scr standard_formula/figures.csv --date 2025-12-31",
@@ -34,8 +35,8 @@ CALCULATORS = (
 )
 
 
-def _close():
-    inputs = example_inputs(settings=SETTINGS)
+def _close(settings):
+    inputs = example_inputs(settings=settings)
     unchecked = Pending.of(Validation(None, Results()))
     return build_results(DirectRunner(), Pending.of(inputs), unchecked, inputs.settings).result()
 
@@ -52,4 +53,4 @@ def _calculate(command):
 def example_figures():
     """Each command's figures by name."""
     calculated = {command.split()[0]: _calculate(command).figures for command in CALCULATORS}
-    return {"close": _close().figures, **calculated}
+    return {"close": _close(WITH_VA).figures | _close(SETTINGS).figures, **calculated}
