@@ -62,14 +62,14 @@ spelt as in `lastro.toml`; hyphens may stand for underscores.
 """
 _FIGURES = """# Figures
 
-The names by which `explain`, `--json`, the `figures` view and Python know each result. They are those of the
-example insurer's close with every study, and of one run of each calculator. Other inputs and options add figures,
-and a figure that does not apply is left out.
+The names by which `explain`, `--json`, the `figures` view and Python know each result. They are those of
+the example insurer's close with every study, and of one run of each calculator. Other inputs and options
+add figures, and a figure that does not apply is left out.
 
 A part in angle brackets stands for a name from your project, such as `motor` for `<line>` or `EUR` for
-`<currency>`. Where `.se` follows a name, adding it gives that figure's Monte Carlo error. Amounts are in the
-reporting currency, with capital and losses positive. A ratio of 1.5 is 150% and a rate of 0.02 is 2%. Articles
-and annexes are those of Delegated Regulation (EU) 2015/35, and "Directive" is 2009/138/EC.
+`<currency>`. Where `.se` follows a name, adding it gives that figure's Monte Carlo error. Amounts are in
+the reporting currency, with capital and losses positive. A ratio of 1.5 is 150% and a rate of 0.02 is 2%.
+Articles and annexes are those of Delegated Regulation (EU) 2015/35, and "Directive" is 2009/138/EC.
 """
 
 
@@ -183,13 +183,13 @@ def commands_page() -> str:
 
 
 def figures_page() -> str:
-    parts = [_FIGURES]
-    for command, figures in example_figures().items():
-        parts.append("## A close\n" if command == "close" else f"## `lastro {command}`\n")
-        rows = index_rows(figures)
-        for family, members in groupby(rows, lambda row: command == "close" and row[0].split(".")[0][1:]):
-            parts += [f"### `{family}`\n"] if family else []
-            parts.append(table(("Name", "Unit", "Meaning", "Article"), members))
+    headings = ("Name", "Unit", "Meaning", "Article")
+    calculators = {command: index_rows(figures) for command, figures in example_figures().items()}
+    parts = [_FIGURES, "## A close\n"]
+    for family, rows in groupby(calculators.pop("close"), lambda row: row[0].strip("`").split(".")[0]):
+        parts += [f"### `{family}`\n", table(headings, rows)]
+    for command, found in calculators.items():
+        parts += [f"## `lastro {command}`\n", table(headings, found)]
     return "\n".join(parts)
 
 
