@@ -13,6 +13,7 @@ from lastro.dates import first_day, month_end, month_number
 from lastro.errors import InputError
 from lastro.reinsurance.events import Cover
 from lastro.reserving import Triangle
+from lastro.reserving.transactions import Transactions
 from lastro.reserving.triangle import month_numbers, period_label
 from lastro.results import Rows, rows
 from lastro.usp.history import AccidentYears, past_reserves
@@ -43,6 +44,10 @@ class _Line:
         )
 
     @cached_property
+    def transactions(self) -> Transactions:
+        return Transactions(self.claims)
+
+    @cached_property
     def treaties(self) -> list[Cover]:
         return [
             cover(row) for row in self.rows("reinsurance").sort("treaty", "reinsurer").iter_rows(named=True)
@@ -58,9 +63,7 @@ class _Line:
         """From when its history is whole: transactions are taken to start with their first quarter."""
         start = int(self.triangle.starts[0])
         return (
-            max(start, int(month_numbers(self.claims["date"]).min()) // 3 * 3)
-            if self.claims.height
-            else start
+            max(start, int(self.transactions.booked_months.min()) // 3 * 3) if self.claims.height else start
         )
 
     def of_type(self, form: str) -> list[Cover]:
@@ -77,23 +80,15 @@ class _Line:
         return bool(((end - 1 - month_numbers(premiums["date"])) % premiums["months"].to_numpy() == 0).all())
 
     def claim_numbers(self, purpose: str) -> IntArray:
-        if self.claims.is_empty() or self.claims["claim_id"].null_count():
+        if not self.transactions.has_ids:
             raise InputError(f'{purpose} needs the transactions of "{self.name}", each with its claim_id.')
-        # An id used again in another accident year is another claim.
-        years = self.claims["accident_date"].dt.year().to_numpy()
-        ids = self.claims["claim_id"].rank("dense").to_numpy().astype(np.int64)
-        return np.unique(ids * 10_000 + years, return_inverse=True)[1]
-
-    def year_of(self, column: str, end: int, size: int) -> IntArray:
-        return (month_numbers(self.claims[column]) - end) // 12 + size
+        return self.transactions.claim_numbers
 
     def paid(self, end: int, size: int, *, net: bool) -> FloatArray:
         """(accident years, development years), cumulative."""
         if self.claims.height:
-            origin, booked = (self.year_of(column, end, size) for column in ("accident_date", "date"))
-            inside = (origin >= 0) & (booked < size)
-            slots, amounts = origin * size + booked - origin, self.claims["paid"].to_numpy()
-            paid = np.bincount(slots[inside], amounts[inside], size * size).reshape(size, size).cumsum(axis=1)
+            cells = self.transactions.cells(first=end - 12 * size, origins=size, periods=size, months=12)
+            paid = cells.sum(self.transactions.paid).cumsum(axis=1)
         else:
             paid = self._from_triangle(end, size)
         if net:
@@ -114,9 +109,11 @@ class _Line:
 
     def _recoveries(self, end: int, size: int) -> FloatArray:
         """What today's excess-of-loss layers would have paid on each claim."""
-        claim, layers = self.claim_numbers("Restating to an excess of loss"), self.of_type("excess_of_loss")
-        origin, booked = (self.year_of(column, end, size) for column in ("accident_date", "date"))
-        amounts = self.kept * self.claims["paid"].to_numpy()
+        claim = self.claim_numbers("Restating to an excess of loss")
+        layers = self.of_type("excess_of_loss")
+        origin = _year_of(self.transactions.accident_months, end, size)
+        booked = _year_of(self.transactions.booked_months, end, size)
+        amounts = self.kept * self.transactions.paid
         large = np.bincount(claim, np.maximum(amounts, 0))[claim] > min(layer.retention for layer in layers)
         large &= (origin >= 0) & (booked < size)
         numbers, row = np.unique(claim[large] * size + origin[large], return_inverse=True)
@@ -192,19 +189,23 @@ class _Line:
     def reported_claims(self, end: int, size: int) -> tuple[IntArray, FloatArray]:
         """Each claim's reporting year, and its payments plus case reserve at that year's end."""
         claim = self.claim_numbers("The factor for non-proportional reinsurance")
-        if self.claims["case_change"].null_count() == self.claims.height:
+        if not self.transactions.has_case_reserves:
             raise InputError(
                 f'The factor for non-proportional reinsurance needs the case_change of "{self.name}".'
             )
-        booked = self.year_of("date", end, size)
+        booked = _year_of(self.transactions.booked_months, end, size)
         reported = np.full(claim.max() + 1, size)
         np.minimum.at(reported, claim, booked)
-        incurred = (self.claims["paid"] + self.claims["case_change"].fill_null(0.0)).to_numpy()
+        incurred = self.transactions.incurred
         amounts = np.bincount(claim, incurred * (booked == reported[claim])).astype(np.float64)
         counted = (reported >= 0) & (reported < size) & (amounts > 0.005)
         # A claim from before the data start may have been reported before it too.
-        counted[claim[month_numbers(self.claims["accident_date"]) < self.first_month]] = False
+        counted[claim[self.transactions.accident_months < self.first_month]] = False
         return reported[counted], self.kept * amounts[counted]
+
+
+def _year_of(months: IntArray, end: int, size: int) -> IntArray:
+    return (months - end) // 12 + size
 
 
 def _in_layers(layers: Sequence[Cover], amounts: FloatArray) -> FloatArray:

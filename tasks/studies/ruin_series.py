@@ -8,11 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray, IntArray
+from lastro.arrays import FloatArray
 from lastro.dates import month_number
 from lastro.errors import InputError, suggest
 from lastro.reinsurance.years import Treaties, treaties
 from lastro.reserving.development import develop
+from lastro.reserving.transactions import Transactions
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.ruin import History
 from lastro.ruin.study import FEWEST_MONTHS
@@ -127,26 +128,23 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties
     earned, exposure = _premiums(inputs, line, end, most, int(month_numbers(claims["accident_date"]).min()))
     months = len(earned)
     claims = claims.filter(month_numbers(claims["accident_date"]) >= end - months)
-    if claims.is_empty() or claims["claim_id"].null_count():
+    recent = Transactions(claims)
+    if not recent.has_ids:
         raise InputError("Claims cannot be counted without recent transactions that each have a claim_id.")
-    claims = claims.sort("claim_id", "accident_date", "date", "paid", "case_change")
-    origin = month_numbers(claims["accident_date"]) - (end - months)
-    slots = origin * months + month_numbers(claims["date"]) - (end - months) - origin
-    # A claim is an id and an accident date, so that ids may start again each year.
-    another = pl.any_horizontal(
-        pl.col(name) != pl.col(name).shift() for name in ("claim_id", "accident_date")
-    )
-    opens = claims.select(another.fill_null(True)).to_series().to_numpy()
-    change = (claims["paid"] + claims["case_change"].fill_null(0.0)).to_numpy() * rate
+    claims = recent.by_claim("paid", "case_change")
+    transactions = Transactions(claims)
+    cells = transactions.cells(first=end - months, origins=months, periods=months)
+    claim = claims["claim"].to_numpy()
+    opens = np.diff(claim, prepend=-1) > 0
+    change = transactions.incurred * rate
     running = change.cumsum()
-    gross = running - (running - change)[opens][opens.cumsum() - 1]
+    gross = running - (running - change)[opens][claim]
     kept = gross * programme.kept(line)
     layers = programme.of_type("excess_of_loss", line).values()
     net = kept - sum(sum(layer.shares.values()) * layer.part_of(kept) for layer in layers)
     moved = np.where(opens, net, np.diff(net, prepend=0.0)) + settings.claims_expense_ratio * change
-    (cost, cost_known), (count, count_known) = (
-        _developed(slots, each, months) for each in (moved, 1.0 * opens)
-    )
+    cost, cost_known = _developed(cells.sum(moved))
+    count, count_known = _developed(cells.sum(opens))
 
     volumes = valuation.provisions.lines[line].volumes
     retained = volumes.next_net / volumes.next_gross if volumes.next_gross > 0 else 1.0
@@ -154,12 +152,25 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties
     if share <= 0 or cost.sum() <= 0:
         raise InputError("Reinsurance and expenses leave it no premium or no claims.")
     notes = []
-    if claims["case_change"].null_count() == len(claims):
+    accident = transactions.accident_months
+    if (redated := np.unique(claim[accident != accident[opens][claim]])).size:
+        notes.append(
+            f"claims with more than one accident month ({redated.size:,}) are each counted once, in the month "
+            "first booked. If they are different claims, give each its own claim_id."
+        )
+    if not transactions.has_case_reserves:
         notes.append("without case reserves, claims are counted and developed from their payments.")
     if not settings.expense_ratio + settings.acquisition_ratio:
         notes.append("no expense or acquisition ratio is set, so its whole premium is left to pay claims.")
     return LineMonths(
-        earned * rate * share, exposure, cost, count, cost_known, count_known, share, tuple(notes)
+        premium=earned * rate * share,
+        exposure=exposure,
+        cost=cost,
+        count=count,
+        cost_known=cost_known,
+        count_known=count_known,
+        premium_kept=share,
+        notes=tuple(notes),
     )
 
 
@@ -192,10 +203,13 @@ def _premiums(
     return earned, exposure
 
 
-def _developed(slots: IntArray, amounts: FloatArray, months: int) -> tuple[FloatArray, FloatArray]:
+def _developed(by_lag: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Each accident month's total so far, and its share of the ultimate by a monthly chain ladder."""
-    to_date = np.bincount(slots, amounts, months * months).reshape(months, months).cumsum(axis=1)
+    months = len(by_lag)
+    to_date = by_lag.cumsum(axis=1)
     steps = np.arange(months)
     values = np.where(steps[:, None] + steps < months, to_date, np.nan)
-    triangle = Triangle(values, tuple(map(str, steps)), steps, 1, 1, 1)
+    triangle = Triangle(
+        values, tuple(map(str, steps)), steps, origin_months=1, development_months=1, first_age=1
+    )
     return to_date[:, -1].astype(float), develop(triangle).developed[:months][::-1]

@@ -9,6 +9,7 @@ import polars as pl
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import first_day, month_number
 from lastro.errors import InputError, MissingInputError
+from lastro.reserving.transactions import Transactions, cumulative_triangle
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.results import Rows, rows
 from schemas.settings.reserving import ReservingSettings
@@ -129,7 +130,9 @@ def _from_claims(
     length = settings.origin_months or 12
     step = settings.development_months or min(length, 3)
     now = month_number(inputs.valuation_date) + 1
-    accident, booked = month_numbers(claims["accident_date"]), month_numbers(claims["date"])
+    transactions = Transactions(claims)
+    accident = transactions.accident_months
+    booked = transactions.booked_months
     covered = earned.last_active
     if len(claims):
         oldest, newest = int(accident.min()), max(int(accident.max()), covered or 0)
@@ -143,15 +146,14 @@ def _from_claims(
             f'factors and method = "bornhuetter_ferguson" under [lines.{line}.reserving].'
         )
     first = oldest - (oldest - settings.year_end) % length
-    paid, notes = claims["paid"].to_numpy(), []
-    kept: slice | np.ndarray = slice(None)
+    paid = transactions.paid
+    notes = []
     if settings.first_origin is not None and first_day(first) < settings.first_origin:
         wanted = month_number(settings.first_origin) + (settings.first_origin.day > 1)
         first = wanted + (first - wanted) % length
         if first > newest:
             raise InputError(f"first_origin = {settings.first_origin} leaves no origin. Set an earlier day.")
-        kept = accident >= first
-        notes += _left_out(float(paid[~kept & (booked >= now - 12)].sum()), first)
+        notes += _left_out(float(paid[(accident < first) & (booked >= now - 12)].sum()), first)
     if now - first > 12 * _OLDEST_ORIGIN_YEARS:
         row = inputs.table("claims").filter(pl.col("line") == line).sort("accident_date").row(0, named=True)
         cause = f"An accident on {row['accident_date']} is over {_OLDEST_ORIGIN_YEARS} years old."
@@ -166,31 +168,26 @@ def _from_claims(
     if len(claims) and booked.max() < now - 3 <= (covered or 0):
         notes.append(f"No transaction is booked after {period_label(booked.max(), 1)}. Is a file missing?")
 
-    starts = np.arange(first, newest + 1, length)
-    months, span = len(starts) * length, now - first
-    slot = ((accident - first) * span + booked - accident)[kept]
-    first_age = (now - first - 1) % step + 1
-    ends = starts[:, None] + np.arange(first_age, span + 1, step)
-    labels = tuple(period_label(start, length) for start in starts.tolist())
-
-    def by_month(amounts: np.ndarray) -> FloatArray:
-        return np.bincount(slot, amounts[kept], months * span).astype(float).reshape(months, span)
+    origins = (newest - first) // length + 1
+    cells = transactions.cells(first=first, origins=origins * length, periods=now - first)
 
     def triangle(by_lag: FloatArray) -> Triangle:
-        by_age = np.zeros((len(starts), span))
-        for month in range(min(length, span)):
-            by_age[:, month:] += by_lag[month::length, : span - month]
-        values = np.where(ends <= now, by_age.cumsum(axis=1)[:, first_age - 1 :: step], np.nan)
-        # Payments and their reversals cancel only to rounding, which must not pass for an amount.
-        values[np.abs(values) < 1e-12 * np.abs(by_lag).sum()] = 0.0
-        return Triangle(values, labels, starts, length, step, first_age, tuple(notes))
+        summed = cumulative_triangle(by_lag, first=first, origin_months=length, development_months=step)
+        return replace(summed, warnings=tuple(notes))
 
-    monthly, case = by_month(paid), claims["case_change"]
+    monthly = cells.sum(paid)
     incurred = None
-    if case.null_count() < len(case):
-        incurred = triangle(monthly + by_month(case.fill_null(0.0).to_numpy()))
-    counts = triangle(by_month(paid > 0))
-    return LineData(triangle(monthly), incurred, counts, earned, rows("claims", line=line), monthly)
+    if transactions.has_case_reserves:
+        incurred = triangle(monthly + cells.sum(transactions.case_changes))
+    counts = triangle(cells.sum(paid > 0))
+    return LineData(
+        paid=triangle(monthly),
+        incurred=incurred,
+        counts=counts,
+        earned=earned,
+        source=rows("claims", line=line),
+        by_month=monthly,
+    )
 
 
 def _from_cells(
@@ -235,7 +232,9 @@ def _from_cells(
     incurred, counts = (
         triangle(name) if cells[name].null_count() < len(cells) else None for name in ("incurred", "count")
     )
-    return LineData(paid, incurred, counts, earned, rows("triangles", line=line))
+    return LineData(
+        paid=paid, incurred=incurred, counts=counts, earned=earned, source=rows("triangles", line=line)
+    )
 
 
 def _cell_triangle(cells: pl.DataFrame, column: str) -> Triangle:

@@ -11,6 +11,7 @@ from lastro.arrays import FloatArray
 from lastro.dates import DAYS_PER_YEAR, month_end
 from lastro.errors import InputError
 from lastro.reinsurance.years import Treaties
+from lastro.reserving.transactions import Transactions
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
 from lastro.simulation.collective import compound
@@ -115,24 +116,11 @@ class ClaimsFit:
         listed = known_lines(self.inputs, self.inputs.table(kind)).filter(line=self.line)
         claims = listed.select(accident="date", reported="date", amount="amount")
         if claims.is_empty():
-            kind, paid = (
-                "claims",
-                self.inputs.table("claims").filter(pl.col("accident_date") > start, line=self.line),
-            )
-            paid = paid.select(
-                "claim_id", "accident_date", "date", cost=pl.col("paid") + pl.col("case_change").fill_null(0)
-            )
-            if paid["claim_id"].null_count():
-                paid = paid.clear()
-            # An id used again in another accident year is another claim.
-            year = pl.col("accident_date").dt.year()
-            paid = paid.sort("claim_id", year, "date", "cost")
-            paid = paid.with_columns(claim=pl.struct("claim_id", year).rle_id())
-            claims = paid.filter(pl.col("claim").is_first_distinct()).select(
-                accident="accident_date", reported="date"
-            )
-            costs = np.bincount(paid["claim"].to_numpy(), paid["cost"].to_numpy())
-            claims = claims.with_columns(amount=pl.Series(costs.round(6), dtype=pl.Float64))
+            kind = "claims"
+            recent = self.inputs.table(kind).filter(pl.col("accident_date") > start, line=self.line)
+            recent = recent.select("claim_id", "accident_date", "date", "paid", "case_change")
+            if (transactions := Transactions(recent)).has_ids:
+                claims = transactions.claims()
         age = (day - pl.col("accident")).dt.total_days() / DAYS_PER_YEAR + 0.5
         claims = claims.filter(pl.col("accident") > start).with_columns(
             pl.col("amount") * (1 + settings.claims_inflation) ** age

@@ -20,13 +20,13 @@ DAY = date(2025, 12, 31)
 MONTHS = [month_end(DAY, back) for back in range(-35, 1)]
 
 
-def book(months=MONTHS, reinsurance=(), line=None, **settings):
+def book(months=MONTHS, reinsurance=(), line=None, amend=dict, **settings):
     """Each month has a claim of 300, and one reported a month later at 600 and then settled at 700."""
     steps = (("a", 0, 300.0, 0.0), ("b", 1, 0.0, 600.0), ("b", 2, 700.0, -600.0))
     claims = [
         {
             "line": "motor",
-            "claim_id": name,
+            "claim_id": f"{name}{month.month}",  # ids start again each year
             "accident_date": month,
             "date": month_end(month, lag),
             "paid": paid,
@@ -40,7 +40,7 @@ def book(months=MONTHS, reinsurance=(), line=None, **settings):
     ]
     tree = {"lines": {"motor": {"segment": "motor_liability", **(line or {})}}}
     treaties = {"reinsurance": list(reinsurance)} if reinsurance else {}
-    inputs = make_inputs(DAY, tree, claims=claims, premiums=premiums, **treaties)
+    inputs = make_inputs(DAY, tree, claims=list(map(amend, claims)), premiums=premiums, **treaties)
     volumes = SimpleNamespace(next_gross=100.0, next_net=70.0 if reinsurance else 100.0)
     provisions = SimpleNamespace(lines={"motor": SimpleNamespace(volumes=volumes)})
     return monthly_book(SimpleNamespace(inputs=inputs, provisions=provisions), RuinSettings(**settings))
@@ -52,6 +52,24 @@ def test_immature_months_are_developed_or_left_to_the_simulation(developed, lead
     assert found.lead == lead
     assert found.history.labels(0, 1) == ["2023-01"]
     assert found.history.values == pytest.approx(np.tile([200, 500, 10, 2], (36 - lead, 1)))
+
+
+def test_ruin_claim_identity():
+    """An accident date amended within its month makes no second claim."""
+
+    def amend(row):
+        return row | {"accident_date": row["accident_date"].replace(day=15)} if row["paid"] == 700 else row
+
+    history = book(amend=amend, developed=1.0).history
+    assert history.values == pytest.approx(np.tile([200, 500, 10, 2], (34, 1)))
+    assert not any("accident month" in note for note in history.warnings)
+
+
+def test_an_id_in_two_accident_months_of_a_year_is_pointed_out():
+    def amend(row):
+        return row | {"claim_id": "a1"} if row["claim_id"] == "a2" else row
+
+    assert any("more than one accident month (3)" in note for note in book(amend=amend).history.warnings)
 
 
 def test_reinsurance_and_expenses_are_taken_off():
