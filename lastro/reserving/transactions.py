@@ -28,7 +28,7 @@ class Cells:
 
 @dataclass(frozen=True, eq=False)
 class Transactions:
-    """One line's rows of `accident_date`, `date`, `paid`, `case_change` and, to tell claims apart, `claim_id`.
+    """One line's rows of `accident_date`, `date`, `paid`, `case_change` and, for claims, `claim_id`.
 
     Months are numbered as by `month_numbers`.
     """

@@ -7,7 +7,7 @@ from typing import Literal, get_args
 import numpy as np
 from scipy import special
 
-from lastro.arrays import FloatArray, IntArray
+from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.errors import InputError, require_known
 from lastro.simulation.goodness import Test, chi_square
 
@@ -84,3 +84,12 @@ def fit_yearly_counts(claims: FloatArray, exposures: FloatArray) -> tuple[float,
     test = chi_square(claims, expected, design.shape[1] - 1)
     excess = test.statistic / test.degrees_of_freedom - 1
     return max(excess, 0.0) / float(expected.mean()), test
+
+
+def years_on_record(numbers: FloatArray) -> BoolArray:
+    """Years before the first claim, and the year of it if it comes late, may not be on record in full."""
+    recorded = np.cumsum(numbers) > 0
+    first = int(recorded.argmax())
+    if 0 < first < len(numbers) - 1:
+        recorded[first] = numbers[first] > 0.8 * numbers[first + 1]
+    return recorded

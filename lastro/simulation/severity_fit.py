@@ -203,3 +203,13 @@ def fits_table(fits: Sequence[SeverityFit], chosen: SeverityFit, reason: str) ->
         for fit in fits
     ]
     return pl.DataFrame(records, schema_overrides={"chosen": pl.String, "chi_square_p": pl.Float64})
+
+
+def severity_by_moments(name: str, mean: float, deviation: float) -> Severity:
+    """The gamma or Lomax law of these moments; under any other name, the lognormal."""
+    if name == "gamma":
+        return Gamma.from_moments(mean, deviation**2)
+    if name == "lomax":
+        return Pareto.from_moments(mean, deviation**2)
+    variance = math.log1p((deviation / mean) ** 2)
+    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))

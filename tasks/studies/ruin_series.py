@@ -155,8 +155,8 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties
     accident = transactions.accident_months
     if (redated := np.unique(claim[accident != accident[opens][claim]])).size:
         notes.append(
-            f"claims with more than one accident month ({redated.size:,}) are each counted once, in the month "
-            "first booked. If they are different claims, give each its own claim_id."
+            f"claims with more than one accident month ({redated.size:,}) are each counted once, in the "
+            "month first booked. If they are different claims, give each its own claim_id."
         )
     if not transactions.has_case_reserves:
         notes.append("without case reserves, claims are counted and developed from their payments.")

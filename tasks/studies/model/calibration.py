@@ -7,13 +7,14 @@ import polars as pl
 
 from lastro.errors import InputError
 from lastro.results import Results
+from lastro.simulation.mapping import mapped
 from lastro.simulation.model import Model, RateExposure
 from lastro.stats.dependence import copula
 from schemas.settings.model import ModelSettings
 from tasks.studies.model.debt import Debt, build_credit, map_debt, option_losses, spread_index
 from tasks.studies.model.dependence import join_drivers
 from tasks.studies.model.equities import build_equities
-from tasks.studies.model.lines import ModelledLines, build_underwriting, mapped
+from tasks.studies.model.lines import ModelledLines, build_underwriting
 from tasks.studies.model.markets import Markets
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import OTHER_ASSETS, OTHER_LIABILITIES, Valuation, booked_items

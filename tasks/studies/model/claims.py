@@ -15,10 +15,18 @@ from lastro.reserving.transactions import Transactions
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
 from lastro.simulation.collective import compound
-from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts
+from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts, years_on_record
 from lastro.simulation.goodness import Test
-from lastro.simulation.severity import Gamma, Lognormal, Pareto, Severity
-from lastro.simulation.severity_fit import FEWEST_CLAIMS, choose_severity, fit_severities, fits_table, limited
+from lastro.simulation.loss_ratios import collective_variance, common_shock, loss_ratio_variance
+from lastro.simulation.severity import Severity
+from lastro.simulation.severity_fit import (
+    FEWEST_CLAIMS,
+    choose_severity,
+    fit_severities,
+    fits_table,
+    limited,
+    severity_by_moments,
+)
 from schemas.settings.model import LineModelSettings
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import exposures, known_lines, refuse
@@ -98,7 +106,10 @@ class ClaimsFit:
         # Only the claims seen so far can have moved past loss ratios, however heavy the fitted tail is.
         seen = claims["amount"].to_numpy() * self.rate
         square = severity.moment(2) if settings.mean_claim else float((seen**2).mean())
-        shock = self._shock((count * square + counts.contagion * (count * mean_claim) ** 2) / expected**2)
+        explained = collective_variance(
+            counts, mean_claim=mean_claim, second_moment=square, expected=expected
+        )
+        shock = self._shock(explained)
         above = 0.0 if settings.claim_by_claim else smallest_ceded_claim(programme, self.line, shock)
         collective = compound(counts, severity, single_above=above)
         if count * collective.large_share * scenarios > _MOST_SINGLE_CLAIMS:
@@ -143,7 +154,7 @@ class ClaimsFit:
         varied = len(amounts) >= FEWEST_CLAIMS and amounts[0] < amounts[-1]
         try:
             if settings.mean_claim and settings.claim_deviation:
-                law = _by_moments(
+                law = severity_by_moments(
                     settings.severity, settings.mean_claim * rate, settings.claim_deviation * rate
                 )
                 return limited(law, limit)
@@ -203,11 +214,7 @@ class ClaimsFit:
         earned = yearly(premiums["earned"].to_numpy())
         whole = yearly(months * premiums["date"].is_first_distinct().to_numpy()) == 12
         exposure = yearly(premiums["exposure"].fill_null(np.nan).to_numpy() * months)
-        # Years before the first claim, and the year of it if it comes late, may not be on record in full.
-        recorded = np.cumsum(numbers) > 0
-        if recorded.any() and (first := int(recorded.argmax())) < years - 1 and first:
-            recorded[first] = numbers[first] > 0.8 * numbers[first + 1]
-        kept = whole & recorded & (earned > 0)
+        kept = whole & years_on_record(numbers) & (earned > 0)
         return numbers[kept], (exposure if (exposure[kept] > 0).all() else earned)[kept], earned[kept]
 
     def _contagion(self, count: float, numbers: FloatArray, volumes: FloatArray, source: Rows) -> float:
@@ -273,21 +280,17 @@ class ClaimsFit:
         """The shock's coefficient of variation, given the squared one that counts and sizes produce."""
         settings, name, label = self.settings, "loss_ratio_volatility", "volatility of the loss ratio"
         source = rows("premiums", line=self.line)
-        if settings.loss_ratio_volatility is not None:
-            variance = (
-                self._note(name, settings.loss_ratio_volatility, "ratio", label, "Set in lastro.toml") ** 2
-            )
-            error = 0.0
+        years = None
+        if (given := settings.loss_ratio_volatility) is not None:
+            variance = self._note(name, given, "ratio", label, "Set in lastro.toml") ** 2
         else:
             earned, ultimate = self._loss_history()
-            ratios, mean = ultimate / earned, ultimate.sum() / earned.sum()
-            weights = earned / earned.sum()
-            variance = float((weights * (ratios / mean - 1) ** 2).sum() / (1 - (weights**2).sum()))
+            variance = loss_ratio_variance(earned, ultimate)
             how = f"Ultimate loss ratios of {len(earned)} years, weighted by premium"
             self._note(name, math.sqrt(variance), "ratio", label, how, source)
-            years = min(len(earned), self.inputs.settings.lines[self.line].reserving.recent_years)
-            error = max(variance, explained) / years if settings.parameter_uncertainty else 0.0
-        shock = math.sqrt((max(variance - explained, 0.0) + error) / (1 + explained))
+            if settings.parameter_uncertainty:
+                years = min(len(earned), self.inputs.settings.lines[self.line].reserving.recent_years)
+        shock = common_shock(variance, explained, years=years)
         how = "What counts and sizes leave of the loss ratio's variance, plus the error of its mean"
         return self._note("shock", shock, "ratio", "volatility of the common shock", how, source)
 
@@ -310,10 +313,3 @@ class ClaimsFit:
                 f"premiums. Load them, or set lines.{self.line}.model.loss_ratio_volatility."
             )
         return earned[kept], ultimate[kept]
-
-
-def _by_moments(name: str, mean: float, deviation: float) -> Severity:
-    if name in ("gamma", "lomax"):
-        return (Gamma if name == "gamma" else Pareto).from_moments(mean, deviation**2)
-    variance = math.log1p((deviation / mean) ** 2)
-    return Lognormal(math.log(mean) - variance / 2, math.sqrt(variance))

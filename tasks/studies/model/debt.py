@@ -12,14 +12,15 @@ from lastro.arrays import FloatArray
 from lastro.errors import Fault, InputError, listed
 from lastro.simulation.calls import callable_losses
 from lastro.simulation.credit import Credit, Holdings, Obligors
-from lastro.simulation.mapping import VERTICES, bucket_means, map_cash_flows
+from lastro.simulation.credit_fit import obligor_recoveries, pool_holdings, sector_loadings, stand_alone
+from lastro.simulation.mapping import bucket_means, map_cash_flows
 from lastro.simulation.market import Index
-from lastro.simulation.migration import DEFAULT, RATINGS, beta_parameters, thresholds
+from lastro.simulation.market_fit import compare
+from lastro.simulation.migration import DEFAULT, RATINGS, thresholds
 from lastro.simulation.model import OPTION_SCORES
 from lastro.simulation.rates import RateModel
 from lastro.standard_formula.credit import single_names
 from schemas.kinds.assets import DEBT_CLASSES
-from tasks.studies.model.dependence import compare
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.valuation import Valuation
 
@@ -33,9 +34,7 @@ class Debt:
     """`positions` has `grade` (a place in RATINGS), `optional` (floating or callable) and `face`."""
 
     positions: pl.DataFrame
-    values: (
-        FloatArray  # (positions, vertices) today's values grown by a year's spread, in the reporting currency
-    )
+    values: FloatArray  # (positions, vertices) grown by a year's spread, in the reporting currency
 
     def where(self, condition: pl.Expr) -> "Debt":
         kept = self.positions.select(condition).to_series().to_numpy()
@@ -168,72 +167,65 @@ def build_credit(
     ).gather(first)
     sector_of, sector_rows = single_names(sectors)
 
-    # An issuer has one recovery rate, whose law is the value-weighted mean of those of its debts.
     laws = [settings.recovery_by_class.get(name, settings.recovery) for name in held["asset_class"]]
     laws += [settings.recovery] * len(reinsurers)
     weights = np.append(held["reporting_value"].to_numpy(), np.full(len(reinsurers), 1e-6))
-    means, deviations = (
-        bucket_means(obligors, weights, np.array([getattr(law, name) for law in laws]))
-        for name in ("mean", "deviation")
+    recoveries = obligor_recoveries(
+        obligors,
+        weights,
+        means=np.array([law.mean for law in laws]),
+        deviations=np.array([law.deviation for law in laws]),
     )
-    recovery = np.array([beta_parameters(*law) for law in zip(means, deviations, strict=True)])
 
-    matrix, spreads = _transitions(markets, held["grade"].to_numpy()), _spreads(markets)
+    matrix = _transitions(markets, held["grade"].to_numpy())
+    spreads = _spreads(markets)
     held = held.with_columns(
         obligor=obligors[: held.height], sovereign=_SOVEREIGN, row=pl.int_range(pl.len())
     )
     holdings, issuers = [], []
     for part in held.sort("currency", "sovereign", "row").partition_by("currency", "sovereign"):
-        currency, scale = (
-            part["currency"][0],
-            markets.settings.spread.sovereign_share if part["sovereign"][0] else 1,
-        )
-        keys, slot = np.unique(part["obligor"].to_numpy() * 8 + part["grade"].to_numpy(), return_inverse=True)
-        values = np.zeros((len(keys), len(VERTICES)))
-        np.add.at(values, slot, debt.values[part["row"].to_numpy()])
-        used = values.any(axis=0)
+        currency = part["currency"][0]
+        scale = markets.settings.spread.sovereign_share if part["sovereign"][0] else 1
         curve = valuation.curves.basic.get(currency, valuation.curves.basic[valuation.inputs.currency])
-        face = np.bincount(slot, part["face"].to_numpy()) * curve.discount(np.ones(1))
-        owners, grades = np.divmod(keys, 8)
-        holdings.append(
-            Holdings(
-                currency,
-                owners,
-                grades,
-                thresholds(matrix[grades]),
-                VERTICES[used],
-                values[:, used],
-                face,
-                scale * spreads,
-            )
+        pooled = pool_holdings(
+            currency,
+            obligors=part["obligor"].to_numpy(),
+            ratings=part["grade"].to_numpy(),
+            values=debt.values[part["row"].to_numpy()],
+            face=part["face"].to_numpy(),
+            discount=float(curve.discount(np.ones(1))[0]),
+            transitions=matrix,
+            spreads=scale * spreads,
         )
-        issuers.append(_stand_alone(holdings[-1], matrix, names.gather(first[owners]), means[owners]))
+        holdings.append(pooled)
+        owners = pooled.obligors
+        issuers.append(_issuer_table(pooled, matrix, names.gather(first[owners]), recoveries.means[owners]))
     if issuers:
         table = pl.concat(issuers).sort("standard_deviation", descending=True, maintain_order=True)
         markets.results.tables["model.issuers"] = table.head(25)
     loadings = _loadings(markets, sectors.gather(sector_rows).to_list())
     chances = np.array(list(reinsurers.values()), dtype=float)
     limits = thresholds(np.column_stack([1 - chances, chances]))[:, 0]
-    return Credit(Obligors(sector_of, loadings, recovery), holdings, obligors[held.height :], limits)
+    return Credit(
+        Obligors(sector_of, loadings, recoveries.parameters), holdings, obligors[held.height :], limits
+    )
 
 
-def _stand_alone(
+def _issuer_table(
     holdings: Holdings, matrix: FloatArray, names: pl.Series, recovery: FloatArray
 ) -> pl.DataFrame:
     """Each issuer's loss from migration and default in closed form, at its mean recovery."""
-    chances, value = matrix[holdings.ratings], holdings.values.sum(axis=1)
-    losses = value[:, None] - holdings.values_by_rating(recovery)
-    expected = (chances * losses).sum(axis=1)
+    loss = stand_alone(holdings, matrix, recovery)
     return pl.DataFrame(
         {
             "issuer": names,
             "rating": [RATINGS[grade] for grade in holdings.ratings],
             "currency": holdings.currency,
-            "value": value,
-            "default_probability": chances[:, DEFAULT],
-            "loss_on_default": losses[:, DEFAULT],
-            "expected_loss": expected,
-            "standard_deviation": np.sqrt((chances * (losses - expected[:, None]) ** 2).sum(axis=1)),
+            "value": loss.value,
+            "default_probability": loss.default_probability,
+            "loss_on_default": loss.loss_on_default,
+            "expected_loss": loss.expected_loss,
+            "standard_deviation": loss.standard_deviation,
         }
     )
 
@@ -294,11 +286,13 @@ def _loadings(markets: Markets, sectors: Sequence[str]) -> FloatArray:
         if sector not in sectors:
             markets.results.warn(f'model.credit.sector_series names "{sector}", in which no debt is held.')
             continue
-        tie = ties[list(sectors).index(sector)] = found.pearson if found.p_value < 0.05 else 0.0
+        place = sectors.index(sector)
+        tie = found.pearson if found.p_value < 0.05 else 0.0
+        ties[place] = tie
         how = f"Correlation of {series} with {index}, if significant (t = {found.t_statistic:.2f})"
         note(
             markets.results,
-            f"credit.tie_{list(sectors).index(sector) + 1}",
+            f"credit.tie_{place + 1}",
             tie,
             "number",
             f"{sector}: tie to the credit cycle",
@@ -318,4 +312,4 @@ def _loadings(markets: Markets, sectors: Sequence[str]) -> FloatArray:
             f"Recovery rate: {name}",
             how,
         )
-    return math.sqrt(settings.within_sector) * np.column_stack([ties, np.diag(np.sqrt(1 - ties**2))])
+    return sector_loadings(ties, settings.within_sector)

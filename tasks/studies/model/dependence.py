@@ -9,12 +9,11 @@ import polars as pl
 
 from lastro.errors import InputError, suggest
 from lastro.results import Results
-from lastro.simulation.history import MarketHistory, common_changes
+from lastro.simulation.history import MarketHistory
+from lastro.simulation.market_fit import compare
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS
 from lastro.stats.dependence import (
-    Association,
     Copula,
-    association,
     copula,
     is_valid_correlation,
     nearest_correlation,
@@ -23,8 +22,6 @@ from lastro.stats.dependence import (
 from tasks.inputs import Inputs
 from tasks.studies.model.markets import Markets
 
-FEWEST_PAIRS = 24
-_MOST_PAIRS = 600
 _INSURANCE = ("reserve", "premium")
 _GROUPS = ("equity", "property", "spread", "credit", "interest", "currency", *_INSURANCE)
 # A high score is a rise in a price, rate or spread, more defaults, or higher claims.
@@ -38,14 +35,6 @@ _ASSUMED = {
     **{(market, line): -0.15 for market in ("equity", "property") for line in _INSURANCE},
     **{(market, line): 0.15 for market in ("spread", "credit") for line in _INSURANCE},
 }
-
-
-def compare(first: MarketHistory, second: MarketHistory) -> Association | None:
-    """On monthly changes, since markets that close at different hours look unrelated from day to day."""
-    a, b = common_changes(first.monthly(), second.monthly())
-    if len(a) < FEWEST_PAIRS:
-        a, b = common_changes(first, second)
-    return association(a[-_MOST_PAIRS:], b[-_MOST_PAIRS:]) if len(a) >= FEWEST_PAIRS else None
 
 
 def join_drivers(markets: Markets, names: Sequence[str]) -> Copula:

@@ -1,15 +1,14 @@
 """Equities as the internal model sees them: a beta and a specific volatility for each holding."""
 
-import math
+from dataclasses import asdict
 
 import numpy as np
 import polars as pl
 
 from lastro.errors import listed
-from lastro.simulation.history import common_changes, regress
 from lastro.simulation.market import Equities
+from lastro.simulation.market_fit import fit_beta
 from lastro.standard_formula.credit import single_names
-from tasks.studies.model.dependence import FEWEST_PAIRS
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.valuation import Valuation
 
@@ -43,12 +42,12 @@ def build_equities(valuation: Valuation, markets: Markets, currencies: tuple[str
     merged = held.unique(keys, keep="first", maintain_order=True)
     issuers, places, betas, specific = (merged[key].to_numpy() for key in keys)
     equities = Equities(
-        index,
-        np.bincount(slot, held["reporting_value"].to_numpy()).astype(float),
-        betas,
-        specific,
-        issuers,
-        places,
+        index=index,
+        values=np.bincount(slot, held["reporting_value"].to_numpy()).astype(float),
+        betas=betas,
+        specific_volatilities=specific,
+        issuers=issuers,
+        currencies=places,
     )
     sources = valuation.portfolio.sources(*sorted(held["asset_class"].unique()))
     share = equities.specific_deviation / equities.values.sum()
@@ -76,27 +75,12 @@ def build_equities(valuation: Valuation, markets: Markets, currencies: tuple[str
 
 
 def _regressions(markets: Markets, names: list[str]) -> pl.DataFrame:
-    index, records = markets.histories.get("equity"), []
-    for series, history in markets.prices(names).items() if index else ():
-        assert index
-        returns, market = common_changes(history, index)
-        if len(returns) >= FEWEST_PAIRS:
-            fit = regress(returns, market)
-            shared = np.intersect1d(history.dates, index.dates)
-            per_year = len(returns) / history.between(shared[0].item(), shared[-1].item()).years
-            specific = fit.residual_deviation * math.sqrt(per_year)
-            records.append(
-                (
-                    series,
-                    len(returns),
-                    fit.beta,
-                    fit.standard_error,
-                    fit.t_statistic,
-                    fit.p_value,
-                    fit.r_squared,
-                    specific,
-                )
-            )
+    index = markets.histories.get("equity")
+    records = []
+    if index:
+        for series, history in markets.prices(names).items():
+            if fit := fit_beta(history, index):
+                records.append({"series": series, **asdict(fit)})
     numbers = ("beta", "standard_error", "t_statistic", "p_value", "r_squared", "specific_volatility")
     schema = {"series": pl.String, "observations": pl.Int64} | dict.fromkeys(numbers, pl.Float64)
-    return pl.DataFrame(records, schema=schema, orient="row")
+    return pl.DataFrame(records, schema=schema)

@@ -4,25 +4,22 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from scipy import special
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
-from lastro.curves import Curve
 from lastro.errors import Fault, InputError
 from lastro.reinsurance.years import Treaties, treaties
 from lastro.reserving.one_year import OneYear, Textbook, one_year
 from lastro.results import Results, rows
 from lastro.simulation.claims import EventTable
-from lastro.simulation.mapping import VERTICES, map_cash_flows
+from lastro.simulation.mapping import MID_YEAR, VERTICES, payment_timing
 from lastro.simulation.model import Line, Reinsurer
+from lastro.simulation.reserve_change import expected_change
 from tasks.inputs.exposures import cover, exposures, require_retentions
 from tasks.studies.model.claims import ClaimsFit, event_table
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.provisions import LineProvisions
 from tasks.valuation.valuation import Valuation
-
-_MID_YEAR = 0.5
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,25 +29,7 @@ class ModelledLines:
     events: EventTable | None
     reinsurers: list[Reinsurer]
     default_probabilities: dict[str, float]
-    new_claims: dict[
-        str, FloatArray
-    ]  # by currency, (vertices,): what next year's new cover adds to the liabilities
-
-
-def mapped(flows: CashFlows, curve: Curve) -> FloatArray:
-    """(vertices,) present values."""
-    owners = np.zeros(len(flows.times), np.int64)
-    return map_cash_flows(owners, flows.times, flows.amounts * curve.discount(flows.times), 1)[0].astype(
-        float
-    )
-
-
-def _timing(flows: CashFlows, curve: Curve) -> tuple[float, FloatArray]:
-    """The mean discount factor, and the shares of present value. For stability, signs are ignored."""
-    if not flows.amounts.any():
-        flows = CashFlows(np.array([_MID_YEAR]), np.ones(1))
-    values = mapped(CashFlows(flows.times, np.abs(flows.amounts)), curve)
-    return float(values.sum() / np.abs(flows.amounts).sum()), values / values.sum()
+    new_claims: dict[str, FloatArray]  # by currency, (vertices,): what new cover adds to the liabilities
 
 
 def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
@@ -91,7 +70,15 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
             "margin_after_layer_premiums",
         ]
         results.tables["model.next_year"] = pl.DataFrame(profits, columns, orient="row")
-    return ModelledLines(lines, programme, events, *_reinsurers(valuation), new_claims)
+    reinsurers, chances = _reinsurers(valuation)
+    return ModelledLines(
+        lines=lines,
+        treaties=programme,
+        events=events,
+        reinsurers=reinsurers,
+        default_probabilities=chances,
+        new_claims=new_claims,
+    )
 
 
 def _method(line: Line) -> str:
@@ -105,15 +92,13 @@ def _method(line: Line) -> str:
 def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results: Results) -> Line:
     name, rate = provisions.line, provisions.exchange_rate
     settings, reserve = valuation.inputs.settings.lines[name], valuation.reserves[name]
-    discount, timing = _timing(provisions.claims, valuation.curves.discount[provisions.currency])
+    timing = payment_timing(provisions.claims, valuation.curves.discount[provisions.currency])
     distribution, given = None, settings.model.reserve_volatility
     source = [f"reserving.{name}.reserve.total"]
     if given is not None:
         error = given * abs(reserve.reserve)
-        distribution, how = (
-            OneYear(reserve.reserve, 0.0, error, Textbook(reserve.reserve, error)),
-            "Set in lastro.toml",
-        )
+        distribution = OneYear(reserve.reserve, 0.0, error, Textbook(reserve.reserve, error))
+        how = "Set in lastro.toml"
     elif reserve.cash_flows.amounts.any():
         try:
             distribution = one_year(reserve.projection, settings.model.reserve_distribution)
@@ -125,11 +110,9 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         how = f"The {settings.model.reserve_distribution} one-year distribution"
 
     # Each unit of the reserve carries the expenses and the recoveries that the provisions give it.
-    per_unit = rate * discount
-    loading, ceded = (
-        1 + settings.claims_expense_ratio,
-        dict.fromkeys((c.treaty["reinsurer"] for c in provisions.cessions), 0.0),
-    )
+    per_unit = rate * timing.discount
+    loading = 1 + settings.claims_expense_ratio
+    ceded = {cession.treaty["reinsurer"]: 0.0 for cession in provisions.cessions}
     scaled = distribution is not None and distribution.reserve > 0 and provisions.claims.total > 0
     if distribution and scaled:
         loading = provisions.claims.total / distribution.reserve
@@ -148,30 +131,26 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         label = f"{name}: gross reserve's rise at 99.5%"
         note(results, f"reserve.{name}.rise_995", rise * rate, "amount", label, how, parents=source)
     cost = max(per_unit * loading - sum(ceded.values()), 0.0)
-    idle = np.zeros(len(VERTICES))
     return Line(
-        name,
-        provisions.currency,
-        distribution,
-        cost,
-        timing,
-        ceded,
-        None,
-        0.0,
-        1.0,
-        idle,
-        settings.claims_expense_ratio,
-        0.0,
-        gain,
+        name=name,
+        currency=provisions.currency,
+        reserve=distribution,
+        reserve_cost=cost,
+        reserve_timing=timing.shares,
+        reserve_ceded=ceded,
+        claims=None,
+        expected_claims=0.0,
+        claims_discount=1.0,
+        claims_timing=np.zeros(len(VERTICES)),
+        claims_expense_ratio=settings.claims_expense_ratio,
+        allowance=0.0,
+        reserve_gain=gain,
     )
 
 
 def _expected_gain(distribution: OneYear, line: str, rate: float, results: Results) -> float:
     """Own funds rest on the reserve as a best estimate, so a release that is only expected adds nothing."""
-    scores, weights = np.polynomial.hermite_e.hermegauss(20)
-    change = (
-        float(distribution.quantile(special.ndtr(scores)) @ weights / weights.sum()) - distribution.reserve
-    )
+    change = expected_change(distribution)
     note(
         results,
         f"reserve.{line}.expected_change",
@@ -222,7 +201,7 @@ def _with_next_year(
     scenarios = inputs.settings.model.scenarios if inputs.settings.model else 0
     claims = fit.model(expected - in_events, premium, programme, scenarios)
     pattern = valuation.reserves[name].pattern
-    discount, timing = _timing(CashFlows(pattern.times + _MID_YEAR, pattern.amounts), curve)
+    timing = payment_timing(CashFlows(pattern.times + MID_YEAR, pattern.amounts), curve)
 
     new = max(premium - provisions.volumes.unearned * rate, 0.0)
     if new and (unset := sorted({"acquisition_ratio", "expense_ratio"} - settings.model_fields_set)):
@@ -241,14 +220,14 @@ def _with_next_year(
             income -= (
                 treaty["premium"] * rate
             )  # the provisions hold neither a layer's cost nor its recoveries
-    cost = expected * (programme.kept(name) + line.claims_expense_ratio) * discount
-    allowance = cost * (1 - new / premium) + income * float(curve.discount(np.array([_MID_YEAR]))[0])
+    cost = expected * (programme.kept(name) + line.claims_expense_ratio) * timing.discount
+    allowance = cost * (1 - new / premium) + income * float(curve.discount(np.array([MID_YEAR]))[0])
     line = replace(
         line,
         claims=claims,
         expected_claims=expected,
-        claims_discount=discount,
-        claims_timing=timing,
+        claims_discount=timing.discount,
+        claims_timing=timing.shares,
         allowance=allowance,
     )
     return line, cost * new / premium

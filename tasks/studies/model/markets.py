@@ -15,13 +15,13 @@ from lastro.errors import Fault, InputError
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.history import MarketHistory, ljung_box, persistence, volatility
 from lastro.simulation.market import Index
+from lastro.simulation.market_fit import fit_cir_to_curve, key_rates, rate_deviation
 from lastro.simulation.rates import (
     Cir,
     FactorRates,
     RateModel,
     estimate_cir,
     fit_factor_rates,
-    fit_pricing_speed,
 )
 from schemas.settings.model import IndexSettings, ModelSettings
 from tasks.inputs import Inputs
@@ -29,7 +29,6 @@ from tasks.inputs.exposures import refuse
 from tasks.valuation.curves import curve_history
 
 FEWEST_OBSERVATIONS = 9
-_KEY_MATURITIES = np.array([1, 2, 3, 5, 7, 10, 15, 20, 30, 50], dtype=float)
 _SHORT_HISTORY_YEARS = 5
 _SET = "Set in lastro.toml"
 
@@ -179,13 +178,11 @@ class Markets:
             self.faults.append(Fault(cause, remedy))
             model = FactorRates(np.ones(1), np.zeros((1, 1)))
         self.rates[currency] = model
-        scores = np.eye(model.factors)
         for years in (1, 10):
-            moves = [model.shift(np.array([float(years)]), sign * scores)[0] for sign in (1, -1)]
             note(
                 self.results,
                 f"interest.{currency}.volatility_{years}y",
-                float(np.linalg.norm(moves[0] - moves[1])) / 2,
+                rate_deviation(model, float(years)),
                 "rate",
                 f"{currency} {years}-year rate: standard deviation of a year's move",
                 "From the rate model",
@@ -195,7 +192,9 @@ class Markets:
 
     def _factors(self, currency: str, spots: pl.DataFrame, source: Rows) -> FactorRates | None:
         settings = self.settings.interest
-        maturities, history = _key_rates(spots)
+        rates = key_rates(spots["date"].to_numpy(), spots["maturity"].to_numpy(), spots["rate"].to_numpy())
+        maturities = rates.maturities
+        history = rates.history
         enough = len(history) >= FEWEST_OBSERVATIONS and bool(np.ptp(history.levels, axis=0).any())
         name, label = f"interest.{currency}.explained", f"{currency} curve: share of variance in the factors"
         if currency in settings.volatility and not (self.usual and enough):
@@ -253,20 +252,14 @@ class Markets:
                 remedy = f'Set model.interest.cir.{currency}, or model.interest.model = "factors".'
                 raise InputError(f"{currency}: {error} {remedy}") from None
             how = f"Martingale estimating functions on {_span(history)}"
-        maturities = np.array([0.25, 0.5, *range(1, 11)])
-        model = fit_pricing_speed(Cir(rate, *estimates, estimates[0]), maturities, curve.discount(maturities))
-        fitted = -model.log_price(maturities, np.array([rate]))[:, 0] / maturities
+        fit = fit_cir_to_curve(curve, rate, *estimates)
+        model = fit.model
         parameters: list[tuple[str, float, Unit, str]] = [
             ("speed", model.speed, "number", how),
             ("mean", model.mean, "rate", how),
             ("volatility", model.volatility, "number", how),
             ("pricing_speed", model.pricing_speed, "number", "Least squares on today's prices to ten years"),
-            (
-                "largest_misfit",
-                np.abs(fitted - curve.zero(maturities)).max(),
-                "rate",
-                "Against today's rates",
-            ),
+            ("largest_misfit", fit.largest_misfit, "rate", "Against today's rates"),
         ]
         for name, value, unit, way in parameters:
             label = f"{currency} CIR model: {name.replace('_', ' ')}"
@@ -278,21 +271,3 @@ class Markets:
 
 def _span(history: MarketHistory) -> str:
     return f"{len(history):,} observations, {history.dates[0]} to {history.dates[-1]}"
-
-
-def _key_rates(spots: pl.DataFrame) -> tuple[np.ndarray, MarketHistory]:
-    """Continuously compounded rates at the key maturities that most dates reach, on the dates that do."""
-    days, maturities = spots["date"].to_numpy(), spots["maturity"].to_numpy()
-    rates = np.log1p(spots["rate"].to_numpy())
-    dates, first, slot = np.unique(days, return_index=True, return_inverse=True)
-    if not len(dates):
-        return _KEY_MATURITIES, MarketHistory(dates, np.empty((0, 0)))
-    shortest, longest = maturities[first], maturities[np.append(first[1:], len(days)) - 1]
-    low, high = np.sort(shortest)[len(dates) // 2], np.sort(longest)[(len(dates) - 1) // 2]
-    keys = np.unique(np.clip(_KEY_MATURITIES, low, high))
-    kept = np.flatnonzero((shortest <= keys[0]) & (longest >= keys[-1]))
-    # Laying the dates end to end lets one interpolation serve them all.
-    stride = maturities.max() + 1
-    return keys, MarketHistory(
-        dates[kept], np.interp(kept[:, None] * stride + keys, slot * stride + maturities, rates)
-    )

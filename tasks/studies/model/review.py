@@ -68,7 +68,9 @@ def compare_with_formula(results: Results, position: Position, outcome: Outcome)
         elif charge:
             records.append((label, None, None, charge))
     whole = [results[f"model.unexpected.var_995{end}"] for end in ("", ".se")]
-    records.append(("Diversified total (basic SCR)", *whole, formula.get("scr.bscr") or None))
+    # A supplied SCR has no basic SCR beneath it.
+    basic = formula["scr.bscr"] if "scr.bscr" in formula else None  # noqa: SIM401
+    records.append(("Diversified total (basic SCR)", *whole, basic or None))
     schema = {"risk": pl.String} | dict.fromkeys(("model", "model_se", "standard_formula"), pl.Float64)
     results.tables["model.comparison"] = pl.DataFrame(records, schema=schema, orient="row")
 
@@ -87,7 +89,7 @@ def list_unmodelled(results: Results, position: Position, model: Model) -> None:
         charged["scr.nonlife.catastrophe.other"] = "Other non-life catastrophes"
     if not in_table & health:
         charged["scr.health.catastrophe"] = "Health catastrophes, for want of events"
-    charges = {name: formula[name] for name in charged if formula.get(name) > 0}
+    charges = {name: formula[name] for name in charged if name in formula and formula[name] > 0}
     notes = [*_NEVER, *(["Catastrophes that the event table does not list"] if in_table else [])]
     if (
         model.credit
@@ -143,20 +145,22 @@ def _exposure_map(position: Position, model: Model) -> pl.DataFrame:
             records.append(
                 (label, total(held), risks + (", currency" if held.filter(foreign).height else ""))
             )
+    # A book without annuities has no such figure.
+    annuities = formula["annuities.best_estimate"] if "annuities.best_estimate" in formula else 0.0  # noqa: SIM401
     abroad = ", currency" if any(line.currency != model.currencies[0] for line in model.lines) else ""
     for label, value, risks in (
         (
             "Reinsurance recoverables",
-            formula.get("provisions.recoverables"),
+            formula["provisions.recoverables"],
             "reinsurer default, reserve, premium",
         ),
-        ("Claims provisions", -formula.get("provisions.claims"), "reserve"),
+        ("Claims provisions", -formula["provisions.claims"], "reserve"),
         (
             "Premium provisions",
-            -formula.get("provisions.premium"),
+            -formula["provisions.premium"],
             "premium, catastrophe" if model.events else "premium",
         ),
-        ("Annuities", -formula.get("annuities.best_estimate"), ""),
+        ("Annuities", -annuities, ""),
     ):
         if value:
             records.append((label, value, f"{risks}, interest rates{abroad}".lstrip(", ")))
