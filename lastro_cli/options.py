@@ -78,6 +78,15 @@ Output = Annotated[Path | None, typer.Option("--output", metavar="FILE", help="D
 Seed = Annotated[int, typer.Option("--seed", min=0, help="The seed of the random streams.")]
 Workers = Annotated[int | None, typer.Option("--workers", min=1, help="Threads. Default: one for each core.")]
 Sheet = Annotated[str | None, typer.Option("--sheet", help="The workbook's sheet.", rich_help_panel=_READING)]
+Range = Annotated[
+    str | None,
+    typer.Option(
+        "--range", help="Cells (B4:K14), rows (4:14), or a named range or table.", rich_help_panel=_READING
+    ),
+]
+Member = Annotated[
+    str | None, typer.Option("--member", help="The file to read in a zip.", rich_help_panel=_READING)
+]
 Decimal = Annotated[
     DecimalMark | None, typer.Option("--decimal", help="The decimal mark.", rich_help_panel=_READING)
 ]
@@ -131,6 +140,8 @@ def read_options(
     date_order: DayOrder | None,
     encoding: str | None,
     columns: list[str] | None,
+    block: str | None = None,
+    member: str | None = None,
 ) -> "ReadOptions":
     from lastro.io.columns import ReadOptions
 
@@ -139,6 +150,8 @@ def read_options(
         raise typer.BadParameter("Write --column as OURS=YOURS, such as --column value=Paid.")
     return ReadOptions(
         sheet=sheet,
+        range=block,
+        member=member,
         encoding=encoding,
         decimal=decimal.value if decimal else None,
         date_order=date_order.value if date_order else None,

@@ -52,7 +52,7 @@ class AlmRequest:
 def calculate(request: AlmRequest) -> Results:
     warnings: list[str] = []
     reading = _reading_by_file(request.reading)
-    plain = replace(request.reading, sheet=None, columns={})
+    plain = replace(request.reading, sheet=None, range=None, member=None, columns={})
     payments = read_liabilities(request.liabilities, request.day, reading["liabilities"], warnings)
     table = read_curve(request.curve, reading["curve"], **request.units)
     spots = Spots.of(table.frame["maturity"], table.frame["rate"])

@@ -78,6 +78,8 @@ class ReadOptions:
     where: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # a header -> the values to keep
     shown_as: str | None = None  # the file's name in messages
     source: str | None = None  # the section of lastro.toml that these options came from
+    range: str | None = None  # cells such as "B4:K14", rows such as "4:14", or a workbook's name or table
+    member: str | None = None  # the file to read in a zip: a name or a pattern
 
     def __post_init__(self) -> None:
         if self.decimal is not None:

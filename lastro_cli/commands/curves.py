@@ -120,6 +120,8 @@ def curve(
     rate_unit: shared.RateUnit = "decimal",
     compounding: Compounding = "annual",
     sheet: shared.Sheet = None,
+    block: shared.Range = None,
+    member: shared.Member = None,
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     encoding: shared.Encoding = None,
@@ -137,7 +139,7 @@ def curve(
     from lastro.report.sections.curves import fit_section
     from lastro_cli.output import emit
 
-    reading = shared.read_options(sheet, decimal, date_order, encoding, columns)
+    reading = shared.read_options(sheet, decimal, date_order, encoding, columns, block, member)
     units: dict[str, Any] = {
         "maturity_unit": maturity_unit,
         "rate_unit": rate_unit,
@@ -268,6 +270,8 @@ def alm(
     rate_unit: shared.RateUnit = "decimal",
     compounding: Compounding = "annual",
     sheet: shared.Sheet = None,
+    block: shared.Range = None,
+    member: shared.Member = None,
     decimal: shared.Decimal = None,
     date_order: shared.DateOrder = None,
     encoding: shared.Encoding = None,
@@ -313,7 +317,7 @@ def alm(
         calendar=Calendar(cast(Any, roll), adjust_coupons),
         other_money_duration=math.prod(shared.numbers(equity, "--equity", 2)) if equity else 0.0,
         seed=seed,
-        reading=shared.read_options(sheet, decimal, date_order, encoding, columns),
+        reading=shared.read_options(sheet, decimal, date_order, encoding, columns, block, member),
         units={"maturity_unit": maturity_unit, "rate_unit": rate_unit, "compounding": compounding},
     )
     results = calculate(request)

@@ -19,6 +19,8 @@ def scr(
     as_json: options.Json = False,
     report: options.Report = None,
     sheet: options.Sheet = None,
+    block: options.Range = None,
+    member: options.Member = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
     columns: options.Columns = None,
@@ -35,7 +37,9 @@ def scr(
     from lastro.standard_formula.rules import Rules
     from lastro_cli.output import emit
 
-    figures, warnings = read_figures(file, options.read_options(sheet, decimal, None, encoding, columns))
+    figures, warnings = read_figures(
+        file, options.read_options(sheet, decimal, None, encoding, columns, block, member)
+    )
     results = solvency(figures, Rules(day))
     results.warn(*warnings)
     sections = [capital_section(results)] if report else []

@@ -75,6 +75,8 @@ def ruin(
     as_json: options.Json = False,
     report: options.Report = None,
     sheet: options.Sheet = None,
+    block: options.Range = None,
+    member: options.Member = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
@@ -103,7 +105,9 @@ def ruin(
         minimum=minimum,
         seed=seed,
     )
-    history = read_history(file, options.read_options(sheet, decimal, date_order, encoding, columns))
+    history = read_history(
+        file, options.read_options(sheet, decimal, date_order, encoding, columns, block, member)
+    )
     results = study_ruin(history, design, workers=workers)
     if loading >= 2:
         results.warn(f"A loading of {loading:g} is {loading:.0%} on top of the premium. Write 5% as 0.05.")

@@ -84,6 +84,8 @@ def usp(
     as_json: options.Json = False,
     report: options.Report = None,
     sheet: options.Sheet = None,
+    block: options.Range = None,
+    member: options.Member = None,
     decimal: options.Decimal = None,
     date_order: options.DateOrder = None,
     encoding: options.Encoding = None,
@@ -105,7 +107,7 @@ def usp(
     standard = standard_value(
         target, segment, rules, covered_share=float(bool(np_cover) or method in _LAYERS)
     )
-    reading = options.read_options(sheet, decimal, date_order, encoding, columns)
+    reading = options.read_options(sheet, decimal, date_order, encoding, columns, block, member)
     data, warnings = _read(method, file, reading, cumulative, retention, limit)
     results = study(Parameter(target, segment, data, standard), samples=samples, seed=seed)
     results.warn(*warnings)

@@ -48,6 +48,10 @@ class SourceSettings(Section):
     """Triangles: the length of a development period. Default: as the labels and the shape show."""
     sheet: str | None = None
     """A workbook's sheet. Default: the one that has the columns."""
+    range: str | None = None
+    """The block to read: cells ("B4:K14", "B4:K"), rows ("4:14", "20:"), or a named range or Excel table."""
+    member: str | None = None
+    """The file to read in a zip of several: a name, or a pattern such as "*assets*.csv"."""
     encoding: str | None = None
     """A text file's encoding. Default: UTF-8, UTF-16 or Windows-1252, as its bytes show."""
     separator: str | None = Field(default=None, pattern=r"^[\t !#-/:-@^|~]$")

@@ -99,6 +99,8 @@ def _options(declared: SourceSettings, shown_as: str, source: str) -> ReadOption
 
     return ReadOptions(
         sheet=declared.sheet,
+        range=declared.range,
+        member=declared.member,
         encoding=declared.encoding,
         separator=declared.separator,
         decimal=declared.decimal,
