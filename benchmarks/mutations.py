@@ -16,6 +16,7 @@ import inspect
 import json
 import os
 import random
+import re
 import signal
 import sys
 import time
@@ -310,7 +311,7 @@ class Trial:
         random.Random(0).shuffle(queue)
         end, allowance = time.process_time() + 60 * self.options.minutes, 0.15
         try:  # in rounds of growing length, so that a few stubborn mutants do not use up the time
-            while (queue := list(filter(self.untried, queue))) and time.process_time() < end:
+            while (queue := list(filter(self.to_try, queue))) and time.process_time() < end:
                 print(f"{len(queue)} mutants to try, {allowance:.2f} s each", file=sys.stderr)
                 for mutant in queue:
                     if time.process_time() < end:
@@ -374,6 +375,11 @@ class Trial:
         outcome = self.outcomes[mutant.key]
         return set() if outcome["killer"] else set(self.candidates[mutant]) - set(outcome["passed"])
 
+    def to_try(self, mutant: Mutant) -> list[str]:
+        return [
+            test for test in self.untried(mutant) if re.search(self.options.tests, self.tests[test].nodeid)
+        ]
+
     def attempt(self, mutant: Mutant, allowance: float) -> None:
         source, places = mutant.source, self.places(mutant)
 
@@ -394,7 +400,7 @@ class Trial:
             self.credit(mutant, "import")
         if source.caches:
             self.clear_caches()
-        for test in sorted(self.untried(mutant), key=promise, reverse=True):
+        for test in sorted(self.to_try(mutant), key=promise, reverse=True):
             if not self.passes(test):
                 self.credit(mutant, test)
                 break
@@ -411,6 +417,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30, help="of processor time; a later run carries on")
     parser.add_argument("--only", default="", help="try only the files whose path holds this text")
+    parser.add_argument("--tests", default="", help="try only the tests whose name matches this pattern")
     parser.add_argument("--survivors", action="store_true", help="list them; ? marks one with tests to go")
     parser.add_argument("--record", action="store_true", help="rewrite the table in the manual")
     trial = Trial(parser.parse_args())

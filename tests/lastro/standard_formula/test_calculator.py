@@ -262,3 +262,8 @@ def test_tier_2_beyond_half_of_the_scr_is_not_eligible():
 def test_gains_from_both_interest_shocks_leave_the_matrix_of_a_fall():
     figures = {"scr.market.interest_up": -1, "scr.market.interest_down": -5, "scr.market.spread": 40}
     assert solvency(figures, RULES).figures["scr.market"].parameters["matrix"] == "market_down"
+
+
+def test_a_given_figure_keeps_its_unit():
+    figures = solvency({"scr.total": 100, "ratio.scr": 1.5}, RULES).figures
+    assert (figures["scr.total"].unit, figures["ratio.scr"].unit) == ("amount", "ratio")

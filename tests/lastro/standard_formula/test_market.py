@@ -156,7 +156,7 @@ def test_each_position_of_a_mixed_portfolio_takes_its_own_table():
         # Mean steps of (4 x 0 + 5) / 5 = 1, and of 3 whatever the rounding of the sum.
         ([{"rating": "AAA", "reporting_value": 400}, {}], [0.12 * 470]),
         ([{"rating": "AAA", "reporting_value": 400}, {"rating": "B"}], [0.12 * 470]),
-        ([{"rating": "BBB", "reporting_value": x} for x in (100.1, 200.2, 0.3)], [0.27 * 285.6]),
+        ([{"rating": "BBB", "reporting_value": x} for x in (100.2, 100.5)], [0.27 * 185.7]),
     ],
 )
 def test_concentration_takes_each_names_mean_credit_step(held, charges):

@@ -102,3 +102,8 @@ def test_a_topic_changes_on_the_day_after_its_rules_lapse_and_no_other():
     last, first = sides(REVIEW_DAY)
     assert TODAY.changed_topics(last) == first.changed_topics(Rules(date(2028, 1, 1))) == []
     assert "risk_margin" in last.changed_topics(first)
+
+
+def test_a_single_value_changes_its_own_topic_alone():
+    before, after = sides(date(2019, 7, 8))
+    assert before.changed_topics(after) == ["market", "premium_reserve", "catastrophe"]

@@ -120,3 +120,12 @@ def test_an_override_applies_to_its_segment_among_others():
     assert results["scr.health.nslt"] == approx(3 * pair(0.05 * 3e6, 0.2 * CLAIMS, 0.5))
     specific = dict(results.tables["scr.premium_reserve"]["segment", "specific"].rows())
     assert specific == {"motor_liability": False, "medical_expense": True}
+
+
+def test_two_segments_of_a_module_share_it_by_their_marginal_effects():
+    settings = merge(supplying(scr__nonlife__catastrophe=0), {"lines": {"fleet": {"segment": "other_motor"}}})
+    found = dict(three_lines(settings).tables["allocation.lines"]["line", "underwriting"].rows())
+    motor, fleet = pair(0.08 * 6e6, 0.09 * CLAIMS, 0.5), 0.08 * pair(12e6, RESERVE["fleet"], 0.5)
+    assert found["motor"] / found["fleet"] == approx(
+        motor * (motor + fleet / 2) / (fleet * (fleet + motor / 2))
+    )

@@ -55,3 +55,10 @@ def test_net_best_estimates_are_after_reinsurance():
         results["mcr.best_estimate.motor_liability"],
     ]
     assert found == approx([0.7 * CLAIMS] * 3, rel=1e-5)  # but for the expected default of a few euros
+
+
+def test_an_item_with_and_without_its_currency_is_added_up():
+    rows = [
+        {"item": "other_liabilities", "amount": x, "currency": code} for x, code in ((1, None), (2, "EUR"))
+    ]
+    assert close(balance_sheet=rows)["balance_sheet.other_liabilities"] == 3

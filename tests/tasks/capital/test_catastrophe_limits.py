@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 from lastro.errors import InputError
+from lastro.standard_formula import Rules
 from tasks.capital.catastrophe import catastrophe_risk
 from tasks.capital.lapse import lapse_risk
 from tests.tasks.capital.test_catastrophe import (
@@ -128,3 +129,21 @@ def test_a_gain_from_lapses_is_no_charge():
 def test_a_supplied_lapse_charge_belongs_to_no_line_and_one_above_it_leaves_none():
     assert lapse_risk(build(settings=supplied(**{"scr.nonlife.lapse": 7}))).nonlife.by_line == {"": 7}
     assert lapse_risk(build(settings=supplied(**{"scr.nonlife": 7}))).nonlife.net == 0
+
+
+@pytest.mark.parametrize(("peril", "events"), [("windstorm", 1.2), ("earthquake", 1.0), ("flood", 1.1)])
+def test_each_peril_of_a_region_has_its_own_zone_weights(peril, events):
+    rules, where = Rules(date(2025, 12, 31)), {"peril": peril, "region": "DE"}
+    factor = rules.table("natcat_region_factors").filter(**where)["q"].item()
+    weight = rules.table("natcat_zone_weights").filter(zone=7, **where)["weight"].item()
+    assert natural([insured(peril, "DE", 1e6, zone=7)]).nonlife.net == approx(events * factor * weight * 1e6)
+
+
+def test_an_unknown_region_of_inward_property_premium_is_refused():
+    with pytest.raises(InputError, match='"Atlantis" is not a region'):
+        man_made([{"scenario": "np_property", "amount": 1, "region": "Atlantis"}])
+
+
+def test_a_nil_loss_where_there_is_no_scenario_shows_no_exposure():
+    found = natural([{"peril": "flood", "region": "PT", "loss": 0}])
+    assert found.results.tables["catastrophe.regions"]["exposure"].item() == 0

@@ -221,3 +221,11 @@ def test_a_symmetric_adjustment_of_a_week_ago_counts_up_to_its_limit():
     assert equity(24) == pytest.approx(39 + 10)
     with pytest.raises(MissingInputError, match="symmetric adjustment"):
         equity(23)
+
+
+def test_both_types_of_equity_are_always_reported_and_infrastructure_only_if_held():
+    results = market_risk(value(small_inputs()))
+    assert {name: figure.value for name, figure in results.figures.items() if ".equity." in name} == {
+        "scr.market.equity.type1": 0,
+        "scr.market.equity.type2": 0,
+    }

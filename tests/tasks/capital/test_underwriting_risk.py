@@ -71,3 +71,20 @@ def test_a_supplied_module_is_part_of_the_buyers_requirement(node):
     margin = close(supplying(**{node: 4e6})).figures["provisions.risk_margin"]
     nonlife, health = (4e6, 0) if node == "scr.nonlife" else (charge(6e6, CLAIMS), 4e6)
     assert margin.parameters["buyer_scr"] == approx(sqrt(nonlife**2 + health**2) + 0.03 * 7.2e6)
+
+
+def test_a_layer_that_costs_more_to_reinstate_than_it_pays_has_no_negative_effect():
+    inputs = small_inputs(
+        premiums=[row | {"ceded_earned": 0.0} for row in history(DAY)["premiums"]],
+        reinsurance=[LAYER | {"limit": 1e5, "reinstatements": 1, "reinstatement_rate": 1.0, "premium": 2e5}],
+        man_made_exposures=[{"line": "motor", "scenario": "motor", "vehicles": 10}],
+    )
+    inputs.settings.standard_formula.supplied.pop("scr.nonlife.catastrophe")
+    results = calculate(inputs).results
+    assert results["scr.nonlife.catastrophe"] == approx(6e6 - 1e5 + 2e5)
+    assert mitigation(results)["X"] == 0
+
+
+def test_later_premium_counts_as_it_is_when_none_is_planned_for_next_year():
+    volumes = [{"line": "motor", "unearned": 0.0, "next_12m_gross": 0.0, "future_existing": 1e6}]
+    assert close(volumes=volumes)["scr.nonlife"] == approx(charge(7e6, CLAIMS))

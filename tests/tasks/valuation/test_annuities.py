@@ -167,3 +167,18 @@ def test_a_supplied_charge_belongs_to_no_line_and_one_above_it_leaves_none():
 
     assert health("scr.health.slt").by_line == {"": 9}
     assert health("scr.health").net == 0
+
+
+def test_an_annuity_that_names_no_table_takes_the_only_one():
+    inputs = make_inputs(
+        TODAY,
+        {
+            "lines": {"a": {"segment": "motor_liability"}},
+            "annuities": {"payments_per_year": 1, "expense_ratio": 0},
+        },
+        annuities=[{"date": TODAY, "line": "a", "id": "1", "birth_date": AGED_80, "amount": 1000}],
+        life_tables=[
+            {"date": TODAY, "table": "men", "age": age, "mortality": q} for age, q in ((80, 0.1), (81, 1.0))
+        ],
+    )
+    assert value_annuities(inputs, CURVES).lines["a"].best_estimate == approx(900 / 1.03)

@@ -124,3 +124,10 @@ def test_a_line_that_has_earned_nothing_keeps_what_it_writes_and_plans():
     premiums = quarters(DAY, [0.0] * 8, written=10.0)
     volumes = motor(premiums=premiums)
     assert (volumes.written_net, volumes.next_net) == (40, 6e6)
+
+
+def test_next_years_premium_is_a_whole_year_at_the_rate_of_a_young_line():
+    premiums = quarters(DAY, [10] * 8) + quarters(DAY, [40, 20], line="fleet")
+    settings = {"lines": {"fleet": {"segment": "motor_liability"}}}
+    volumes = line_volumes(small_inputs(settings, premiums=premiums, volumes=[]))
+    assert [volumes[line].next_gross for line in ("motor", "fleet")] == pytest.approx([40, 120])
