@@ -27,3 +27,8 @@ def test_sub_modules_contribute_by_eulers_rule():
     contributions, shares = (dict(table["figure", column].rows()) for column in ("contribution", "share"))
     for name, charge in figures.items():
         assert (contributions[name], shares[name]) == approx((charge**2 / 130, charge**2 / 130 / 150))
+
+
+def test_a_given_diversification_is_shared_by_the_modules():
+    figures = {"scr.market": 100, "scr.nonlife": 100, "scr.diversification": -10}
+    assert solvency(figures, Rules(date(2025, 12, 31)))["allocation.module.market"] == approx(95)

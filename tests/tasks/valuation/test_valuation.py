@@ -46,3 +46,8 @@ def test_provisions_that_are_given_are_kept_on_other_curves():
     doubled = replace(base.provisions, lines={"motor": base.provisions.lines["motor"].scaled(2)})
     moved = revalue(base, curves=replace(base.curves), provisions=doubled)
     assert moved.provisions.lines["motor"].claims.total == approx(4.5e6)
+
+
+def test_annuities_are_among_the_cash_flows_of_their_own_currency():
+    provisions = value(insurer()).provisions
+    assert [provisions.net_cash_flows(code).total for code in ("EUR", "USD")] == approx([2.25e6 + 900, 0])
