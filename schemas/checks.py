@@ -21,6 +21,12 @@ class Check:
 
 _CHECKS = (
     Check("inputs_present", "error", "Each input has rows for the valuation date.", late=True),
+    Check(
+        "files_current", "error", "No file that fed the last position is silent, empty or gone.", late=True
+    ),
+    Check("rows_unused", "error", "No row that seems meant for the valuation date is left out."),
+    Check("earlier_loads", "error", "No earlier load counts for a date that another file speaks of."),
+    Check("rows_carried", "error", "No rows of an earlier date stand for the valuation date."),
     Check("known_lines", "error", "Every line in the data is named under [lines]."),
     Check("claims_current", "error", "Claims reach the valuation date.", high=1, late=True),
     Check("claims_gaps", "error", "No month of a busy line lacks transactions."),

@@ -1,6 +1,6 @@
 """The data that one close reads: up to the valuation date, as known at one moment."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
@@ -14,6 +14,10 @@ _TYPES: dict[str, Any] = {"integer": pl.Int64, "date": pl.Date, "boolean": pl.Bo
 _TYPES |= dict.fromkeys(("amount", "rate", "number"), pl.Float64)
 _TYPES |= dict.fromkeys(("text", "rating", "currency"), pl.String)
 PROVENANCE: dict[str, Any] = {"load_id": pl.Int64, "source_sheet": pl.String, "source_row": pl.Int64}
+_ACCOUNT_TABLE: dict[str, Any] = {"file": pl.String}
+_ACCOUNT_TABLE |= dict.fromkeys(("load", "rows read", "rows used", "rows set aside"), pl.Int64)
+_ACCOUNT_TABLE |= dict.fromkeys(("amount read", "amount used", "amount set aside"), pl.Float64)
+_ACCOUNT_TABLE |= {"why": pl.String}
 
 
 def frame_schema(kind: str) -> dict[str, Any]:
@@ -37,6 +41,30 @@ class Load:
 
 
 @dataclass(frozen=True, slots=True)
+class Account:
+    """Some of a load's rows, and what a close does with them."""
+
+    load_id: int
+    source: str
+    file: str
+    used: bool
+    reason: str | None  # why they are set aside, or carried forward
+    rows: int
+    amount: float | None  # the sum of the kind's first amount column, not converted
+
+
+@dataclass(frozen=True, slots=True)
+class Doubt:
+    """Something about the loads that a check must judge."""
+
+    check: str
+    kind: str
+    subject: str
+    fault: Fault
+    amount: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Snapshot:
     """`frames` holds no row dated after the valuation date. Of a position it holds the two latest dates."""
 
@@ -44,6 +72,8 @@ class Snapshot:
     known_at: datetime
     frames: Mapping[str, pl.DataFrame]
     loads: tuple[Load, ...] = ()
+    accounts: tuple[Account, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
 
     def held(self, kind: str) -> pl.DataFrame:
         """Every row held of a kind; an empty table with the right columns if there is none."""
@@ -66,3 +96,19 @@ class Snapshot:
         """A fault that names the file and row behind one row of a table."""
         file = next((load.file for load in self.loads if load.load_id == row.get("load_id")), None)
         return Fault(cause, remedy, file, row.get("source_sheet"), row.get("source_row"), column)
+
+
+def account_table(accounts: Sequence[Account]) -> pl.DataFrame:
+    """A row for each load: the rows and amounts read, used and set aside, and why."""
+    by_load: dict[int, list[Account]] = {}
+    for account in accounts:
+        by_load.setdefault(account.load_id, []).append(account)
+    table = []
+    for load_id, own in by_load.items():
+        groups = (own, [part for part in own if part.used], [part for part in own if not part.used])
+        counts = [sum(part.rows for part in group) for group in groups]
+        has_amounts = any(part.amount is not None for part in own)
+        amounts = [sum(part.amount or 0.0 for part in group) if has_amounts else None for group in groups]
+        reasons = "; ".join(f"{part.rows:,} {part.reason}" for part in own if part.reason)
+        table.append((own[0].file, load_id, *counts, *amounts, reasons))
+    return pl.DataFrame(table, _ACCOUNT_TABLE, orient="row")

@@ -10,6 +10,7 @@ import polars as pl
 from lastro.errors import InputError
 from lastro.results import Results
 from schemas.project import Project
+from schemas.snapshot import account_table
 from tasks.capital.position import build_position
 from tasks.graph import accept, load_sources, plan_studies
 from tasks.inputs import Inputs
@@ -50,6 +51,8 @@ def check_project(project: Project, request: Request) -> tuple[Results, InputErr
                 for load in source.result().loads
             ]
     results.tables["files"] = pl.DataFrame(files, ["source", "file", "rows", "read as"], orient="row")
+    with suppress(InputError):
+        results.tables["rows"] = account_table(intake.inputs.result().snapshot.accounts)
 
     accepted = runner.step("Accept the data", accept, intake.inputs, intake.validation)
     settings = request.settings(project)

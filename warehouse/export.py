@@ -18,7 +18,7 @@ from warehouse.store import Warehouse
 
 RUN_VIEWS = (
     *("runs", "figures", "official_figures", "latest_figures", "figure_parents", "warnings", "checks"),
-    *("run_loads", "run_settings", "approvals", "failures"),
+    *("run_loads", "row_accounts", "run_settings", "approvals", "failures"),
 )
 Tables = Iterator[tuple[str, pl.DataFrame]]
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"

@@ -1,6 +1,7 @@
 """The record of loads, and of which were in force for each source at each moment."""
 
 import json
+from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
@@ -10,6 +11,7 @@ from typing import Any
 import polars as pl
 
 from lastro.errors import InputError
+from lastro.io.columns import SetAside
 from schemas.snapshot import Load
 from warehouse import log, rows
 from warehouse.database import Database
@@ -45,6 +47,7 @@ class Arrival:
     frame: pl.DataFrame | None = None
     inferred: Mapping[str, str] | None = None
     warnings: Sequence[str] = ()
+    set_aside: Sequence[SetAside] = ()
 
 
 def read_states(database: Database, known_at: datetime | None = None) -> dict[str, SourceState]:
@@ -69,6 +72,26 @@ def read_states(database: Database, known_at: datetime | None = None) -> dict[st
     return {
         s["source"]: SourceState(s["source"], s["kind"], s["active"], tuple(held[s["entry"]])) for s in states
     }
+
+
+def read_set_aside(database: Database) -> Mapping[int, list[tuple[str, int, float | None]]]:
+    """The reason, rows and amount of what the reader left out, by load."""
+    found = defaultdict(list)
+    for row in database.rows("FROM store.set_aside ORDER BY load_id, position"):
+        found[row["load_id"]].append((row["reason"], row["row_count"], row["amount"]))
+    return found
+
+
+def first_load(database: Database, source: str) -> int:
+    return int(database.value("SELECT min(load_id) FROM store.loads WHERE source = ?", source))
+
+
+def were_present_together(database: Database, one: int, other: int) -> bool:
+    query = """
+        SELECT entry FROM store.holdings WHERE load_id IN (?, ?) AND status = 'current'
+        GROUP BY entry HAVING count(*) = 2
+    """
+    return database.value(query, one, other) is not None
 
 
 def departed(states: Mapping[str, SourceState], kinds: Mapping[str, str]) -> list[SourceState]:
@@ -106,9 +129,20 @@ def record_source(
     moment = log.now(database)
     first_id = (database.value("SELECT max(load_id) FROM store.loads") or 0) + 1
     new: list[dict[str, Any]] = []
+    set_aside: list[dict[str, Any]] = []
     for arrival in arrivals:
         if arrival.frame is not None and arrival.file not in known:
             load_id = first_id + len(new)
+            set_aside += [
+                {
+                    "load_id": load_id,
+                    "position": at,
+                    "reason": x.reason,
+                    "row_count": x.rows,
+                    "amount": x.amount,
+                }
+                for at, x in enumerate(arrival.set_aside)
+            ]
             new.append(
                 {
                     "load_id": load_id,
@@ -132,10 +166,17 @@ def record_source(
         [*known.values(), *map(_decode, new)],
         is_wanted=is_wanted,
         share_repeated=partial(rows.share_repeated, database),
+        count_rows=partial(rows.count_rows, database),
     )
     after = SourceState(source, kind, True, tuple(holdings))
     if after != states.get(source):
-        log.append(database, "load", source, {"loads": new, **_state_records(after)}, at=moment)
+        log.append(
+            database,
+            "load",
+            source,
+            {"loads": new, "set_aside": set_aside, **_state_records(after)},
+            at=moment,
+        )
     if before.source != source:  # its loads have moved, and must not come back under the old name as well
         log.append(
             database, "rename", before.source, _state_records(SourceState(before.source, kind, False, ()))

@@ -17,6 +17,7 @@ from warehouse.hashing import hash_rows, hash_value
 from warehouse.supersession import Holding
 
 LARGE_ROWS = 1_000_000
+_READER = 2  # raised whenever the reader comes to read some file differently, or to refuse it
 
 
 def table_of(kind: str) -> str:
@@ -25,7 +26,7 @@ def table_of(kind: str) -> str:
 
 def declaration(kind: str) -> str:
     """A hash of what decides how a kind's files are read. When it changes they are read again."""
-    return hash_value([(c.name, c.type, c.default, c.aliases) for c in KINDS[kind].columns])
+    return hash_value([_READER, *((c.name, c.type, c.default, c.aliases) for c in KINDS[kind].columns)])
 
 
 def conform(kind: str, frame: pl.DataFrame, load_id: int) -> pl.DataFrame:
@@ -79,6 +80,30 @@ def read_rows(database: Database, kind: str, holdings: Sequence[Holding], day: d
     return frame.with_columns(pl.lit(v, schema[name]).alias(name) for name, v in constants.items()).select(
         *schema
     )
+
+
+def totals(database: Database, kind: str, load_ids: Sequence[int]) -> pl.DataFrame:
+    """`load_id`, `date`, `rows` and `amount` of each date of some loads, by date."""
+    amount = f"sum({quoted(name)})" if (name := KINDS[kind].amount) else "NULL::DOUBLE"
+    rows = (
+        f"SELECT {_selection(database, kind)} FROM {table_of(kind)} WHERE list_contains(?::BIGINT[], load_id)"
+    )
+    query = (
+        f"SELECT load_id, date, count(*) AS rows, {amount} AS amount FROM ({rows}) GROUP BY ALL ORDER BY 2, 1"
+    )
+    return database.frame(query, list(load_ids))
+
+
+def read_parts(database: Database, kind: str, parts: Sequence[tuple[int, date]]) -> pl.DataFrame:
+    """The rows of some loads, each at one date."""
+    chosen = " OR ".join(["false", *(f"load_id = {load_id:d} AND date = '{day}'" for load_id, day in parts)])
+    return database.frame(f"SELECT {_selection(database, kind)} FROM {table_of(kind)} WHERE {chosen}")
+
+
+def count_rows(database: Database, holdings: Sequence[Holding], first: date, last: date) -> int:
+    """The rows in force from one date to another."""
+    query = f"SELECT count(*) FROM {table_of(holdings[0].load.kind)} WHERE {_in_force(holdings)}"
+    return int(database.value(f"{query} AND date BETWEEN ? AND ?", first, last))
 
 
 def share_repeated(database: Database, old: Holding, others: Sequence[Holding]) -> float:

@@ -6,7 +6,7 @@ from datetime import date, datetime
 
 import polars as pl
 
-from lastro.errors import Fault, InputError, MissingInputError
+from lastro.errors import Fault, InputError
 from schemas.kinds import KINDS
 from schemas.snapshot import PROVENANCE, Load, Snapshot
 from warehouse.hashing import hash_rows, hash_value
@@ -16,7 +16,7 @@ from warehouse.supersession import Holding, dates_stand_alone
 
 RowReader = Callable[[str, Sequence[Holding], date], pl.DataFrame]
 _MOST_FAULTS = 20
-_WITHDRAW = 'lastro withdraw {} --reason "..."'
+WITHDRAW = 'lastro withdraw {} --reason "..."'
 
 
 def assemble(
@@ -26,7 +26,6 @@ def assemble(
     frames: dict[str, pl.DataFrame] = {}
     loads: list[Load] = []
     faults: list[Fault] = []
-    missing: list[Fault] = []
     for kind in KINDS:
         sources = [state for _, state in sorted(states.items()) if state.active and state.kind == kind]
         empty = [holding for state in sources for holding in state.holdings if not holding.load.rows]
@@ -47,15 +46,12 @@ def assemble(
             frame = _without_repeats(kind, frame, holdings, currency, faults, repeats)
         elif len(holdings) > 1:
             faults += _copies(holdings)
-        missing += [fault for state in sources for fault in _missing_parts(state, used)]
         frames[kind] = frame
         for holding in holdings:
             notes = [*_notes(holding, frame, day), *repeats.get(holding.load.load_id, [])]
             loads.append(_annotated(holding, notes))
     if faults:
-        raise InputError([*faults, *missing])
-    if missing:
-        raise MissingInputError(missing)
+        raise InputError(faults)
     return Snapshot(day, known_at, frames, tuple(loads))
 
 
@@ -120,6 +116,9 @@ def _without_repeats(
         this, other = by_id[row["load_id"]], by_id[row["_load_id"]]
         values = ", ".join(f"{name} {row[name]}" for name in key if row[name] is not None)
         cause = f"{other.load.file}, row {row['_source_row']}, also holds {values}."
+        if amount := KINDS[kind].amount:
+            theirs, ours = filled[amount][row["__index"]] or 0, row[amount] or 0
+            cause += f" Its {amount} is {theirs:,.2f}, and this row's {ours:,.2f}."
         faults.append(
             Fault(cause, _remedy(this, other), this.load.file, row["source_sheet"], row["source_row"])
         )
@@ -141,23 +140,9 @@ def _copies(holdings: Sequence[Holding]) -> Iterator[Fault]:
 def _remedy(*rivals: Holding) -> str:
     for holding in rivals:
         if holding.status != "current":
-            command = _WITHDRAW.format(holding.load.load_id)
+            command = WITHDRAW.format(holding.load.load_id)
             return f"Load {holding.load.load_id} is an earlier {holding.load.file}. To drop it: {command}"
     return "Keep the rows in one file only, or narrow the source's path."
-
-
-def _missing_parts(state: SourceState, used: set[int]) -> Iterator[Fault]:
-    """A file that vanished from among others of the same dates was either lost or dropped on purpose."""
-    present = [holding for holding in state.holdings if holding.status == "current"]
-    for holding in state.holdings:
-        load = holding.load
-        if holding.status == "missing" and load.load_id in used and any(map(holding.overlaps, present)):
-            yield Fault(
-                f"This file was loaded as load {load.load_id} and is gone, while other files of "
-                f"[sources.{state.source}] cover the same dates.",
-                f"Put it back or, if its rows should no longer count: {_WITHDRAW.format(load.load_id)}",
-                load.file,
-            )
 
 
 def _notes(holding: Holding, frame: pl.DataFrame, day: date) -> Iterator[str]:
@@ -168,10 +153,10 @@ def _notes(holding: Holding, frame: pl.DataFrame, day: date) -> Iterator[str]:
     if holding.status == "missing":
         yield (
             f"The file is gone, and its rows (load {load.load_id}) are still counted. "
-            f"To drop them: {_WITHDRAW.format(load.load_id)}"
+            f"To drop them: {WITHDRAW.format(load.load_id)}"
         )
     elif holding.status == "earlier":
         newest = day if KINDS[load.kind].timing == "position" else pl.col("date").max()
         applies = ((pl.col("load_id") == load.load_id) & (pl.col("date") == newest)).any()
         if not dates_stand_alone(load.kind) or frame.select(applies).item():
-            yield "An earlier load of it is counted for dates that no file covers now. See: lastro loads"
+            yield "An earlier load of it is counted, for dates that it no longer holds. See: lastro loads"

@@ -12,7 +12,8 @@ import polars as pl
 from lastro.results import Results
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
-from warehouse import loads, log, rows, runs, snapshots
+from warehouse import loads, log, rows, runs
+from warehouse.accounts import accounted_snapshot
 from warehouse.archive import Archive
 from warehouse.database import Database, connect
 from warehouse.encoding import from_json
@@ -87,11 +88,11 @@ class Warehouse:
 
     def snapshot(self, run: Run) -> Snapshot:
         """The run's inputs, from the stored rows."""
-        currency = self.settings(run).entity.currency
+        settings = self.settings(run)
         with self.connect() as database:
             states = loads.read_states(database, run.known_at)
             read = partial(rows.read_rows, database)
-            return snapshots.assemble(states, run.valuation_date, run.known_at, currency, read)
+            return accounted_snapshot(database, states, run.valuation_date, run.known_at, settings, read)
 
     def head(self) -> log.Head:
         with self.connect() as database:

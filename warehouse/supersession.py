@@ -1,7 +1,8 @@
 """Which of a source's loads are in force once its files have changed.
 
 The files now present are the truth for the dates that they cover. An older load stays in force only for
-dates that no present file speaks of.
+dates that no present file speaks of. Where it is not plain that a file replaces an older load, both are
+kept, and the close stops until the user has chosen (see `rivals`).
 """
 
 from collections.abc import Callable, Sequence
@@ -17,6 +18,7 @@ from warehouse.encoding import from_json
 # missing: a file that the source still asks for and that is gone.
 Status = Literal["current", "earlier", "missing"]
 _MOSTLY = 0.5
+_COVERING = 0.6  # of an old extract's rows, which a window that has moved on still holds
 
 
 @dataclass(frozen=True, slots=True)
@@ -54,6 +56,10 @@ class Holding:
     def overlaps(self, other: "Holding") -> bool:
         return self.first <= other.last and other.first <= self.last
 
+    def speaks_of(self, other: "Holding") -> bool:
+        """A list that stands until the next one also speaks of every date after its own."""
+        return self.first <= other.last if KINDS[self.load.kind].timing == "latest" else self.overlaps(other)
+
 
 def dates_stand_alone(kind: str) -> bool:
     """True of positions and market data. A history of claims or premiums is not spliced from two extracts."""
@@ -66,6 +72,7 @@ def supersede(
     *,
     is_wanted: Callable[[str], bool],
     share_repeated: Callable[[Holding, Sequence[Holding]], float],
+    count_rows: Callable[[Sequence[Holding], date, date], int],
 ) -> list[Holding]:
     """The holdings that follow `held`, given the loads of the files now present.
 
@@ -89,7 +96,7 @@ def supersede(
         if status == "earlier" and old.status != "earlier" and not fresh:
             continue  # the path was narrowed to leave this file out
         successors = _successors(old, status, list(current.values()), fresh, share_repeated)
-        if not successors:
+        if not successors or not _covers(old, successors, share_repeated, count_rows):
             kept.append(replace(old, status=status))
         elif _rolls_forward(old, successors):
             kept.append(replace(old, status="earlier", before=min(h.first for h in successors)))
@@ -125,7 +132,7 @@ def _successors(
     """The present loads that correct an old one."""
     namesakes = [new for new in fresh if new.load.file == old.load.file]
     was_emptied = old.status != "earlier" and any(not new.load.rows for new in namesakes)
-    if was_emptied or any(old.overlaps(new) for new in namesakes):
+    if was_emptied or any(new.speaks_of(old) for new in namesakes):
         return namesakes
     just_left = old.status != "earlier" and status == "earlier"
     rivals = [new for new in (current if old.status == "current" else fresh) if old.overlaps(new)]
@@ -134,6 +141,21 @@ def _successors(
     if status == "earlier" and len(rivals) > 1:  # one of them alone may restate a part of its dates
         return [new for new in rivals if share_repeated(old, [new]) >= _MOSTLY]
     return []
+
+
+def _covers(
+    old: Holding,
+    successors: Sequence[Holding],
+    share_repeated: Callable[[Holding, Sequence[Holding]], float],
+    count_rows: Callable[[Sequence[Holding], date, date], int],
+) -> bool:
+    """Whether new extracts of a history stand for an old one, and are not its sequel with a few late rows."""
+    first, last = min(h.first for h in successors), max(h.last for h in successors)
+    if dates_stand_alone(old.load.kind) or not any(h.load.rows for h in successors):
+        return True
+    if first <= old.first and (last <= old.last or share_repeated(old, successors) >= _MOSTLY):
+        return True
+    return count_rows(successors, old.first, old.last) > _COVERING * count_rows([old], old.first, last)
 
 
 def _rolls_forward(old: Holding, successors: Sequence[Holding]) -> bool:

@@ -42,6 +42,7 @@ class Record:
     overrides: pl.DataFrame  # setting, value, reason
     assumptions: pl.DataFrame  # from, to, setting, value, reason
     files: pl.DataFrame
+    accounts: pl.DataFrame  # each file's rows and amounts: read, used and set aside
     audit: Mapping[str, str]
     packages: Mapping[str, str]
     preview: bool = False  # nothing was published

@@ -34,3 +34,28 @@ class Kind:
     columns: tuple[Column, ...]
     key: tuple[str, ...] = ()  # columns that no two rows share
     row_rules: Mapping[str, tuple[str, pl.Expr]] = field(default_factory=dict)  # message -> column, validity
+
+    @property
+    def amount(self) -> str | None:
+        """The column whose sum stands for a set of rows."""
+        return next((column.name for column in self.columns if column.type == "amount"), None)
+
+    @property
+    def is_position(self) -> bool:
+        """Whether each date is a whole list. Annuities are, although their past lists are read too."""
+        return self.timing == "position" or self.name == "annuities"
+
+    @property
+    def series(self) -> tuple[str, ...]:
+        """The columns that part a history into series, each of which may come from a file of its own."""
+        names = ("curve", "currency", "variant", "series", "base") if self.group == "market" else ("line",)
+        return tuple(c.name for c in self.columns if c.name in names) if self.timing == "history" else ()
+
+    @property
+    def identity(self) -> tuple[str, ...]:
+        """The columns that say what a row is about, from one date to the next."""
+        if self.timing == "latest":
+            return tuple(
+                c.name for c in self.columns if c.name in ("treaty", "line", "peril", "scenario", "table")
+            )
+        return tuple(name for name in self.key if name != "date")

@@ -28,6 +28,14 @@ class CheckSettings(Section):
     """The change in a spot rate over a quarter that passes without a warning."""
     waivers: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}
     """Why a check may fail, by its name or for one subject: "claims_ledger.motor" = "the reason"."""
+    carry_forward: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}
+    """Why a late file's or source's last rows may stand for the valuation date: "inputs/funds.csv" = "the
+    reason". For positions, annuities and market data."""
+
+    @property
+    def reasons(self) -> dict[str, str]:
+        """Every waiver by its key. To carry rows forward is to waive the check that there are none."""
+        return self.waivers | {f"rows_carried.{name}": why for name, why in self.carry_forward.items()}
 
     @field_validator("waivers", mode="before")
     @classmethod

@@ -142,7 +142,16 @@ def _read_changed(
                     raise MissingInputError(
                         Fault("The file changed while it was read.", "Try again once it is complete.", name)
                     )
-                arrivals.append(Arrival(name, sha256, table.frame, table.inferred, table.warnings))
+                arrivals.append(
+                    Arrival(
+                        name,
+                        sha256,
+                        frame=table.frame,
+                        inferred=table.inferred,
+                        warnings=table.warnings,
+                        set_aside=table.set_aside,
+                    )
+                )
     if faults:
         raise InputError(faults)
     return arrivals

@@ -14,7 +14,7 @@ from schemas.project import Project
 from schemas.snapshot import Snapshot, frame_schema
 from tasks.intake.ingest import read_as_loaded, source_kinds
 from warehouse import Run, Warehouse, loads, log, rows
-from warehouse.snapshots import assemble
+from warehouse.accounts import accounted_snapshot
 from warehouse.supersession import Holding
 
 
@@ -35,24 +35,26 @@ def take_snapshot(project: Project, day: date, known_at: datetime | None = None)
                 since = f" The first load was made at {first:%Y-%m-%d %H:%M:%S} UTC." if first else ""
                 raise InputError(f"Nothing had been loaded at {moment:%Y-%m-%d %H:%M:%S} UTC.{since}")
             if moment < now or not loads.departed(states, source_kinds(project)):
-                currency = project.settings(day).entity.currency
-                return assemble(states, day, moment, currency, partial(rows.read_rows, database))
+                read = partial(rows.read_rows, database)
+                return accounted_snapshot(database, states, day, moment, project.settings(day), read)
         with warehouse.connect(write=True) as database:
             loads.retire_departed(database, source_kinds(project))
 
 
 def rebuild_snapshot(warehouse: Warehouse, run: Run) -> Snapshot:
     """A run's snapshot from the archived files, each read again under the settings of its load."""
-    currency = warehouse.settings(run).entity.currency
+    settings = warehouse.settings(run)
     with warehouse.connect() as database:
         states = loads.read_states(database, run.known_at)
         used = database.frame("SELECT load_id FROM store.run_loads WHERE entry = ?", run.entry)["load_id"]
 
-    def read(kind: str, holdings: Sequence[Holding], day: date) -> pl.DataFrame:
-        frames = [_read_archived(warehouse, holding) for holding in holdings if holding.load.load_id in used]
-        return pl.concat(frames) if frames else pl.DataFrame(schema=frame_schema(kind))
+        def read(kind: str, holdings: Sequence[Holding], day: date) -> pl.DataFrame:
+            frames = [
+                _read_archived(warehouse, holding) for holding in holdings if holding.load.load_id in used
+            ]
+            return pl.concat(frames) if frames else pl.DataFrame(schema=frame_schema(kind))
 
-    return assemble(states, run.valuation_date, run.known_at, currency, read)
+        return accounted_snapshot(database, states, run.valuation_date, run.known_at, settings, read)
 
 
 def _read_archived(warehouse: Warehouse, holding: Holding) -> pl.DataFrame:

@@ -12,6 +12,7 @@ from lastro.results import Results
 from schemas.checks import CHECKS
 from schemas.suite import out_of_range, remembered_out_of_range
 from tasks.inputs import Inputs
+from tasks.intake.checks.accounting import measure_accounts
 from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims
 from tasks.intake.checks.market import exchange_rates, measure_market
@@ -75,7 +76,7 @@ def build_validation(
 
 
 def _completeness(inputs: Inputs) -> Measured:
-    return Measured((*measure_presence(inputs), *measure_lines(inputs)))
+    return Measured((*measure_presence(inputs), *measure_accounts(inputs), *measure_lines(inputs)))
 
 
 def _business(inputs: Inputs) -> Measured:
@@ -116,11 +117,11 @@ def _judge(inputs: Inputs, families: list[Measured], verdicts: Path | None) -> V
             outcomes.append((name, kinds, check.severity, True, False, check.description))
         notes: dict[str | None, list[str]] = defaultdict(list)
         for measure in (measures[name][at] for at in failures[name]):
-            key = next((key for key in (f"{name}.{measure.subject}", name) if key in settings.waivers), None)
+            key = next((key for key in (f"{name}.{measure.subject}", name) if key in settings.reasons), None)
             detail = str(measure.fault)
             if key is not None:
                 used.add(key)
-                detail += f" Waived: {settings.waivers[key]}"
+                detail += f" Waived: {settings.reasons[key]}"
             outcomes.append((name, measure.kind, check.severity, False, key is not None, detail))
             if key is None and check.severity == "error":
                 errors.append(replace(measure.fault, remedy=f"{measure.fault.remedy} [{name}]".strip()))
@@ -131,5 +132,5 @@ def _judge(inputs: Inputs, families: list[Measured], verdicts: Path | None) -> V
             results.warn(*texts[:_WARNINGS_SHOWN])
             if len(texts) > _WARNINGS_SHOWN:
                 results.warn(f"The check {name} failed {len(texts) - _WARNINGS_SHOWN} more times.")
-    results.warn(*(f'The waiver "{key}" was not needed.' for key in settings.waivers if key not in used))
+    results.warn(*(f'The waiver "{key}" was not needed.' for key in settings.reasons if key not in used))
     return Validation(pl.DataFrame(outcomes, _OUTCOME, orient="row"), results, tuple(errors), late)

@@ -3,6 +3,7 @@
 import json
 import secrets
 from collections.abc import Mapping
+from dataclasses import asdict
 from datetime import date
 from typing import TYPE_CHECKING, Any
 
@@ -63,6 +64,10 @@ def publish(
     }
     records = {
         "run_loads": [{"load_id": load.load_id} for load in inputs.snapshot.loads],
+        "accounts": [
+            {**asdict(account), "position": at, "row_count": account.rows}
+            for at, account in enumerate(inputs.snapshot.accounts)
+        ],
         **runs.result_records(results),
         **runs.check_records(validation.outcomes if validation else None),
     }

@@ -17,7 +17,7 @@ from lastro.results import Results
 from schemas.checks import CHECKS
 from schemas.project import OVERRIDE_REASON, Project, flatten
 from schemas.settings import Settings
-from schemas.snapshot import Snapshot
+from schemas.snapshot import Snapshot, account_table
 from tasks.inputs import Inputs
 from tasks.outputs.bridge import bridge
 from tasks.outputs.compare import stored_inputs
@@ -103,6 +103,7 @@ def build_record(
         outcomes=outcomes.with_columns(requirement=pl.col("check").replace(words)),
         overrides=_overrides(asked, settings),
         assumptions=_assumptions(settings),
+        accounts=account_table(inputs.snapshot.accounts),
         files=_files(inputs.snapshot, entity.time_zone),
         audit={},
         packages={},

@@ -11,7 +11,7 @@ from lastro.curves import Curve
 from lastro.curves.shocks import QIS4
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_table
-from lastro.reinsurance import Cover
+from lastro.reinsurance.events import Cover
 from lastro.reserving import Triangle, backtest, glm
 from lastro.ruin.classical_summary import claim_law
 from lastro.simulation.history import volatility

@@ -61,6 +61,11 @@ def section(record: Record) -> Section:
     for title, texts in zip(titles, remarks(record), strict=True):
         if texts:
             blocks.append(Points(title, [Point(text) for text in texts]))
+    if record.accounts.height:
+        note = "An amount is the sum of the file's first amount column, in the file's own currencies."
+        blocks.append(
+            Details("Every row accounted for", [Table("Rows by file", record.accounts), Text(note, "note")])
+        )
     if passed.height:
         frame = passed.select(pl.col("detail").alias("what was checked"), "check", inputs="kind")
         blocks.append(Details("The data checks that passed", [Table("Data checks", frame)]))

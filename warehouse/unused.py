@@ -1,0 +1,202 @@
+"""Rows that a close would pass over although they seem to be meant for it."""
+
+import re
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date, timedelta
+
+import polars as pl
+
+from lastro.errors import Fault, listed
+from schemas.snapshot import Doubt, Snapshot
+from warehouse.parts import Part, Parts, sized, total
+
+_NEAR = timedelta(10)
+YEAR = timedelta(366)
+_PAUSE = timedelta(45)  # longer than a file of transactions that is still being fed falls silent
+_DATE_IN_NAME = re.compile(r"(?i)(?:19|20)\d\d(?:[-_. ]?\d\d){0,2}|[QT][1-4]")
+_YEAR_IN_NAME = r"(19|20)\d\d([-/]\d\d(\d\d)?)?"
+
+
+def stray_rows(parts: Parts, day: date) -> Iterator[Doubt]:
+    """Rows of a position that bear another date, and are no position of their own."""
+    around = parts.between(day - YEAR, day + YEAR)
+    today = {part.load_id: part for part in around if part.day == day}
+    suspects = [
+        part
+        for part in around
+        if part.day != day
+        and (
+            abs(part.day - day) <= _NEAR
+            or (part.load_id in today and 2 * part.rows <= today[part.load_id].rows)
+        )
+    ]
+    if not (today and suspects):
+        return
+    held = parts.read(today.values())
+    for other in sorted({part.day for part in suspects}):
+        if _share_found(parts, parts.read(part for part in around if part.day == other), held) < 0.5:
+            for part in (part for part in suspects if part.day == other):
+                lost = _not_found(parts, parts.read([part]), held)
+                yield from _passed_over(parts, lost, f"is not the valuation date, {day}", "Correct the date.")
+
+
+def displaced_rows(parts: Parts, day: date) -> Iterator[Doubt]:
+    """Of a list that stands until the next one: rows under a year old that the next one lacks, and rows a
+    few days after the valuation date that continue its list."""
+    around = parts.between(day - YEAR + timedelta(2), day + _NEAR)
+    latest = max((part.day for part in parts.between(date.min, day)), default=None)
+    others = [part for part in around if part.day != latest]
+    if not others:
+        return
+    held = parts.read(parts.between(latest, latest) if latest else [])
+    earlier = parts.read(part for part in others if part.day <= day)
+    gone = _not_found(parts, earlier, held).filter(
+        pl.col("date") == pl.col("date").max().over(_identity(parts))
+    )
+    for (dated,), lost in gone.group_by("date", maintain_order=True):
+        listed_then = earlier.filter(date=dated)
+        # A list that is given again in full may drop an item. A treaty is too weighty to take that on trust.
+        if parts.kind.name == "reinsurance" or _share_found(parts, listed_then, held) < 0.5:
+            remedy = f"If it still applies, list it with the rows of {latest}."
+            yield from _passed_over(parts, lost, f"is replaced by a list of {latest} that lacks it", remedy)
+    later = parts.read(part for part in others if part.day > day)
+    if (latest is None or day - latest <= _NEAR) and later.height and not _share_found(parts, later, held):
+        remedy = f"If it applies at {day}, date it {latest or day}."
+        yield from _passed_over(parts, later, "is just after the valuation date", remedy)
+
+
+def last_parts(parts: Parts, since: date, day: date) -> list[Part]:
+    """The last part of each load that stops between two dates and has had no other take its place."""
+    past = parts.between(date.min, day)
+    last = {part.load_id: part for part in past}.values()
+    ends = sorted({part.day for part in last if since <= part.day < day})
+    return [part for end in ends for part in _not_succeeded(parts, past, [p for p in last if p.day == end])]
+
+
+def silent_files(parts: Parts, snapshot: Snapshot, carried: Collection[Part]) -> Iterator[Doubt]:
+    """Files that fed a position of the last year, beside others that have been refreshed or carried."""
+    day, kind = snapshot.valuation_date, parts.kind.name
+    if not (parts.between(day, day) or carried):
+        return  # the whole kind is absent, which is another check's finding
+    for part in (part for part in last_parts(parts, day - YEAR, day) if part not in carried):
+        lost = parts.read([part])
+        if kind == "fund_holdings":  # they lapse with their fund
+            lost = lost.filter(pl.col("fund").is_in(snapshot.table("assets")["id"].implode()))
+        if lost.height:
+            file, amount = parts.file(part.load_id), total(parts.kind, lost)
+            cause = f"It gave {sized(lost.height, amount)} at {part.day} and has none at {day}."
+            remedy = (
+                f'Refresh it. To use its last rows instead, set "{file}" = "the reason" under '
+                f'[checks.carry_forward]. If they have ended, waive "files_current.{file}".'
+            )
+            yield Doubt("files_current", kind, file, Fault(cause, remedy, file), amount)
+
+
+def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
+    """Files of a line's claims or premiums that stop while others of the line go on without their rows."""
+    day, kind = snapshot.valuation_date, parts.kind
+    if len(parts.holdings) < 2:
+        return
+    recent = snapshot.held(kind.name).lazy().filter(pl.col("date") > day - 2 * YEAR)
+    daily = recent.group_by("line", "load_id", "date").agg(rows=pl.len(), amount=pl.sum(str(kind.amount)))
+    by_line = daily.collect(engine="streaming").sort("line", "load_id", "date").partition_by("line")
+    for days in by_line:
+        for own in days.partition_by("load_id"):
+            line, load_id, end = own.row(-1)[:3]
+            if not _longest_pause(own["date"], parts) < day - end <= YEAR:
+                continue
+            # The line since the file stopped, beside as many days before.
+            after = days.filter(pl.col("date") > end)
+            before = days.filter(pl.col("date").is_between(end - (day - end), end, closed="right"))
+            ours = before.filter(load_id=load_id)
+            ran_beside = before.filter(pl.col("load_id") != load_id, pl.col("date") >= own["date"][0]).height
+            has_fallen = after["rows"].sum() < before["rows"].sum() - ours["rows"].sum() / 2
+            has_sequel = any(_is_namesake(parts, load_id, other) for other in after["load_id"].unique())
+            if after.height and ran_beside and has_fallen and not has_sequel:
+                file, amount = parts.file(load_id), float(ours["amount"].sum())
+                cause = (
+                    f'Its {kind.name} of "{line}" stop at {end}, while other files of the line go on. '
+                    f"It gave {amount:,.0f} in as many days before."
+                )
+                remedy = f'Refresh it. If they have ended, waive "files_current.{file}".'
+                yield Doubt("files_current", kind.name, file, Fault(cause, remedy, file), amount)
+
+
+def emptied_files(parts: Parts) -> Iterator[Doubt]:
+    for holding in parts.holdings.values():
+        if holding.note and not holding.load.rows:
+            file = holding.load.file
+            fault = Fault(f"The file is now empty. {holding.note}", "Fill it, or remove it.", file)
+            yield Doubt("files_current", parts.kind.name, file, fault)
+
+
+def _longest_pause(dates: pl.Series, parts: Parts) -> timedelta:
+    """How long a file may fall silent. Periods, which have a key, are due without delay."""
+    if parts.kind.key:
+        return timedelta(0)
+    return max(_PAUSE, 5 * (dates[-1] - dates[0]) / (len(dates) - 1)) if len(dates) > 1 else YEAR
+
+
+def _not_succeeded(parts: Parts, past: Sequence[Part], ending: Sequence[Part]) -> list[Part]:
+    """A file is succeeded by a namesake, by any that holds most of its rows, or by a new one of its source."""
+    end = ending[0].day
+    following = {part.load_id: part for part in reversed(past) if part.day > end}
+    older = {part.load_id for part in past if part.day <= end}
+    left = [old for old in ending if not any(_is_namesake(parts, old.load_id, new) for new in following)]
+    if not left or not following:
+        return left
+    later = parts.read(following.values())
+    ended = parts.read(ending)
+    left = [old for old in left if _share_found(parts, ended.filter(load_id=old.load_id), later) < 0.5]
+    newcomers = [
+        parts.sources[new]
+        for new in following.keys() - older
+        if not any(_is_namesake(parts, old, new) for old in older)
+        and _share_found(parts, later.filter(load_id=new), ended) < 0.5
+    ]
+    sources = [parts.sources[old.load_id] for old in left]
+    return [
+        old
+        for old, source in zip(left, sources, strict=True)
+        if newcomers.count(source) < sources.count(source)
+    ]
+
+
+def _is_namesake(parts: Parts, one: int, other: int) -> bool:
+    """Whether two loads of one source are of the same file, but for a date in its name."""
+    first, second = (_DATE_IN_NAME.sub("", parts.file(load_id)).lower() for load_id in (one, other))
+    return one != other and first == second and parts.sources[one] == parts.sources[other]
+
+
+def _identity(parts: Parts) -> list[pl.Expr]:
+    """What a row is about, whatever its date. A treaty stays itself when the year in its name changes."""
+    columns = [pl.col(name).cast(pl.String).fill_null("") for name in parts.kind.identity]
+    if parts.kind.name == "reinsurance":
+        return [column.str.replace_all(_YEAR_IN_NAME, "").str.to_lowercase() for column in columns]
+    return columns or [pl.lit("")]
+
+
+def _not_found(parts: Parts, rows: pl.DataFrame, among: pl.DataFrame) -> pl.DataFrame:
+    name = pl.concat_str(_identity(parts), separator="\x1f").alias("identity")
+    return rows.with_columns(name).join(
+        among.with_columns(name), on="identity", how="anti", maintain_order="left"
+    )
+
+
+def _share_found(parts: Parts, rows: pl.DataFrame, among: pl.DataFrame) -> float:
+    return 1 - _not_found(parts, rows, among).height / max(rows.height, 1)
+
+
+def _passed_over(parts: Parts, lost: pl.DataFrame, why: str, remedy: str) -> Iterator[Doubt]:
+    for (load_id,), rows in lost.group_by("load_id", maintain_order=True):
+        first, amount = rows.row(0, named=True), total(parts.kind, rows)
+        names = [
+            " ".join(str(cell) for cell in row if cell) for row in rows.select(parts.kind.identity).rows()
+        ]
+        cause = (
+            f"The date {first['date']} {why}, so {sized(rows.height, amount)} would be left out"
+            f"{': ' + listed(list(dict.fromkeys(names)), 4) if names else ''}."
+        )
+        yield Doubt(
+            "rows_unused", parts.kind.name, parts.file(load_id), parts.fault(first, cause, remedy), amount
+        )
