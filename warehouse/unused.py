@@ -57,7 +57,9 @@ def displaced_rows(parts: Parts, day: date) -> Iterator[Doubt]:
         listed_then = earlier.filter(date=dated)
         # A list that is given again in full may drop an item. A treaty is too weighty to take that on trust.
         if parts.kind.name == "reinsurance" or _share_found(parts, listed_then, held) < 0.5:
-            remedy = f"If it still applies, list it with the rows of {latest}."
+            remedy = (
+                f"If it still applies, list it with the rows of {latest}. If it has ended, waive this check."
+            )
             yield from _passed_over(parts, lost, f"is replaced by a list of {latest} that lacks it", remedy)
     later = parts.read(part for part in others if part.day > day)
     if (latest is None or day - latest <= _NEAR) and later.height and not _share_found(parts, later, held):
@@ -138,7 +140,7 @@ def _longest_pause(dates: pl.Series, parts: Parts) -> timedelta:
 
 
 def _not_succeeded(parts: Parts, past: Sequence[Part], ending: Sequence[Part]) -> list[Part]:
-    """A file is succeeded by a namesake, by any that holds most of its rows, or by a new one of its source."""
+    """A file is succeeded by a namesake, by any with most of its rows, or by a new one of its source."""
     end = ending[0].day
     following = {part.load_id: part for part in reversed(past) if part.day > end}
     older = {part.load_id for part in past if part.day <= end}

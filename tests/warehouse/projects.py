@@ -98,6 +98,9 @@ class Folder:
     def paid(self, day=Q4):
         return self.snapshot(day).table("claims")["paid"].to_list()
 
+    def doubts(self, day=Q4):
+        return " ".join(f"{doubt.fault} [{doubt.check}]" for doubt in self.snapshot(day).doubts)
+
     def notes(self, day=Q4):
         return " ".join(text for load in self.snapshot(day).loads for text in load.warnings)
 

@@ -1,3 +1,4 @@
+import re
 from dataclasses import replace
 from datetime import date
 
@@ -67,11 +68,11 @@ def test_a_rolling_window_of_positions_keeps_the_dates_it_leaves_behind(tmp_path
     assert [folder.values(day) for day in (Q2, Q3, Q4)] == [[2], [33], [4]]
 
 
-def test_an_extract_of_claims_is_replaced_whole_even_at_its_ends(tmp_path):
+def test_an_extract_of_claims_that_moves_on_is_replaced_whole_even_at_its_ends(tmp_path):
     folder = Folder(tmp_path, claims=MANY)
     folder.ingest(claims=claims((Q1, 1), (Q2, 2), (Q3, 3)))
-    folder.ingest(claims=claims((Q2, 2), (Q4, 4)))
-    assert folder.paid() == [2, 4]
+    folder.ingest(claims=claims((Q2, 2), (Q3, 3), (Q4, 4)))
+    assert (folder.paid(), folder.doubts()) == ([2, 3, 4], "")
     assert "covers fewer dates" in folder.notes()
 
 
@@ -138,8 +139,7 @@ def test_a_file_missing_from_among_others_of_its_dates_stops_the_close(tmp_path)
     folder = Folder(tmp_path, assets=MANY)
     folder.ingest(bonds=assets((Q4, "a", 1)), equities=assets((Q4, "b", 2)))
     folder.ingest(equities=None)
-    with pytest.raises(MissingInputError, match=r"equities.csv: .* lastro withdraw 2"):
-        folder.snapshot()
+    assert re.match(r"equities.csv: .* lastro withdraw 2 .*\[files_current\]", folder.doubts())
     assert folder.ingest(equities=assets((Q4, "b", 2))) == []
     assert folder.values() == [1, 2]
 
@@ -248,18 +248,21 @@ def test_an_unchanged_file_given_the_next_quarters_date_keeps_both(tmp_path):
     assert [folder.values(Q3), folder.values(Q4)] == [[7], [7]]
 
 
-def test_a_late_row_that_displaces_the_quarter_before_is_warned_of_in_later_closes_too(tmp_path):
+def test_a_late_row_does_not_displace_the_extract_before_but_puts_it_in_doubt(tmp_path):
     folder = Folder(tmp_path, claims=MANY)
     for text in (claims((Q1, 1), (Q2, 2)), claims((Q2, 9), (Q3, 3)), claims((Q4, 4))):
         folder.ingest(claims=text)
-    assert folder.paid() == [9, 3, 4]
-    assert "no longer counted" in folder.notes()
+    assert folder.paid() == [1, 2, 9, 3, 4]
+    assert "As load 1 it gave 1 row of 2 for 2025-06-30, and claims.csv gives 1 row of 9" in folder.doubts()
 
 
-def test_rows_of_an_overwritten_file_that_return_in_another_are_counted_once(tmp_path):
+def test_some_rows_of_an_overwritten_file_that_return_in_another_put_it_in_doubt(tmp_path):
     folder = Folder(tmp_path, claims=MANY)
     folder.ingest(a=claims((Q1, 1), (Q2, 2), (Q3, 3)))
     folder.ingest(a=claims((Q4, 4)))
-    folder.ingest(b=claims((Q2, 2)), c=claims((Q1, 10), (Q3, 30), line="fire"))
-    assert folder.paid() == [10, 30, 2, 4]
-    assert "b.csv: It replaces load 1" in folder.notes()
+    folder.ingest(c=claims((Q1, 10), (Q3, 30), line="fire"))
+    assert folder.doubts() == ""
+    folder.ingest(b=claims((Q2, 2)))
+    assert "lastro withdraw 1" in folder.doubts()
+    withdraw_loads(folder.project, [1], "Restated")
+    assert (folder.paid(), folder.doubts()) == ([10, 30, 2, 4], "")
