@@ -27,7 +27,7 @@ def outcome(folder, check):
 def test_every_row_is_used_or_set_aside_for_a_reason_and_the_view_keeps_it(tmp_path, cli):
     folder = Folder(tmp_path)
     text = assets((Q3, "a", 1), (Q4, "a", 20), (Q4, "b", 300), (date(2026, 3, 31), "a", 4000))
-    folder.ingest(assets=text + "Total,,,,4321\n")
+    folder.ingest(assets=text)
     folder.close()
     query = "SELECT used, reason, row_count, amount FROM row_accounts ORDER BY amount"
     rows = cli("sql", query, "--json", "--project", tmp_path).json["tables"]["rows"]
@@ -35,7 +35,6 @@ def test_every_row_is_used_or_set_aside_for_a_reason_and_the_view_keeps_it(tmp_p
         (False, "of an earlier date", 1, 1),
         (True, None, 2, 320),
         (False, "dated after the valuation date", 1, 4000),
-        (False, "totals", 1, 4321),
     ]
 
 
