@@ -112,7 +112,8 @@ def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
             before = days.filter(pl.col("date").is_between(end - (day - end), end, closed="right"))
             ours = before.filter(load_id=load_id)
             ran_beside = before.filter(pl.col("load_id") != load_id, pl.col("date") >= own["date"][0]).height
-            has_fallen = after["rows"].sum() < before["rows"].sum() - ours["rows"].sum() / 2
+            since, until, its_own = (int(frame["rows"].sum()) for frame in (after, before, ours))
+            has_fallen = since < until - its_own / 2
             has_sequel = any(_is_namesake(parts, load_id, other) for other in after["load_id"].unique())
             if after.height and ran_beside and has_fallen and not has_sequel:
                 file, amount = parts.file(load_id), float(ours["amount"].sum())

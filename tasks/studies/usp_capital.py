@@ -132,8 +132,8 @@ def _effects(
     table = []
     for each in estimates:
         found = position_with({each.segment: {each.target: values[each.segment][each.target]}})
-        scr, ratio = found["scr.total"], found.get("ratio.scr")
-        changes = scr / standard["scr.total"] - 1, ratio - standard.get("ratio.scr")
+        scr, ratio = found["scr.total"], found.get("ratio.scr", math.nan)
+        changes = scr / standard["scr.total"] - 1, ratio - standard.get("ratio.scr", math.nan)
         table.append((each.segment, TARGETS[each.target][1], scr, ratio, *changes))
     numbers = ("scr", "solvency_ratio", "scr_against_standard", "ratio_against_standard")
     schema = dict.fromkeys(("segment", "parameter"), pl.String) | dict.fromkeys(numbers, pl.Float64)
