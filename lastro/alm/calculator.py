@@ -104,6 +104,8 @@ def _reading_by_file(options: ReadOptions) -> dict[str, ReadOptions]:
         file: replace(
             options,
             sheet=options.sheet if file == "liabilities" else None,
+            range=options.range if file == "liabilities" else None,
+            member=options.member if file == "liabilities" else None,
             columns={
                 ours.removeprefix("bonds."): theirs
                 for ours, theirs in options.columns.items()

@@ -24,7 +24,7 @@ def read_curve(
     """
     reading = Reading(path, options or ReadOptions())
     check_units(reading, maturity_unit, rate_unit, compounding)
-    if eiopa.is_term_structure(opened := open_file(reading)):
+    if eiopa.is_term_structure(opened := open_file(reading, eiopa.TERM_STRUCTURES)):
         return reading.finish(eiopa.one_curve(opened, reading))
     frame = curve_rows(reading, [MATURITY, RATE], maturity_unit, rate_unit, compounding)
     reading.reject(frame.filter(pl.col("maturity") < 0), "maturity", "is negative.", "maturity")

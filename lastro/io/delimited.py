@@ -10,8 +10,9 @@ from itertools import chain, islice
 
 import polars as pl
 
-from lastro.io import limits
-from lastro.io.grid import SPACES, CellGrid, HeadRow
+from lastro.errors import InputError
+from lastro.io import limits, spaced
+from lastro.io.grid import SPACES, Area, CellGrid, Ending, HeadRow, filled_cells
 from lastro.io.packing import open_bytes
 from lastro.io.reading import ROW, Reading
 
@@ -19,6 +20,7 @@ BLOCK_BYTES = 16 * 2**20
 _FIRST_BLOCK_BYTES = 2**20  # small, because it is read again for evidence of conventions
 _SAMPLE_BYTES = 2**17
 _BLOCK_CELLS = 500_000
+_ENDING_BYTES, _ENDING_ROWS = 2**16, 40
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 _NOT_WESTERN = re.compile(rb"[\xa1-\xff]{4}|[A-Za-z][\xa3\xa5\xa8\xb3\xb9\xbe\xbf][A-Za-z\x80-\xff]")
 _MARKS = {
@@ -30,7 +32,8 @@ _MARKS = {
 }
 
 
-def open_delimited(reading: Reading) -> CellGrid:
+def open_delimited(reading: Reading, area: Area) -> CellGrid:
+    """The whole file, under the separator that the rows of `area` show."""
     encoding = _encoding(reading)
     sample = next(_chunks(reading, encoding, _SAMPLE_BYTES), b"").decode()
     if control := re.search("[\0-\x08]", sample):
@@ -40,14 +43,84 @@ def open_delimited(reading: Reading) -> CellGrid:
     if re.match(r"(?i)\s*<(\?xml|!doctype|html|table)", sample):
         raise reading.refusal("This is a web page or XML.", "Open it and save it as CSV or xlsx.")
     declared = re.match(r'(?i)"?sep=(.)"?\n', sample)
-    separator = reading.options.separator or (declared[1] if declared else _separator(sample))
+    shown = sample
+    if area.top > 1 or area.bottom < limits.MAX_ROWS:
+        shown = "".join(line for _, line in islice(_lines(reading, encoding, area), 200))
+    if not (reading.options.separator or declared) and spaced.looks_spaced(shown):
+        return _open_spaced(reading, encoding, area)
+    separator = reading.options.separator or (declared[1] if declared else _separator(shown))
     reading.inferred["separator"] = _SEPARATORS.get(separator, separator)
     head = _head(sample, separator)
     if not head:
         raise reading.refusal("The file is empty.")
     width = max(len(cells) for _, cells in head)
     _check_size(len(head), width, reading)
-    return CellGrid(head, lambda: _blocks(reading, encoding, separator, width), separator=separator)
+    tail, last_row = b"", 0
+
+    def chunks() -> Iterator[bytes]:
+        nonlocal tail
+        tail = b""
+        for data in _chunks(reading, encoding, BLOCK_BYTES):
+            tail = (tail + data[-_ENDING_BYTES:])[-_ENDING_BYTES:]
+            yield data
+
+    def blocks() -> Iterator[pl.DataFrame]:
+        nonlocal last_row
+        for block in _blocks(chunks(), separator, width, reading):
+            end = block.tail(_ENDING_ROWS)
+            last_row = max(end[ROW].filter(filled_cells(end) > 0), default=last_row)
+            yield block
+
+    return CellGrid(head, blocks, separator=separator, ending=lambda: _ending(tail, last_row, separator))
+
+
+def _ending(tail: bytes, last_row: int, separator: str) -> Ending:
+    text = tail.partition(b"\n")[2] if len(tail) == _ENDING_BYTES else tail
+    try:
+        found = _records(io.StringIO(text.decode(errors="replace")), separator)
+        records = [[cell.strip(SPACES) for cell in record] for record in found]
+    except csv.Error:
+        records = []
+    has_line_end = tail.endswith(b"\n") or not records or not any(records[-1])
+    while records and not any(records[-1]):
+        records.pop()
+    rows = [(row, cells) for row, cells in enumerate(records, last_row - len(records) + 1) if any(cells)]
+    return Ending(rows[-_ENDING_ROWS:], has_line_end)
+
+
+def _lines(reading: Reading, encoding: str, area: Area) -> Iterator[tuple[int, str]]:
+    lines = (
+        line for data in _chunks(reading, encoding, _SAMPLE_BYTES) for line in io.StringIO(data.decode())
+    )
+    return islice(enumerate(lines, 1), area.top - 1, area.bottom)
+
+
+def _open_spaced(reading: Reading, encoding: str, area: Area) -> CellGrid:
+    lines, size = [], 0
+    for line in _lines(reading, encoding, Area()):
+        lines.append(line)
+        if (size := size + len(line[1])) > limits.MAX_SPACED_BYTES:
+            cause = f"Text with spaces between its cells has a limit of {limits.MAX_SPACED_BYTES >> 20} MB."
+            raise reading.refusal(cause, "Save it as CSV.")
+    rows = spaced.split_lines(lines[area.top - 1 : area.bottom])
+    if isinstance(rows, int):
+        cause = "Spaces seem to part the cells, but the rows from here on do not show where each column is."
+        raise reading.refusal(cause, "Line the columns up, two spaces apart, or save the table as CSV.", rows)
+    outside = (*lines[: area.top - 1], *lines[area.bottom :])
+    rows = sorted([*rows, *((row, [text.strip()]) for row, text in outside if text.strip())])
+    width = max((len(cells) for _, cells in rows), default=1)
+    _check_size(len(rows), width, reading)
+    if len(rows) * width > limits.MAX_SHEET_CELLS:
+        raise reading.refusal(f"The file has more than {limits.MAX_SHEET_CELLS:,} cells.", "Save it as CSV.")
+    reading.inferred["separator"] = "spaces"
+    frame = _frame(rows, width)
+    written = [
+        (row, cells[: max(at for at, c in enumerate(cells) if c or not at) + 1]) for row, cells in rows
+    ]
+    is_ended = lines[-1][1].endswith("\n") or not lines[-1][1].strip()
+    # Blank cells at the end of a line cannot be seen, so only its line end can show that a row is whole.
+    ending = Ending([] if is_ended else written[-_ENDING_ROWS:], is_ended)
+    return CellGrid(rows[: limits.HEADER_ROWS], lambda: iter([frame]), separator=" ", ending=lambda: ending)
 
 
 def _encoding(reading: Reading) -> str:
@@ -105,14 +178,26 @@ def _chunks(reading: Reading, encoding: str, size: int) -> Iterator[bytes]:
             # A final carriage return may be half of a line end, so it waits for the next piece.
             end = max(data.rfind(b"\n"), data.rstrip(b"\r").rfind(b"\r")) + 1 if raw else len(data)
             data, rest = data[:end], data[end:]
-            if len(rest) > limits.MAX_LINE_BYTES:
-                raise reading.refusal("A line is longer than the limit of 1 MB.", "Is this a table?")
             if b"\r" in data:
                 data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+            if len(rest) > limits.MAX_LINE_BYTES + 2 or _has_long_line(data):  # 2 for waiting line ends
+                raise _too_long(reading)
             if data := data if raw else data.rstrip(b"\x1a\0"):
                 yield data
             if not raw:
                 return
+
+
+def _has_long_line(data: bytes) -> bool:
+    start = 0
+    while len(data) - start > limits.MAX_LINE_BYTES:
+        if not (start := data.rfind(b"\n", start, start + limits.MAX_LINE_BYTES + 1) + 1):
+            return True
+    return False
+
+
+def _too_long(reading: Reading, row: int | None = None) -> InputError:
+    return reading.refusal("A line is longer than the limit of 1 MB.", "Is this a table?", row)
 
 
 def _records(lines: Iterable[str], separator: str) -> Iterator[list[str]]:
@@ -149,7 +234,7 @@ def _separator(sample: str) -> str:
             scores[separator] = len(split) + regular
     best = max(scores, key=lambda separator: scores[separator])
     lines = [line for line in sample.splitlines()[: limits.HEADER_ROWS] if line.strip()]
-    numbers = all(re.fullmatch(r"[-+]?[\d.]+(,\d+)?", line.strip()) for line in lines[1:])
+    numbers = all(re.fullmatch(r"[-+]?[\d. \u00a0\u202f]+(,\d+)?", line.strip()) for line in lines[1:])
     if best == "," and numbers and lines and "," not in lines[0]:
         return ";"  # one column, with decimal commas
     return best if scores[best] else ","
@@ -162,8 +247,8 @@ def _check_size(rows: int, width: int, reading: Reading) -> None:
         raise reading.refusal(f"A row has {width:,} columns; the limit is {limits.MAX_COLUMNS:,}.")
 
 
-def _blocks(reading: Reading, encoding: str, separator: str, width: int) -> Iterator[pl.DataFrame]:
-    chunks, row = _chunks(reading, encoding, BLOCK_BYTES), 1
+def _blocks(chunks: Iterator[bytes], separator: str, width: int, reading: Reading) -> Iterator[pl.DataFrame]:
+    row = 1
     for data in chunks:
         block = _regular_block(data, separator, width)
         if block is None:
@@ -196,18 +281,22 @@ def _irregular_blocks(
     chunks: Iterable[bytes], separator: str, row: int, reading: Reading
 ) -> Iterator[pl.DataFrame]:
     """Parse text with line breaks in cells, stray quotes or ragged rows."""
-    ended = False
+    ended, size, number = False, 0, row - 1
 
     def lines() -> Iterator[str]:
-        nonlocal ended
+        nonlocal ended, size
         for data in chunks:
-            yield from io.StringIO(data.decode())
+            for line in io.BytesIO(data):
+                if (size := size + len(line)) > limits.MAX_LINE_BYTES + 1:  # with line ends inside quotes
+                    raise _too_long(reading, number + 1)
+                yield line.decode()
         ended = True
 
     def numbered() -> Iterator[tuple[int, list[str]]]:
-        number = row - 1
+        nonlocal size, number
         try:
             for number, record in enumerate(_records(lines(), separator), row):
+                size = 0
                 if ended:  # the parser ran out of text inside a quoted cell
                     raise reading.refusal("A quotation mark is never closed.", "Close or remove it.", number)
                 if any(
@@ -223,9 +312,12 @@ def _irregular_blocks(
 
     records = numbered()
     while batch := list(islice(records, 10_000)):
-        width = max(len(record) for _, record in batch)
-        cells = {
-            str(at): pl.Series([r[at] or None if at < len(r) else None for _, r in batch], dtype=pl.String)
-            for at in range(width)
-        }
-        yield pl.DataFrame({**cells, ROW: [number for number, _ in batch]})
+        yield _frame(batch, max(len(record) for _, record in batch))
+
+
+def _frame(rows: list[HeadRow], width: int) -> pl.DataFrame:
+    cells = {
+        str(at): pl.Series([r[at] or None if at < len(r) else None for _, r in rows], dtype=pl.String)
+        for at in range(width)
+    }
+    return pl.DataFrame({**cells, ROW: pl.Series([number for number, _ in rows], dtype=pl.Int64)})

@@ -1,19 +1,29 @@
 """Telling a file's format from its first bytes, and finding the sheet that holds a table."""
 
 import io
+import re
 from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import replace
 from os import PathLike
 from typing import TypeVar
 
 import polars as pl
 
-from lastro.errors import InputError, listed
+from lastro.errors import Fault, InputError, listed
 from lastro.io import limits
+from lastro.io.areas import cropped, wanted_area
 from lastro.io.delimited import open_delimited
+from lastro.io.endings import refuse_cut_row
+from lastro.io.formulas import formula_faults
 from lastro.io.frames import open_frame
-from lastro.io.grid import CellGrid
+from lastro.io.grid import Area, CellGrid, rows_of
+from lastro.io.headers import Header, places_of
+from lastro.io.merges import with_merged_header, with_merged_values
 from lastro.io.packing import ZIP, open_bytes, refuse_size
 from lastro.io.reading import ROW, Reading
+from lastro.io.stacks import BELOW, first_table
+from lastro.io.wide import WideHeader
 from lastro.io.workbooks import Workbook
 
 T = TypeVar("T")
@@ -22,48 +32,122 @@ _PARQUET = b"PAR1"
 _PARQUET_BLOCK_ROWS = 1_000_000
 
 
-def open_file(reading: Reading) -> CellGrid | Workbook:
-    if not isinstance(reading.path, str | PathLike):
-        return open_frame(reading)
-    with open_bytes(reading) as stream:
-        magic = stream.read(4)
-        if magic in (ZIP, _OLD_EXCEL):
-            data = bytearray(magic)
-            while piece := stream.read(2**22):
-                data += piece
-                if len(data) > limits.MAX_WORKBOOK_BYTES:
-                    refuse_size(reading, limits.MAX_WORKBOOK_BYTES)
-            return Workbook(bytes(data), reading)
-        if magic == _PARQUET:
-            return _open_parquet(magic + stream.read(), reading)
-    return open_delimited(reading)
+def open_file(reading: Reading, usual: str | None = None) -> CellGrid | Workbook:
+    """`usual` is the pattern of the workbook to take from a zip of several files."""
+    grid = None if isinstance(reading.path, str | PathLike) else open_frame(reading)
+    if grid is None:
+        with open_bytes(reading, usual) as stream:
+            magic = stream.read(4)
+            if magic in (ZIP, _OLD_EXCEL):
+                data = bytearray(magic)
+                while piece := stream.read(2**22):
+                    data += piece
+                    if len(data) > limits.MAX_WORKBOOK_BYTES:
+                        refuse_size(reading, limits.MAX_WORKBOOK_BYTES)
+                return Workbook(bytes(data), reading)
+            if magic == _PARQUET:
+                grid = _open_parquet(magic + stream.read(), reading)
+    area = wanted_area(reading)
+    grid = grid or open_delimited(reading, area or Area())
+    if area is not None and not (grid := cropped(grid, area, reading)).head:
+        raise reading.refusal(f'The range "{reading.options.range}" is empty.')
+    return grid
 
 
 def locate(
     reading: Reading, find: Callable[[CellGrid], T], opened: CellGrid | Workbook | None = None
 ) -> tuple[CellGrid, T]:
-    """The one grid in which `find` succeeds, and what it found. `find` raises InputError where it fails."""
+    """The one table in which `find` succeeds, and what it found. `find` raises InputError where it fails."""
     opened = opened or open_file(reading)
-    if isinstance(opened, CellGrid):
-        return opened, find(opened)
+    grids = [opened] if isinstance(opened, CellGrid) else map(opened.grid, opened.usable())
     found, failures = [], []
-    for name in opened.usable():
-        grid = opened.grid(name)
-        reading.sheet = name
+    for grid in grids:
+        reading.sheet = grid.sheet
         try:
             if grid.head:
-                found.append((grid, find(grid)))
+                found.append(_search(grid, find))
+            elif grid.uncalculated:
+                raise InputError([])
         except InputError as error:
-            failures.append(error)
+            if not found:
+                failures.append((len(error.faults), error, grid))
     reading.sheet = None
     if len(found) > 1:
         names = [str(grid.sheet) for grid, _ in found]
         advice = reading.options.advice("sheet", names[0])
         raise reading.refusal(f"Several sheets hold such a table: {listed(names)}.", advice)
+    if not found and not failures:
+        block = reading.options.range
+        raise reading.refusal(f'The range "{block}" is empty.' if block else "The workbook is empty.")
     if not found:
-        raise min(failures, key=lambda e: len(e.faults), default=reading.refusal("The workbook is empty."))
-    reading.sheet = reading.inferred["sheet"] = str(found[0][0].sheet)
-    return found[0]
+        _, error, grid = min(failures, key=lambda failure: failure[0])
+        reading.sheet = grid.sheet
+        causes = _beyond_titles(grid, find, reading)
+        raise InputError(causes or [*formula_faults(grid, reading)[:5], *error.faults])
+    grid, result = found[0]
+    if grid.sheet is not None:
+        reading.sheet = reading.inferred["sheet"] = grid.sheet
+    header = _header(result)
+    return (grid if header is None else _table(grid, header, reading)), result
+
+
+def _search(grid: CellGrid, find: Callable[[CellGrid], T]) -> tuple[CellGrid, T]:
+    """Under a heading that is merged over them, columns go by their own names or else by both."""
+    try:
+        return (joined := with_merged_header(grid)), find(joined)
+    except InputError:
+        if grid.merges:
+            with suppress(InputError):
+                return (joined := with_merged_header(grid, in_full=True)), find(joined)
+        raise
+
+
+def _header(found: object) -> Header | None:
+    if isinstance(found, WideHeader):
+        return found.with_values()
+    return found if isinstance(found, Header) else None
+
+
+def _table(grid: CellGrid, header: Header, reading: Reading) -> CellGrid:
+    """The grid with its merged values, as far as the header's table goes. It refuses a last row cut short."""
+    grid = with_merged_values(grid, header.row, header.cells)
+    is_triangle = "origin" in header.places and any(name.startswith("source_") for name in header.places)
+    filters = [at for name in reading.options.where for at in places_of(name, header.cells)]
+    places = {*header.places.values(), *(at for at, _ in header.parts.values()), *filters}
+
+    def blocks() -> Iterator[pl.DataFrame]:
+        last = 0
+        for block in first_table(grid, header, is_triangle, reading):
+            last = block[ROW][-1] if block.height else last
+            if grid.uncalculated:
+                bottom = last if BELOW in reading.set_aside else grid.area.bottom
+                part = replace(grid, area=grid.area._replace(bottom=bottom))
+                if faults := formula_faults(part, reading, header.row, places):
+                    raise InputError(faults)
+            yield block
+        if grid.ending and (ending := grid.ending()).rows and ending.rows[-1][0] <= last:
+            refuse_cut_row(ending, header.row, {at + grid.left for at in places}, is_triangle, reading)
+
+    return replace(grid, blocks=blocks)
+
+
+def _beyond_titles(grid: CellGrid, find: Callable[[CellGrid], T], reading: Reading) -> list[Fault]:
+    """The fault to give if the header was missed because too many rows stand above it."""
+    if not grid.head or (len(grid.head) < limits.HEADER_ROWS and not grid.separator):
+        return []
+    limit = f"at most {limits.HEADER_ROWS - 1} rows that are not blank may stand above it"
+    with suppress(InputError):
+        block = next(grid.blocks()).filter(pl.col(ROW) > grid.head[-1][0])
+        header = _header(find(replace(grid, head=rows))) if (rows := rows_of(block.head(500))) else None
+        if header and any(re.search("[A-Za-z]{2}", header.cells[at]) for at in header.places.values()):
+            advice = reading.options.advice("range", f"{header.row}:")
+            return [reading.fault(f"The header is here, but {limit}.", advice, header.row)]
+    if sum(sum(map(bool, cells)) == 1 for _, cells in grid.head) >= limits.HEADER_ROWS - 1 and any(
+        " " in max(cells, key=len) for _, cells in grid.head[1:]
+    ):
+        advice = reading.options.advice("range", "FIRST ROW:")
+        return [reading.fault(f"No header is found, and {limit}.", advice)]
+    return []
 
 
 def _open_parquet(data: bytes, reading: Reading) -> CellGrid:

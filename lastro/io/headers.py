@@ -8,6 +8,7 @@ from difflib import get_close_matches
 from lastro.errors import InputError, listed, suggest
 from lastro.io.columns import Column
 from lastro.io.grid import CellGrid
+from lastro.io.merges import refuse_merged_amounts
 from lastro.io.reading import Reading, quoted
 from lastro.io.words import fold
 
@@ -136,6 +137,7 @@ def _resembling(name: str, cells: Sequence[str]) -> str | None:
 def adopt(header: Header, grid: CellGrid, columns: Sequence[Column], reading: Reading, scale: float) -> None:
     """Record the header that was chosen, and say what in it or above it deserves a second look."""
     options, cells = reading.options, header.cells
+    refuse_merged_amounts(grid, header.row, cells, header.places, columns, reading)
     if header.row > 1:
         reading.inferred["header row"] = str(header.row)
     unused = [cells[at] for at in header.unused]

@@ -9,6 +9,7 @@ MAX_SHEET_CELLS = 30_000_000  # rows times columns, blank ones included
 MAX_ROWS = 100_000_000
 MAX_COLUMNS = 2_000
 MAX_LINE_BYTES = 2**20
+MAX_SPACED_BYTES = 8 * 2**20  # of text with spaces between its cells, which is split line by line
 MAX_ORIGINS = 1_200
 MAX_DEVELOPMENTS = 1_200
 

@@ -2,10 +2,12 @@
 
 import gzip
 import io
+import re
 import zipfile
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
@@ -16,7 +18,8 @@ from lastro.io.reading import Reading, name_of
 ZIP = b"PK\x03\x04"
 _GZIP = b"\x1f\x8b"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
+_DOCUMENT = re.compile(r"(?i)\.(?:pdf|docx?|png|jpe?g)$|(?:^|/)(?:read.?me|licen[cs]e)(?:\.(?:txt|md))?$")
+DAMAGED = (zipfile.BadZipFile, gzip.BadGzipFile, zlib.error, EOFError, NotImplementedError)
 
 
 class _Bounded(io.RawIOBase):
@@ -50,8 +53,8 @@ def unpacked_limit(packed_bytes: int) -> int:
 
 
 @contextmanager
-def open_bytes(reading: Reading) -> Iterator[IO[bytes]]:
-    """The bytes of the file, or of the one file that it packs."""
+def open_bytes(reading: Reading, usual: str | None = None) -> Iterator[IO[bytes]]:
+    """The bytes of the file, or of one that it packs: the member named, the only table, or the `usual`."""
     path = Path(name_of(reading.path))
     try:
         if path.is_dir():
@@ -75,19 +78,19 @@ def open_bytes(reading: Reading) -> Iterator[IO[bytes]]:
             elif magic == ZIP:
                 archive = stack.enter_context(zipfile.ZipFile(stream))
                 if not _WORKBOOK_PARTS & set(archive.namelist()):
-                    inner = stack.enter_context(archive.open(_member(archive, most, reading)))
+                    inner = stack.enter_context(archive.open(_member(archive, most, usual, reading)))
                 else:
                     stream.seek(0)
             yield stream if inner is None else io.BufferedReader(_Bounded(inner, most, reading))
     except FileNotFoundError:
         raise reading.refusal("There is no such file.", "Check the path.") from None
-    except _DAMAGED as error:
+    except DAMAGED as error:
         raise reading.refusal(f"The file is damaged or cut short ({error}).", "Save it again.") from None
     except OSError as error:
         raise reading.refusal(f"The file cannot be read: {error.strerror or error}.") from None
 
 
-def _member(archive: zipfile.ZipFile, most: int, reading: Reading) -> zipfile.ZipInfo:
+def _member(archive: zipfile.ZipFile, most: int, usual: str | None, reading: Reading) -> zipfile.ZipInfo:
     members = [
         info
         for info in archive.infolist()
@@ -95,12 +98,27 @@ def _member(archive: zipfile.ZipFile, most: int, reading: Reading) -> zipfile.Zi
         and not info.filename.startswith("__MACOSX")
         and not PurePosixPath(info.filename).name.startswith(".")
     ]
+    names, wanted = [info.filename for info in members], reading.options.member
+    if wanted is not None:
+        members = [info for info in members if info.filename == wanted] or _matching(members, wanted)
+    elif len(members) > 1:
+        tables = [info for info in members if not _DOCUMENT.search(info.filename)]
+        members = (_matching(tables, usual) if usual else []) or tables
     if len(members) != 1:
-        names = listed([info.filename for info in members])
-        raise reading.refusal(f"The archive holds {len(members)} files ({names}).", "Unpack the one to read.")
+        found = [info.filename for info in members] or names
+        cause = f"The archive holds {len(found)} files ({listed(found)})."
+        if wanted is not None:
+            cause = f'{len(members) or "No"} files of the archive match "{wanted}". It holds {listed(names)}.'
+        raise reading.refusal(cause, reading.options.advice("member", found[0]) if found else "")
     if members[0].flag_bits & 1:
         raise reading.refusal("The archive has a password.", "Unpack it first.")
     if members[0].file_size > most:
         refuse_size(reading, most)
     reading.inferred["packing"] = f"zip, holding {members[0].filename}"
     return members[0]
+
+
+def _matching(members: list[zipfile.ZipInfo], pattern: str) -> list[zipfile.ZipInfo]:
+    """The members that have this name or pattern, in any case and any folder."""
+    patterns = (pattern.lower(), f"*/{pattern.lower()}")
+    return [info for info in members if any(fnmatchcase(info.filename.lower(), p) for p in patterns)]

@@ -130,3 +130,14 @@ def test_quarterly_lags_are_recognised_with_a_cell_missing_from_the_latest_diago
 def test_a_whole_diagonal_of_zero_increments_is_warned_of(reserve):
     found = reserve(wide([*YEARS, 2024], rows=[*ROWS, []], fill=0), form="--incremental").json
     assert "Every amount from 2024-12-31 on is zero" in found["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    ("origins", "below"),
+    [(YEARS, "\nLink ratios\norigin,1-2,2-3,3-4,\n2020,1.5,1.1,1.03,\n"), (LAGS, "f_k,1.5,1.11,1.03,\n")],
+)
+def test_tables_on_one_sheet(reserve, origins, below):
+    for more in ((), ("--range", "A1:E5")):
+        result = reserve(wide(origins) + below, *more).json
+        assert result["figures"]["reserve.total"] == pytest.approx(RESERVE)
+        assert any("Another table begins" in text for text in result["warnings"]) == (not more)

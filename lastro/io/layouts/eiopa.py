@@ -22,6 +22,7 @@ from lastro.io.wide import WideHeader, spread_over, wide_rows
 from lastro.io.words import fold
 from lastro.io.workbooks import Workbook
 
+TERM_STRUCTURES = "*Term_Structures.xls*"  # in the monthly zip
 _SPOT_SHEETS = {"rfrspotnova": "basic", "rfrspotwithva": "with_va"}
 _VECTOR_SHEETS = {"swqbnova": "basic", "swqbwithva": "with_va"}
 # Our name: EIOPA's label and the divisor of its unit.
@@ -81,7 +82,7 @@ def is_term_structure(opened: CellGrid | Workbook) -> TypeGuard[Workbook]:
 def read(request: LayoutRequest) -> pl.DataFrame:
     """The term-structure workbook, or a table with a row for each month-end."""
     reading = request.reading
-    opened = open_file(reading)
+    opened = open_file(reading, TERM_STRUCTURES)
     if not is_term_structure(opened):
         return _history(opened, reading)
     return _term_structures(opened, reading, request.select)
@@ -162,13 +163,14 @@ def _parameter(text: str, divisor: int) -> float | None:
 def _date(codes: Sequence[str], reading: Reading) -> date:
     """The date in the curves' ids, or else in the file's name: the titles can be stale."""
     given = reading.options.constants.get("date")
+    names = " ".join(PurePath(name).name for name in (reading.inferred.get("packing", ""), reading.file))
     found = None
     try:
         if inside := re.search(r"_(\d\d?)_(\d\d?)_(\d{4})_", " ".join(codes)):
             found = date(int(inside[3]), int(inside[2]), int(inside[1]))
         elif given:
             found = date.fromisoformat(given)
-        elif named := re.search(r"(20\d\d)-?(\d\d)-?(\d\d)", PurePath(reading.file).name):
+        elif named := re.search(r"(20\d\d)-?(\d\d)-?(\d\d)", names):
             found = date(*map(int, named.groups()))
     except ValueError:
         pass
@@ -237,7 +239,7 @@ def _history(opened: CellGrid | Workbook, reading: Reading) -> pl.DataFrame:
 def read_vectors(request: LayoutRequest) -> pl.DataFrame:
     """The Qb workbook: under each curve's code its vector, and to the left of that the maturities."""
     reading = request.reading
-    book = open_file(reading)
+    book = open_file(reading, "*Qb_SW.xls*")
     if not isinstance(book, Workbook):
         raise reading.refusal("This is not EIOPA's workbook of Smith-Wilson vectors.")
     day, frames = _date([], reading), []

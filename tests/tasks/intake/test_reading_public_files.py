@@ -2,6 +2,7 @@
 
 import csv
 import math
+import zipfile
 from datetime import date
 
 import numpy as np
@@ -163,3 +164,16 @@ def test_a_month_stands_for_the_quarter_that_it_opens(data):
     path = data / "triangles/quarterly_artificial.csv"
     frame = read(path, "triangles", cumulative=True, constants={"line": "a"}).frame
     assert frame.row(0)[1:7] == (date(1995, 1, 1), date(1995, 3, 31), 12, 3, 3, 44)
+
+
+def test_eiopa_zip_as_downloaded(data, tmp_path):
+    path, stem = tmp_path / "December 2025.zip", "EIOPA_RFR_20251231_"
+    with zipfile.ZipFile(path, "w") as archive:
+        for name in ("PD_Cod.xlsx", "VA_portfolios.xlsx", "Note.pdf"):
+            archive.writestr(stem + name, "not read")
+        for name in ("Qb_SW.xlsx", "Term_Structures.xlsx"):
+            archive.write(data / "eiopa" / (stem + name), stem + name)
+    for kind, name in (("curves", "Term_Structures"), ("curve_vectors", "Qb_SW")):
+        alone = read(data / f"eiopa/{stem}{name}.xlsx", kind, layout="eiopa", select=["EUR"]).frame
+        assert read(path, kind, layout="eiopa", select=["EUR"]).frame.equals(alone)
+    assert read_curve(path).frame.height == 150
