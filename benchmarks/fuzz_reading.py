@@ -1,27 +1,29 @@
 """A bounded, seeded fuzz run of the reader.
 
 Cells, headers and whole files are made by damaging valid ones at random. Whatever the reader is given, it
-must return finite values or raise InputError. A number that it accepts must also equal the one that a
+must return finite values or raise InputError, and soon. A number that it accepts must also equal the one that a
 separate reading with `decimal` gives, and a date must have been spelt with the year that it gets.
 
 `python -m benchmarks.fuzz_reading [ROUNDS] [SEED]` prints each finding and exits with 1 if there is any.
 """
 
-import gzip
 import io
 import math
 import random
 import re
 import sys
 import tempfile
-from collections.abc import Callable, Iterator
+import time
+import traceback
+import zipfile
+from collections.abc import Iterator
 from decimal import Decimal
 from pathlib import Path
 
 import polars as pl
 
+from benchmarks.fuzz_forms import RANGES, TEXTS, binary_files, zipped
 from lastro.errors import InputError
-from lastro.io import Column, read_curve, read_curve_history, read_table, read_triangle_cells
 from lastro.io.numbers import parse_numbers
 from lastro.io.periods import parse_period
 from lastro.io.words import parse_boolean, parse_currency, parse_rating
@@ -47,30 +49,7 @@ PIECES = (
         "00",
     ),
 )
-COLUMNS = (
-    Column("id", "text"),
-    Column("date", "date"),
-    Column("amount", "amount"),
-    Column("rating", "rating", required=False),
-    Column("count", "integer", required=False),
-)
-FILES: dict[str, Callable[[Path], pl.DataFrame]] = {
-    'id,date,amount,rating,count\n007,2024-01-31,"1,234.50",AA,1\nb,2024-02-29,-3,,2\nTotal,,1231.5,,\n': (
-        lambda path: read_table(path, COLUMNS).frame
-    ),
-    "Title\n\nID;Date;Amount (EUR)\na;31/01/2024;1.234,50\nb;01/02/2024;(3,00)\n": (
-        lambda path: read_table(path, COLUMNS).frame
-    ),
-    "origin,development,value\n2020,1,10\n2020,2,15\n2021,1,11\n": lambda path: (
-        read_triangle_cells(path).frame
-    ),
-    "origin,12,24\n2020Q1,10,15\n2020Q2,11,0\n": lambda path: read_triangle_cells(path).frame,
-    "lob;year;2020;2021\na;2020;10;15\na;2021;;11\n": lambda path: (
-        read_triangle_cells(path, by=["lob"]).frame
-    ),
-    "maturity,rate\n6M,0.02\n1,2.1%\n10,0.03\n": lambda path: read_curve(path).frame,
-    "date,3M,1Y\n2024-01-31,0.02,0.03\n2024-02-29,0.02,\n": lambda path: read_curve_history(path).frame,
-}
+SLOW_SECONDS = 10  # for a file of a few hundred bytes, this is a hang
 
 
 def damage(text: str, chance: random.Random) -> str:
@@ -116,32 +95,58 @@ def fuzz_cells(rounds: int, chance: random.Random) -> Iterator[str]:
                     yield f"{word!r} raised {error!r}"
 
 
-def _binary_files() -> list[bytes]:
-    frame = pl.DataFrame({"id": ["a", "b"], "date": ["2024-01-31", "2024-02-29"], "amount": [1.5, 2.5]})
-    workbook, parquet = io.BytesIO(), io.BytesIO()
-    frame.write_excel(workbook)
-    frame.write_parquet(parquet)
-    return [workbook.getvalue(), parquet.getvalue(), gzip.compress(frame.write_csv().encode(), mtime=0)]
+def _damaged_text(text: str, chance: random.Random) -> bytes:
+    text = text[: chance.randrange(len(text))] if chance.random() < 0.1 else damage(text, chance)
+    return text.encode(chance.choice(("utf-8", "utf-8", "utf-16", "cp1252")), "replace")
+
+
+def _damaged_bytes(whole: bytes, chance: random.Random) -> bytes:
+    at = chance.randrange(len(whole))
+    return whole[:at] + chance.choice((b"", chance.randbytes(1) + whole[at + 1 :]))
+
+
+def _damaged_inside(whole: bytes, chance: random.Random) -> bytes:
+    """A sound workbook or zip, with other cells named in one of its parts, or with that part damaged."""
+    with zipfile.ZipFile(io.BytesIO(whole)) as archive:
+        parts = {name: archive.read(name).decode() for name in archive.namelist()}
+    name = chance.choice([name for name in parts if re.search(r"sheet\d|workbook.xml|table|csv", name)])
+
+    def moved(cell: re.Match[str]) -> str:
+        return f"{chance.choice('ABCDEFZ')}{chance.randint(0, 12)}" if chance.random() < 0.1 else cell[0]
+
+    is_moved = chance.random() < 0.7
+    parts[name] = re.sub(r"\b[A-Z]\$?\d\b", moved, parts[name]) if is_moved else damage(parts[name], chance)
+    return zipped(parts)
 
 
 def fuzz_files(rounds: int, chance: random.Random, folder: Path) -> Iterator[str]:
-    path, binaries = folder / "input", _binary_files()
+    path, binaries = folder / "input", binary_files()
     for _ in range(rounds):
-        text, read = chance.choice(list(FILES.items()))
-        data = damage(text, chance).encode(chance.choice(("utf-8", "utf-8", "utf-16", "cp1252")), "replace")
-        if chance.random() < 0.1:
-            whole, read = chance.choice(binaries), next(iter(FILES.values()))
-            at = chance.randrange(len(whole))
-            data = whole[:at] + chance.choice((b"", chance.randbytes(1) + whole[at + 1 :]))
+        if chance.random() < 0.2:
+            whole, read = chance.choice(binaries)
+            is_inside = whole.startswith(b"PK") and chance.random() < 0.7
+            data = (_damaged_inside if is_inside else _damaged_bytes)(whole, chance)
+        else:
+            text, read = chance.choice(TEXTS)
+            data = _damaged_text(text, chance)
+        block = chance.choice(RANGES) if chance.random() < 0.2 else None
+        block = damage(block, chance) if block and chance.random() < 0.2 else block
+        case, start = f"{data[:300]!r} with range {block!r}", time.process_time()
         path.write_bytes(data)
         try:
-            frame = read(path)
+            frame = read(path, block)
             if not all(cells.is_finite().all() for cells in frame if cells.dtype == pl.Float64):
-                yield f"{data[:200]!r} gave a value that is not finite"
-        except InputError:
-            pass
-        except Exception as error:
-            yield f"{data[:200]!r} raised {error!r:.200}"
+                yield f"{case} gave a value that is not finite"
+        except InputError as error:
+            if not error.faults:
+                yield f"{case} was refused without a cause"
+        except BaseException as error:  # a panic in a compiled library is no Exception
+            if isinstance(error, KeyboardInterrupt):
+                raise
+            place = traceback.extract_tb(error.__traceback__)[-1]
+            yield f"{case} raised {error!r:.200} in {Path(place.filename).name}:{place.lineno}"
+        if time.process_time() - start > SLOW_SECONDS:
+            yield f"{case} took more than {SLOW_SECONDS} seconds"
 
 
 def findings(rounds: int, seed: int) -> list[str]:

@@ -66,11 +66,11 @@ def cropped(grid: CellGrid, area: Area, reading: Reading) -> CellGrid:
     def blocks() -> Iterator[pl.DataFrame]:
         outside, edge = 0, []
         for block in grid.blocks():
-            outside += (filled_cells(block.filter(~within)) > 0).sum()
+            outside += int((filled_cells(block.filter(~within)) > 0).sum())
             edge += rows_of(columns(block.filter(pl.col(ROW).is_between(area.bottom, area.bottom + 1))))
             yield columns(block.filter(within))
         if OUTSIDE not in reading.set_aside:  # the blocks may be read more than once
-            reading.leave_out(OUTSIDE, int(outside))
+            reading.leave_out(OUTSIDE, outside)
         if len(edge) == 2 and _alike(edge[0][1], edge[1][1]):
             reading.warn("The table seems to go on here, below the range. The rest is not read.", edge[1][0])
 

@@ -220,6 +220,8 @@ def _head(sample: str, separator: str) -> list[HeadRow]:
 def _separator(sample: str) -> str:
     """The separator that splits most rows. Decimal commas split rows too, so a comma loses ties."""
     scores: dict[str, float] = {}
+    if titles := re.match(r"(?:[^\t;|,\n]*\n){10,}(?=(?:[^\t;|\n]*[\t;|].*\n){2})", sample):
+        sample = sample[titles.end() :]  # many titles would outvote the rows
     for separator in _SEPARATORS:
         widths = [len(cells) for _, cells in _head(sample, separator)]
         split = [width for width in widths if width > 1]

@@ -80,10 +80,10 @@ def locate(
         block = reading.options.range
         raise reading.refusal(f'The range "{block}" is empty.' if block else "The workbook is empty.")
     if not found:
-        _, error, grid = min(failures, key=lambda failure: failure[0])
+        _, nearest, grid = min(failures, key=lambda failure: failure[0])
         reading.sheet = grid.sheet
         causes = _beyond_titles(grid, find, reading)
-        raise InputError(causes or [*formula_faults(grid, reading)[:5], *error.faults])
+        raise InputError(causes or [*formula_faults(grid, reading)[:5], *nearest.faults])
     grid, result = found[0]
     if grid.sheet is not None:
         reading.sheet = reading.inferred["sheet"] = grid.sheet

@@ -170,7 +170,8 @@ def _below_triangle(rows: Sequence[HeadRow], header: Header, grid: CellGrid) -> 
     own_titles = " ".join(cell for row, cells in grid.head if row <= header.row for cell in cells)
     own_measures = set(_OTHER_MEASURE.findall(own_titles.lower()))
     amounts = values([row for at, row in enumerate(rows[: heads[0] if heads else None]) if is_origin[at]])
-    seen, end, tables = labels(0, heads[0] if heads else 0), len(rows), []
+    seen, end = labels(0, heads[0] if heads else 0), len(rows)
+    tables: list[_Next] = []
     for at, until in pairwise([*heads, len(rows)]):
         (first, titles), cells = _titled(rows, at), rows[at][1]
         across = [cells[place] for place in spread if cells[place]]

@@ -117,7 +117,9 @@ def test_the_bootstrap_does_not_depend_on_the_unit(reserve):
 def test_calendar_periods_numbered_like_the_origins(reserve):
     text = wide(LAGS, LAGS, [[""] * i + row for i, row in enumerate(ROWS)])
     found = reserve(text + "Volume weighted,1.5,1.11,1.03,\n").json
-    assert (found["figures"]["reserve.total"], found["warnings"]) == (pytest.approx(RESERVE), [])
+    (warning,) = found["warnings"]
+    assert found["figures"]["reserve.total"] == pytest.approx(RESERVE)
+    assert "row 6: Another table begins" in warning
 
 
 def test_quarterly_lags_are_recognised_with_a_cell_missing_from_the_latest_diagonal(reserve):

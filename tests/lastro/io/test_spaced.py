@@ -14,9 +14,12 @@ TRIANGLES = {
     "4   2022   1   110\n5   2022   2   160\n6   2023   1   120\n",
     "write.table": '"1" "2" "3"\n"2021" 100 150 1650\n"2022" 110 160 NA\n"2023" 120 NA NA\n',
     "typed": "Paid claims, motor\n\nAccident year 12 24 36\n2021 100 150 1650\n2022 110 160\n2023 120\n",
-    "report": "Paid at 31 December 2023\n\nAccident year      12      24       36\n-------------  ------  ------  ---\n"
-    "2021            100,0   150,0  1 650,0\n2022            110,0   160,0\n2023            120,0\n\nSource: ledger\n",
-    "calendar": "origin  2021  2022  2023\n2021     100   150  1650\n2022           110   160\n2023                 120\n",
+    "report": "Paid at 31 December 2023\n\nAccident year      12      24       36\n"
+    "-------------  ------  ------  ---\n"
+    "2021            100,0   150,0  1 650,0\n2022            110,0   160,0\n"
+    "2023            120,0\n\nSource: ledger\n",
+    "calendar": "origin  2021  2022  2023\n2021     100   150  1650\n"
+    "2022           110   160\n2023                 120\n",
     "factors": "origin   1   2    3\n  2021 100 150 1650\n  2022 110 160\n  2023 120\n\nLink ratios\n"
     "origin  1-2  2-3\n2021    1.5 11.0\n2022   1.45\n",
 }
