@@ -1,7 +1,7 @@
 """A bounded, seeded fuzz run of the reader.
 
 Cells, headers and whole files are made by damaging valid ones at random. Whatever the reader is given, it
-must return finite values or raise InputError, and soon. A number that it accepts must also equal the one that a
+must return finite values or raise InputError, and soon. A number that it accepts must equal the one that a
 separate reading with `decimal` gives, and a date must have been spelt with the year that it gets.
 
 `python -m benchmarks.fuzz_reading [ROUNDS] [SEED]` prints each finding and exits with 1 if there is any.

@@ -22,7 +22,7 @@ from lastro.io.headers import Header, places_of
 from lastro.io.merges import with_merged_header, with_merged_values
 from lastro.io.packing import ZIP, open_bytes, refuse_size
 from lastro.io.reading import ROW, Reading
-from lastro.io.stacks import BELOW, first_table
+from lastro.io.stacks import BELOW, first_table, refuse_table_above
 from lastro.io.wide import WideHeader
 from lastro.io.workbooks import Workbook
 
@@ -66,8 +66,8 @@ def locate(
         try:
             if grid.head:
                 found.append(_search(grid, find))
-            elif grid.uncalculated:
-                raise InputError([])
+            elif faults := formula_faults(grid, reading):
+                raise InputError(faults[:1])
         except InputError as error:
             if not found:
                 failures.append((len(error.faults), error, grid))
@@ -83,7 +83,7 @@ def locate(
         _, nearest, grid = min(failures, key=lambda failure: failure[0])
         reading.sheet = grid.sheet
         causes = _beyond_titles(grid, find, reading)
-        raise InputError(causes or [*formula_faults(grid, reading)[:5], *nearest.faults])
+        raise InputError(causes or dict.fromkeys([*formula_faults(grid, reading)[:5], *nearest.faults]))
     grid, result = found[0]
     if grid.sheet is not None:
         reading.sheet = reading.inferred["sheet"] = grid.sheet
@@ -110,6 +110,7 @@ def _header(found: object) -> Header | None:
 
 def _table(grid: CellGrid, header: Header, reading: Reading) -> CellGrid:
     """The grid with its merged values, as far as the header's table goes. It refuses a last row cut short."""
+    refuse_table_above(grid, header, reading)
     grid = with_merged_values(grid, header.row, header.cells)
     is_triangle = "origin" in header.places and any(name.startswith("source_") for name in header.places)
     filters = [at for name in reading.options.where for at in places_of(name, header.cells)]

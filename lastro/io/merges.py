@@ -23,16 +23,17 @@ def with_merged_header(grid: CellGrid, *, in_full: bool = False) -> CellGrid:
     """
     if not grid.merges:
         return grid
+    last, width = grid.head[-1][0], min(len(cells) for _, cells in grid.head)
     head = {row: list(cells) for row, cells in grid.head}
     for area, value in sorted(grid.merges.items()):
-        text, cells = value.removeprefix(EXACT).strip(), head.get(area.top)
+        text, cells = value.removeprefix(EXACT).strip(), head.get(area.top, [])
         left, right = area.left - grid.left, area.right - grid.left
-        if cells is None or left < 0:
+        if not 0 <= left < width or area.top > last:
             continue
         lower = [row for row in head if area.top < row <= area.bottom]
         for row in lower:
             head[row][left] = text
-        if lower and not any(map(is_figure, cells)):
+        if lower and cells and not any(map(is_figure, cells)):
             for row in (area.top, *lower[:-1]):
                 head[row][left] = ""
         elif right > left and (below := head.get(area.bottom + 1)):

@@ -72,6 +72,17 @@ def first_table(
         yield from (part.filter(pl.col(ROW) < tables[0].row) for part in ahead)
 
 
+def refuse_table_above(grid: CellGrid, header: Header, reading: Reading) -> None:
+    """Rows above the header pass for titles, unless they are a table with most of the same columns."""
+    names = {words.fold(cell) for cell in header.cells if cell and not is_figure(cell)}
+    for (row, cells), (_, below) in pairwise(row for row in grid.head if row[0] < header.row):
+        shared = len(names.intersection(map(words.fold, cells)))
+        if shared > 1 and 2 * shared > len(names) and _heads(cells, below):
+            advice = reading.options.advice("range", f"{row}:{header.row - 1}", f"{header.row}:")
+            cause = f"A table begins here, and may hold more of the same data as that of row {header.row}."
+            raise reading.refusal(cause, f"{advice} To read both, put them under one header.", row)
+
+
 def _account(tables: Sequence[_Next], is_all: bool, rows: int, grid: CellGrid, reading: Reading) -> None:
     first = f"{grid.area.top}:{tables[0].row - 1}"
     if same := [table for table in tables if not (table.is_other and is_all)]:

@@ -155,6 +155,12 @@ def test_a_second_block_of_positions_stops(write, monkeypatch, below, size):
         read(write("id,amount\na,1\nb,2\n" + below), source="assets", where={"id": ("a", "b")})
 
 
+def test_a_block_of_positions_does_not_pass_for_titles(write):
+    with pytest.raises(InputError, match="row 1: A table begins here"):
+        read(write("id,name,worth\na,x,1\n\nid,name,amount\nb,y,2\n"))
+    assert read(write("Company,Date\nMutual,2025-12-31\n\nid,name,amount\nb,y,2\n")).frame.height == 1
+
+
 def test_positions_go_on_after_a_gap_or_their_own_header(write):
     table = read(write("id,amount\na,1\n\nb,2\n\nid,amount\nc,-\n"))
     assert table.frame["amount"].to_list() == [1, 2, 0]
