@@ -40,6 +40,11 @@ def prepare(
     back from the latest diagonal. Of an open last origin only `expired_share` of the claims has happened: by
     default the share of its time that has passed.
     """
+    if triangle.interpolated:
+        raise InputError(
+            "Between year-ends a yearly triangle is interpolated, so a Bayesian model cannot be fitted to "
+            "it. Use another method at this date."
+        )
     real = triangle if inflation is None else inflation.restate(triangle)
     fitted = _squared(real)
     future = np.arange(fitted.values.shape[1]) > fitted.latest_column[:, None]

@@ -49,6 +49,7 @@ def check_assumptions(source: Triangle | Projection) -> Assumptions:
     Excluded link ratios stay out. Each test is at 5%, but for correlation, where Mack asks for 50%.
     """
     development = as_projection(source).development
+    development = development.year_end or development
     triangle = development.triangle
     ratios = np.where(development.used, development.link_ratios, np.nan)
     residuals = standardised_residuals(development)

@@ -58,7 +58,8 @@ def past_cases(
 
     `origins` keeps that many consecutive latest origins, and `positive` only triangles whose cells all are.
     """
-    for name, history in histories.items():
+    for name, given in histories.items():
+        history = given.annual() if given.interpolated else given
         for day in dates or _anniversaries(history):
             try:
                 yield _case(name, history, day, origins, minimum_reserve, positive)

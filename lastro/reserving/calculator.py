@@ -88,7 +88,7 @@ def project(cells: Cells, choices: Choices) -> Projection:
         priors=priors,
         incurred=cells.triangle("incurred", as_at=choices.as_at) if choices.incurred else None,
         inflation=choices.inflation,
-        expired_share=paid.elapsed if choices.expired_only else None,
+        expired_share=paid.elapsed if choices.expired_only or paid.interpolated else None,
     )
 
 

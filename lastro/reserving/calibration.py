@@ -103,7 +103,7 @@ def yearly_steps_ratio(projection: Projection) -> float:
     Shorter steps are treated as independent, although a large claim moves several quarters in a row.
     """
     triangle = projection.development.triangle
-    if triangle.development_months == 12:
+    if triangle.development_months == 12 or triangle.interpolated:
         return 1.0
     try:
         yearly = triangle.annual(year_end=triangle.valuation_date.month)
@@ -122,6 +122,8 @@ def _by_year(projection: Projection) -> Projection:
     triangle = projection.development.triangle
     if (triangle.origin_months, triangle.development_months) == (12, 12):
         return projection
+    if (year_end := projection.development.year_end) is not None:
+        return chain_ladder(year_end.triangle, year_end.selection)
     yearly = triangle.regrained(12, 12, year_end=triangle.valuation_date.month)
     if yearly.elapsed < 1 and len(yearly.origins) > 1:
         yearly = replace(

@@ -10,6 +10,7 @@ import numpy as np
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.display import brief
 from lastro.errors import InputError, suggest
+from lastro.reserving.interpolation import interpolate
 from lastro.reserving.tails import TailCurve, fit_line, fitted_tail, tail_variances
 from lastro.reserving.triangle import Triangle
 
@@ -75,6 +76,7 @@ class Development:
     tail_shares: FloatArray  # the part of the tail paid in each period after the last age
     silent_steps: int  # leading ages at which no past origin had any amount
     warnings: tuple[str, ...]
+    year_end: "Development | None" = None  # the yearly steps, where these are interpolated from them
 
     @property
     def power(self) -> int:
@@ -114,6 +116,10 @@ def develop(
 
     `laddered` marks the origins whose own amounts will be multiplied by the factors.
     """
+    if triangle.interpolated:
+        yearly = triangle.annual()
+        own = laddered if isinstance(laddered, bool) else laddered[: len(yearly.origins)]
+        return interpolate(develop(yearly, selection, laddered=own), triangle)
     selection, notes = selection or _PLAIN, list[str]()
     power, used = _POWER[selection.average], _usable_ratios(triangle, selection)
     chosen = {_step(triangle, age, "A factor is selected"): f for age, f in selection.factors.items()}

@@ -114,6 +114,11 @@ def _sensitivities(projection: Projection) -> tuple[BoolArray, FloatArray, Float
     variances, errors = development.variances, development.factor_variances
     if np.count_nonzero(unknown := np.isnan(variances)):
         if (ahead & (amounts != 0))[:, unknown].any():
+            if development.year_end is not None and not unknown[development.ages >= 12].any():
+                raise InputError(
+                    "No prediction error is given: yearly diagonals do not show how the first months of an "
+                    f"origin vary. Put origin {development.triangle.origins[-1]} on Bornhuetter-Ferguson."
+                )
             raise InputError("No age has two link ratios, so the prediction error cannot be estimated.")
         variances, errors = np.where(unknown, 0.0, variances), np.where(unknown, 0.0, errors)
     onward = np.concatenate((development.to_ultimate[1:], (1.0,)))

@@ -12,6 +12,7 @@ from lastro.errors import InputError, require_known
 from lastro.io import Column, ReadOptions, read_triangle_cells
 from lastro.io.reading import Readable
 from lastro.io.triangles import mislabelled
+from lastro.reserving.part_year import on_yearly_pattern
 from lastro.reserving.triangle import Triangle, month_numbers
 
 _EXTRAS = {
@@ -50,9 +51,11 @@ class Cells:
         built = Triangle.from_cells(
             self.starts, self.ends, values, *grain, cumulative=self.cumulative, labels=self.labels
         )
-        notes = [*self.warnings, *built.warnings]
-        if column == "value":
-            notes += _mislabelled(built, self.cumulative)
+        doubts = _mislabelled(built, self.cumulative) if column == "value" else []
+        built = on_yearly_pattern(
+            built, self.ends if as_at is None else self.ends[self.ends <= month_number(as_at) + 1]
+        )
+        notes = [*self.warnings, *built.warnings, *doubts]
         if as_at is not None and built.valuation_month <= month_number(as_at):
             notes.append(
                 f"The latest diagonal is at {built.valuation_date}, so that is the date of the reserve."

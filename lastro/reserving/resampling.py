@@ -37,6 +37,8 @@ class Residuals:
 
 def kept_increments(development: Development) -> BoolArray:
     """Known increments, less those that end an excluded link ratio or start an excluded first one."""
+    if development.year_end is not None:
+        raise InputError("Between year-ends a yearly triangle is interpolated, and so has no residuals.")
     known = ~np.isnan(development.triangle.increments)
     kept = known.copy()
     kept[:, 1:] &= development.used

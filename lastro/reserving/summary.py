@@ -118,7 +118,7 @@ def _add_tables(results: Results, projection: Projection) -> None:
     start, end = shown.values[:, :-1], shown.values[:, 1:]
     ratios = np.divide(end, start, out=np.full(start.shape, np.nan), where=start != 0)
     results.tables |= {
-        "factors": _factors(development),
+        "factors": _factors(development.year_end or development),
         "triangle": _yearly(projection.triangle).to_frame(),
         "link_ratios": wide_frame(shown.origins, shown.ages[:-1], ratios),
         "cash_flows": pl.DataFrame({"year": np.arange(1, len(by_year) + 1), "payments": by_year}),
@@ -126,10 +126,15 @@ def _add_tables(results: Results, projection: Projection) -> None:
         "intercepts": assumptions.intercepts,
         "residuals": assumptions.residuals,
     }
+    if development.year_end is not None:
+        pattern = {"age": development.ages, "to_ultimate": development.to_ultimate}
+        results.tables["interpolated_pattern"] = pl.DataFrame(pattern)
 
 
 def _yearly(triangle: Triangle) -> Triangle:
     """Every fourth diagonal of annual origins by quarter is enough to read."""
+    if triangle.interpolated:
+        return triangle.annual()
     wide = triangle.origin_months == 12 and triangle.values.shape[1] > 16
     return triangle.regrained(12, 12) if wide else triangle
 

@@ -32,6 +32,14 @@ def period_label(start: int, months: int) -> str:
     return f"{year}-{month + 1:02}"
 
 
+@dataclass(frozen=True, slots=True)
+class Interpolated:
+    """Marks yearly history laid out in shorter periods. Only its year-ends measure development."""
+
+    diagonals: tuple[int, ...]  # the month that follows each one that was given; the others are interpolated
+    season: tuple[float, ...] = (1 / 12,) * 12  # the share of an origin's claims that happens in each month
+
+
 @dataclass(frozen=True, slots=True, eq=False)
 class Triangle:
     """A cell that is unknown, or lies in the future, is NaN. Zero is a value. Ages are in months.
@@ -47,6 +55,7 @@ class Triangle:
     development_months: int = 12
     first_age: int = 12
     warnings: tuple[str, ...] = ()  # from reading it
+    interpolated: Interpolated | None = None
     latest_column: IntArray = field(init=False)  # (origins,) of each origin's last known cell
     latest: FloatArray = field(init=False)  # (origins,)
     valuation_month: int = field(init=False)  # the number of the month that follows the latest diagonal
@@ -143,6 +152,16 @@ class Triangle:
         return month_end(first_day(self.valuation_month - 1))
 
     @property
+    def diagonals(self) -> IntArray:
+        """The month that follows each valuation that was given, rising."""
+        return np.unique(self.ends[self._given])
+
+    @property
+    def _given(self) -> BoolArray:
+        known = ~np.isnan(self.values)
+        return known & np.isin(self.ends, self.interpolated.diagonals) if self.interpolated else known
+
+    @property
     def periods_per_year(self) -> int:
         return max(12 // self.development_months, 1)
 
@@ -168,7 +187,10 @@ class Triangle:
 
     def as_at(self, day: date) -> "Triangle":
         """The triangle as it stood at the end of a month."""
-        values = np.where(self.ends <= month_number(day) + 1, self.values, np.nan)
+        end = month_number(day) + 1
+        if self.interpolated:  # a later diagonal is behind any cell after the last one given
+            end = max((month for month in self.interpolated.diagonals if month <= end), default=0)
+        values = np.where(self.ends <= end, self.values, np.nan)
         known = ~np.isnan(values)
         if not known.any():
             raise InputError(f"The triangle holds nothing up to {day}.")
@@ -202,7 +224,8 @@ class Triangle:
         ends = np.arange(self.valuation_month, starts[0], -development_months)[::-1]
         column, offset = np.divmod(ends - self.starts[:, None] - self.first_age, self.development_months)
         held = (offset == 0) & (column >= 0) & (column < self.values.shape[1])
-        cells = np.take_along_axis(self.values, np.where(held, column, 0), axis=1)
+        given = np.where(self._given, self.values, np.nan)
+        cells = np.take_along_axis(given, np.where(held, column, 0), axis=1)
         cells = np.where(held, cells, np.where(ends <= self.starts[:, None], 0.0, np.nan))
         sums = np.zeros((len(starts), len(ends)))
         np.add.at(sums, group, cells)

@@ -8,6 +8,7 @@ from pydantic import Field, model_validator
 from schemas.settings.base import Section
 from schemas.settings.bayes import ModelName
 
+Positive = Annotated[float, Field(gt=0, lt=100)]
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
 
 
@@ -68,6 +69,9 @@ class ReservingSettings(Section):
     """The length of a development period. Default: 3 for transactions, or that of the triangles given."""
     year_end: int = Field(default=12, ge=1, le=12)
     """The month in which an origin year ends."""
+    season: tuple[Positive, Positive, Positive, Positive] | None = None
+    """The loss ratio of each quarter of an origin year, relative to the others, such as [1.6, 0.8, 0.8, 0.8].
+    Default: what transactions show, or else the same in every quarter."""
     first_origin: date | None = None
     """Origins that begin before this day are left out and taken as settled."""
     average: Literal["volume", "simple", "regression"] = "volume"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
@@ -18,6 +19,7 @@ from lastro.results import Results, rows
 from schemas.settings.lines import LineSettings
 from tasks.inputs import Inputs
 from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.roll_forward import roll_forward
 from tasks.valuation.selections import selection_for, selections_table
 from tasks.valuation.triangles import LineData, line_data
 
@@ -54,6 +56,9 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
     settings = inputs.settings.lines[line]
     selections = selections_table(inputs.settings, line)
     projection, loss_ratio, notes = _project(data, settings)
+    rolled = roll_forward(inputs, line, data, projection, loss_ratio, partial(_project, line=settings))
+    if rolled is not None:
+        data, projection, notes = rolled.data, rolled.projection, rolled.notes
     premiums = rows("premiums", line=line)
     laddered = set(projection.methods) == {"chain_ladder"}
     sources = [data.source] if laddered else [data.source, premiums]
@@ -88,7 +93,10 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
         earned=earned, loss_ratio=pl.Series(ratios, nan_to_null=True)
     )
     results.tables["selections"] = selections
-    _compare_with_expected(results, data, settings, projection)
+    if rolled is None:
+        _compare_with_expected(results, data, settings, projection)
+    else:
+        rolled.record(results, line)
     return LineReserve(
         line,
         paid,
@@ -105,7 +113,8 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
 
 def _unfinished(projection: Projection) -> list[str]:
     """Warn of development that is cut off at the last age, and refuse a history that shows none."""
-    development, triangle = projection.development, projection.triangle
+    development = projection.development.year_end or projection.development
+    triangle = development.triangle
     closed = development.factors[:-1][development.ages[:-1] >= triangle.origin_months]
     growth = closed[-triangle.periods_per_year :].prod() - 1
     if development.selection.tail != 1 or not projection.paid.any():
@@ -193,6 +202,8 @@ def _compare_with_expected(results: Results, data: LineData, line: LineSettings,
     """Cut the data back a quarter, or a diagonal if that is longer, and project it on today's selections."""
     paid = data.paid
     periods = max(3 // paid.development_months, 1)
+    if paid.interpolated:
+        periods = int(paid.valuation_month - paid.diagonals[-2]) // paid.development_months
     day = month_end(paid.valuation_date, -periods * paid.development_months)
     if paid.valuation_month - periods * paid.development_months <= paid.starts[0]:
         return

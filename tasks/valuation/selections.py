@@ -21,6 +21,7 @@ def selection_for(settings: ReservingSettings, triangle: Triangle) -> tuple[Sele
     for origin, chosen in settings.origins.items():
         if origin in triangle.origins:
             reached = triangle.ages[triangle.latest_column[triangle.origins.index(origin)]]
+            reached -= reached % 12 if triangle.interpolated else 0
             exclude += [(origin, age) for age in chosen.exclude if age < reached]
             waiting += [f"origin {origin} at {age} months" for age in chosen.exclude if age >= reached]
         elif origin > last and re.sub(r"\d", "0", origin) == form:

@@ -1,5 +1,6 @@
 """A line's triangles and premiums by origin, from claim transactions or from triangles as loaded."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 
@@ -9,6 +10,7 @@ import polars as pl
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import first_day, month_number
 from lastro.errors import InputError, MissingInputError
+from lastro.reserving.part_year import can_roll_forward, on_yearly_pattern
 from lastro.reserving.transactions import Transactions, cumulative_triangle
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
 from lastro.results import Rows, rows
@@ -16,6 +18,7 @@ from schemas.settings.reserving import ReservingSettings
 from tasks.inputs import Inputs
 
 _OLDEST_ORIGIN_YEARS = 100
+_SEASON_YEARS = 3
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -30,6 +33,20 @@ class Earned:
         running = np.append(0.0, np.cumsum(self.amounts))
         low, high = (np.clip(months - self.first, 0, len(self.amounts)) for months in (starts, ends))
         return np.where(high > low, running[high] - running[low], np.nan)
+
+    def season(self, triangle: Triangle, loss_ratios: Sequence[float] | None = None) -> FloatArray:
+        """(12,): each month's share of the premium of the latest complete origin years.
+
+        With the relative `loss_ratios` of the four quarters, it is each month's share of the claims.
+        """
+        complete = triangle.starts[triangle.starts + 12 <= triangle.valuation_month][-_SEASON_YEARS:]
+        months = complete[:, None] + np.arange(12)
+        earned = self.between(months, months + 1)
+        shares = earned[~np.isnan(earned).any(axis=1)].sum(axis=0)
+        # No month is without cover, since the open origin may have some where the past had none.
+        shares = np.maximum(shares, 0.01 * shares.mean()) if shares.sum() > 0 else np.ones(12)
+        shares = shares * np.repeat(loss_ratios or np.ones(4), 3)
+        return shares / shares.sum()
 
     @property
     def last_active(self) -> int | None:
@@ -47,6 +64,7 @@ class LineData:
     earned: Earned
     source: Rows
     by_month: FloatArray | None = None  # (months from the first origin's start, lags)
+    season: Sequence[float] | None = None  # the relative loss ratios of the quarters, where they are set
 
     def as_at(self, day: date) -> "LineData":
         incurred, counts = (part and part.as_at(day) for part in (self.incurred, self.counts))
@@ -70,6 +88,9 @@ class LineData:
         paid = self.paid
         length, now = paid.origin_months, paid.valuation_month
         months, complete = now - int(paid.starts[-1]), paid.starts[:-1]
+        if paid.elapsed < 1 and length == 12 and (paid.interpolated or self.season):
+            claims, premium = self.earned.season(paid, self.season), self.earned.season(paid)
+            return float(claims[:months].sum()), float(premium[:months].sum())
         if paid.elapsed == 1 or self.by_month is None:
             return paid.elapsed, paid.elapsed
         early, whole = np.zeros((2, len(complete)))
@@ -187,6 +208,7 @@ def _from_claims(
         earned=earned,
         source=rows("claims", line=line),
         by_month=monthly,
+        season=settings.season,
     )
 
 
@@ -203,27 +225,34 @@ def _from_cells(
             notes += _left_out(float(recent), int(month_numbers(cells["origin"]).min()))
     if cells.is_empty():
         raise MissingInputError("It has no triangle. Load one, or check `data` and `first_origin`.")
-    if (grains := cells.unique(["origin_months", "development_months"], maintain_order=True)).height > 1:
+    if (lengths := cells.unique("origin_months", maintain_order=True)).height > 1:
         cause = "The line's triangle mixes periods of different lengths."
-        raise InputError(inputs.snapshot.fault(grains.row(1, named=True), "date", cause, "Use one grain."))
+        raise InputError(inputs.snapshot.fault(lengths.row(1, named=True), "date", cause, "Use one grain."))
+    diagonals = month_numbers(cells["date"]) + 1
+    season = earned.season(_cell_triangle(cells, "paid"), settings.season)
 
     def triangle(column: str) -> Triangle:
-        given = _cell_triangle(cells, column)
-        length = settings.origin_months or given.origin_months
-        step = settings.development_months or given.development_months
-        return replace(given.regrained(length, step, year_end=settings.year_end), warnings=tuple(notes))
+        given = on_yearly_pattern(_cell_triangle(cells, column), diagonals, season)
+        if not given.interpolated:
+            length = settings.origin_months or given.origin_months
+            step = settings.development_months or given.development_months
+            given = given.regrained(length, step, year_end=settings.year_end)
+        return replace(given, warnings=(*notes, *given.warnings))
 
     paid = triangle("paid")
-    if paid.valuation_month != now:
+    if paid.valuation_month != now and not can_roll_forward(cells, inputs.valuation_date):
         raise MissingInputError(
             f"Its triangle ends at {paid.valuation_date}, not at {inputs.valuation_date}. Load the later "
-            "diagonals; a close between year-ends needs quarterly development or transactions."
+            "diagonals. Only a triangle of year-ends alone is rolled forward, and for less than a year."
         )
     uncovered = np.ones(len(earned.amounts), bool)
     for start in (paid.starts - earned.first).tolist():
         uncovered[max(start, 0) : max(start + paid.origin_months, 0)] = False
     uncovered[: max(int(paid.starts[0]) - earned.first, 0)] = False
-    if earned.amounts[uncovered].sum() > 0.01 * np.abs(earned.amounts).sum():
+    uncovered[max(paid.valuation_month - earned.first, 0) :] = False
+    # A few months of an origin that is missing are small beside a long history, but not beside a year.
+    measure = earned.amounts[-12:] if paid.interpolated and uncovered[-1:].any() else earned.amounts
+    if earned.amounts[uncovered].sum() > 0.01 * np.abs(measure).sum():
         month = period_label(earned.first + int(np.argmax(uncovered & (earned.amounts > 0))), 1)
         raise MissingInputError(
             f"Premium was earned in {month}, but the triangle has no origin for it. Add that origin, with "
@@ -233,13 +262,18 @@ def _from_cells(
         triangle(name) if cells[name].null_count() < len(cells) else None for name in ("incurred", "count")
     )
     return LineData(
-        paid=paid, incurred=incurred, counts=counts, earned=earned, source=rows("triangles", line=line)
+        paid=paid,
+        incurred=incurred,
+        counts=counts,
+        earned=earned,
+        source=rows("triangles", line=line),
+        season=settings.season,
     )
 
 
 def _cell_triangle(cells: pl.DataFrame, column: str) -> Triangle:
     starts, ends = month_numbers(cells["origin"]), month_numbers(cells["date"]) + 1
-    grain = cells["origin_months"][0], cells["development_months"][0]
+    grain = cells["origin_months"][0], min(cells["development_months"])
     return Triangle.from_cells(starts, ends, cells[column].to_numpy(), *grain)
 
 

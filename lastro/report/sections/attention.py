@@ -22,7 +22,7 @@ _THIN_COVER = 1.2
 
 def attention(record: Record) -> list[Point]:
     breaches = list(_breaches(record))
-    others = [*_dangers(record), *_judgements(record), *_remarks(record)]
+    others = [*_roll_forwards(record.results), *_dangers(record), *_judgements(record), *_remarks(record)]
     if len(others) > _MOST:
         rest = Point(f"{counted(len(others) - _MOST + 1, 'lesser point')} more.", quality.TITLE)
         others = [*others[: _MOST - 1], rest]
@@ -44,6 +44,17 @@ def _breaches(record: Record) -> Iterator[Point]:
             yield Point(text, solvency.TITLE, "breach")
     if results.get("brazil.action_level", 0.0) > 0:
         yield Point(f"Brazilian rules: {results.figures['brazil.action_level'].label}.", tone="warning")
+
+
+def _roll_forwards(results: Results) -> Iterator[Point]:
+    lines = [
+        line for line in results.children("reserving") if f"reserving.{line}.roll_forward.paid" in results
+    ]
+    if lines:
+        text = (
+            f"Claims reserves are a roll-forward from the year-end, not a new estimate: {first_few(lines)}."
+        )
+        yield Point(text, quality.TITLE, "warning")
 
 
 def _dangers(record: Record) -> Iterator[Point]:

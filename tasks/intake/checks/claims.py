@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from lastro.errors import Fault
+from lastro.reserving.part_year import can_roll_forward
 from tasks.inputs import Inputs
 from tasks.intake.checks.measure import (
     MONTH,
@@ -70,7 +71,7 @@ def line_payments(inputs: Inputs, daily: pl.DataFrame) -> dict[str, Payments]:
 
 
 def _from_triangle(cells: pl.DataFrame) -> Payments:
-    step, origin = cells["development_months"][0], pl.col("origin")
+    step, origin = min(cells["development_months"]), pl.col("origin")
     opening = origin.dt.year() * 12 + origin.dt.month() - 2
     cells = cells.sort("origin", "date").with_columns(MONTH)
     cells = cells.with_columns(
@@ -87,7 +88,8 @@ def measure_claims(inputs: Inputs, daily: pl.DataFrame, payments: dict[str, Paym
         if own.kind == "claims":
             yield from _transactions(inputs, line, daily.filter(line=line))
         else:
-            last = max(own.paid)
+            rolled = can_roll_forward(inputs.table("triangles").filter(line=line), inputs.valuation_date)
+            last = this_month(inputs) if rolled else max(own.paid)
             cause = f'The triangle of "{line}" ends in {month_name(last)}, before the valuation date.'
             fault = Fault(cause, "Load the diagonals since then.", files_of(inputs, "triangles"))
             yield Measure("claims_current", "triangles", line, 2.0 * (last < this_month(inputs)), fault)

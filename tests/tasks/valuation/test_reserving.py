@@ -205,7 +205,7 @@ PREMIUM = {"premiums": [{"line": "motor", "date": date(2025, 12, 31), "months": 
     ("tables", "settings", "error", "message"),
     [
         (PREMIUM, {}, MissingInputError, "earned premium but no claims"),
-        (TRIANGLE, {"day": date(2026, 3, 31)}, MissingInputError, "ends at 2025-12-31, not at 2026-03-31"),
+        (TRIANGLE, {"day": date(2026, 12, 31)}, MissingInputError, "ends at 2025-12-31, not at 2026-12-31"),
         (
             {"triangles": cells([[100, 150, 165], [110, 160]]), **PREMIUM},
             {},
