@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, get_args
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.display import brief
 from lastro.errors import InputError, suggest
-from lastro.reserving.interpolation import interpolate
+from lastro.reserving.interpolation import split_years
 from lastro.reserving.tails import TailCurve, fit_line, fitted_tail, tail_variances
 from lastro.reserving.triangle import Triangle
 
@@ -119,7 +119,7 @@ def develop(
     if triangle.interpolated:
         yearly = triangle.annual()
         own = laddered if isinstance(laddered, bool) else laddered[: len(yearly.origins)]
-        return interpolate(develop(yearly, selection, laddered=own), triangle)
+        return _interpolate(develop(yearly, selection, laddered=own), triangle)
     selection, notes = selection or _PLAIN, list[str]()
     power, used = _POWER[selection.average], _usable_ratios(triangle, selection)
     chosen = {_step(triangle, age, "A factor is selected"): f for age, f in selection.factors.items()}
@@ -147,6 +147,34 @@ def develop(
     factors, averages, variances, errors, volumes = table
     return Development(
         triangle, selection, factors, averages, variances, errors, volumes, used, shares, silent, tuple(notes)
+    )
+
+
+def _interpolate(year_end: Development, triangle: Triangle) -> Development:
+    """Split each yearly step into the shorter ones of a triangle that stands between year-ends.
+
+    The parts multiply to the yearly factor. Each takes the share of the year's process and estimation
+    variance that it has of the year's movement, so that Mack's error over whole years stays as it was.
+    """
+    level, year, share, tail_shares = split_years(year_end.developed, year_end.tail_shares, triangle)
+    silent = int(np.count_nonzero(level == 0))
+    level[:silent] = level[silent]
+    factors = level[1:] / level[:-1]
+    # Each step's weight and factor, over those of its year.
+    weight = (level[:-1] * year_end.to_ultimate[year]) ** year_end.power
+    part = factors / year_end.factors[year]
+    return replace(
+        year_end,
+        triangle=triangle,
+        factors=factors,
+        averages=np.full(len(factors), np.nan),
+        variances=share * year_end.variances[year] * part**2 * weight,
+        factor_variances=share * year_end.factor_variances[year] * part**2,
+        volumes=year_end.volumes[year] * weight,
+        used=np.zeros((len(triangle.origins), triangle.values.shape[1] - 1), bool),
+        tail_shares=tail_shares,
+        silent_steps=silent,
+        year_end=year_end,
     )
 
 

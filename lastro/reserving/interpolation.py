@@ -1,15 +1,11 @@
 """A yearly development pattern at the ages between year-ends."""
 
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from lastro.arrays import FloatArray
+from lastro.arrays import FloatArray, IntArray
 from lastro.reserving.triangle import Triangle
-
-if TYPE_CHECKING:
-    from lastro.reserving.development import Development
 
 _CORRECTIONS = 12  # of the pattern for its season; each leaves a small part of the gap
 
@@ -60,52 +56,39 @@ def _by_month(undeveloped: FloatArray, season: FloatArray) -> FloatArray:
     return np.convolve(1 + 12 * np.diff(curve), season)[: 12 * years].reshape(years, 12)
 
 
-def yearly_pattern(development: "Development") -> FloatArray:
-    """The share developed at 12, 24, ... months, to the end of the tail."""
-    developed = development.developed
-    in_tail = developed[-1] + (1 - developed[-1]) * np.cumsum(development.tail_shares)
+def with_tail(developed: FloatArray, tail_shares: FloatArray) -> FloatArray:
+    """The share developed at 12, 24, ... months, run on to the end of the tail."""
+    in_tail = developed[-1] + (1 - developed[-1]) * np.cumsum(tail_shares)
     return np.concatenate([developed, in_tail[:-1], [1.0]])
 
 
-def interpolate(year_end: "Development", triangle: Triangle) -> "Development":
-    """Split each yearly step into the steps of a triangle whose latest diagonal is between year-ends.
+class Steps(NamedTuple):
+    """Yearly steps split into shorter ones. The last is what is left of the tail."""
 
-    The parts multiply to the yearly factor. Each takes the share of the year's process and estimation
-    variance that it has of the year's movement, so that Mack's error over whole years stays as it was. No
-    variance is known for the first twelve months.
-    """
+    developed: FloatArray  # (steps + 1,) at the start of each, and then 1
+    year: IntArray  # (steps,) the yearly step that each is part of
+    share: FloatArray  # (steps,) of that step's movement; NaN in the first twelve months, which have none
+    tail_shares: FloatArray
+
+
+def split_years(developed: FloatArray, tail_shares: FloatArray, triangle: Triangle) -> Steps:
+    """Split a yearly pattern into the periods of an interpolated triangle."""
     assert triangle.interpolated is not None
-    step, tail = triangle.development_months, len(year_end.factors) - 1
+    step, tail = triangle.development_months, len(developed) - 1
     # A year without movement follows the tail, so that there is always a step after the last age.
-    pattern = np.append(yearly_pattern(year_end), 1.0)
+    pattern = np.append(with_tail(developed, tail_shares), 1.0)
     shares = within_years(pattern, np.array(triangle.interpolated.season))[:, step - 1 :: step]
-    opening = np.append(0.0, pattern[:-1])[:, None]
-    # At step, 2 * step, ... months. Counting back from the year's end keeps that share to the bit.
-    developed = (pattern[:, None] - (pattern[:, None] - opening) * (1 - shares)).ravel()
+    # Counting back from each year's end keeps the share at that age to the bit.
+    reached = (pattern[:, None] - np.diff(pattern, prepend=0.0)[:, None] * (1 - shares)).ravel()
     count = max(triangle.values.shape[1], 12 * (tail + 1) // step)
-    level = np.append(developed[:count], 1.0)
-    silent = int(np.count_nonzero(level == 0))
-    level[:silent] = level[silent]
-    factors = level[1:] / level[:-1]
 
-    # The yearly step to which each step belongs, and its share of it. The last takes the rest of the tail.
     moves = np.diff(shares, axis=1, prepend=0.0)
-    moves[tail + 1 :] *= np.append(year_end.tail_shares, 0.0)[:, None]
-    moves, year = moves.ravel()[1:], np.minimum(np.arange(1, count + 1) * step // 12 - 1, tail)
-    share, ahead = np.append(moves[: count - 1], moves[count - 1 :].sum()), moves[count - 1 :]
-    share[year < 0], year = np.nan, np.maximum(year, 0)
-    start = level[:-1] * year_end.to_ultimate[year]  # over the amount at the start of the yearly step
-    part = factors / year_end.factors[year]
-    return replace(
-        year_end,
-        triangle=triangle,
-        factors=factors,
-        averages=np.full(count, np.nan),
-        variances=share * year_end.variances[year] * part**2 * start**year_end.power,
-        factor_variances=share * year_end.factor_variances[year] * part**2,
-        volumes=year_end.volumes[year] * start**year_end.power,
-        used=np.zeros((len(triangle.origins), triangle.values.shape[1] - 1), bool),
+    moves[tail + 1 :] *= np.append(tail_shares, 0.0)[:, None]
+    steps, ahead = np.split(moves.ravel()[1:], [count - 1])
+    year = np.minimum(np.arange(1, count + 1) * step // 12 - 1, tail)
+    return Steps(
+        developed=np.append(reached[:count], 1.0),
+        year=np.maximum(year, 0),
+        share=np.where(year < 0, np.nan, np.append(steps, ahead.sum())),
         tail_shares=ahead / ahead.sum() if ahead.any() else np.eye(1, len(ahead))[0],
-        silent_steps=silent,
-        year_end=year_end,
     )

@@ -11,7 +11,7 @@ from lastro.arrays import FloatArray, IntArray
 from lastro.dates import month_number
 from lastro.errors import InputError
 from lastro.reserving.development import develop
-from lastro.reserving.interpolation import within_years, yearly_pattern
+from lastro.reserving.interpolation import with_tail, within_years
 from lastro.reserving.triangle import Interpolated, Triangle, month_numbers
 
 _EVEN = np.full(12, 1 / 12)
@@ -71,7 +71,8 @@ def _clock(triangle: Triangle, season: FloatArray, oldest: int) -> FloatArray:
     """By age in months, from 0: the whole years passed plus the share made of this year's development."""
     time = np.arange(oldest + 1) / 12
     try:
-        shares = within_years(yearly_pattern(develop(triangle.annual())), season)
+        yearly = develop(triangle.annual())
+        shares = within_years(with_tail(yearly.developed, yearly.tail_shares), season)
     except InputError:
         return time
     made = np.append(0.0, np.arange(len(shares))[:, None] + shares)[: oldest + 1]

@@ -95,4 +95,6 @@ class Book:
     def reserve(self, months, tables, **settings):
         """At so many months after the last year-end."""
         line = {"segment": "motor_liability", "reserving": SHAPES[self.shape][2] | settings}
-        return reserve_line(make_inputs(day(YEAR_END + months), {"lines": {"motor": line}}, **tables), "motor")
+        return reserve_line(
+            make_inputs(day(YEAR_END + months), {"lines": {"motor": line}}, **tables), "motor"
+        )
