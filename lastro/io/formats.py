@@ -13,13 +13,14 @@ import polars as pl
 from lastro.errors import Fault, InputError, listed
 from lastro.io import limits
 from lastro.io.areas import cropped, wanted_area
+from lastro.io.columns import Column
 from lastro.io.delimited import open_delimited
 from lastro.io.endings import refuse_cut_row
 from lastro.io.formulas import formula_faults
 from lastro.io.frames import open_frame
 from lastro.io.grid import Area, CellGrid, rows_of
 from lastro.io.headers import Header, places_of
-from lastro.io.merges import with_merged_header, with_merged_values
+from lastro.io.merges import refuse_merged_amounts, with_merged_header, with_merged_values
 from lastro.io.packing import ZIP, open_bytes, refuse_size
 from lastro.io.reading import ROW, Reading
 from lastro.io.stacks import BELOW, first_table, refuse_table_above
@@ -87,8 +88,10 @@ def locate(
     grid, result = found[0]
     if grid.sheet is not None:
         reading.sheet = reading.inferred["sheet"] = grid.sheet
-    header = _header(result)
-    return (grid if header is None else _table(grid, header, reading)), result
+    if (header := _header(result)) is not None:
+        return _table(grid, header, reading), result
+    _check_matrix(grid, reading)
+    return grid, result
 
 
 def _search(grid: CellGrid, find: Callable[[CellGrid], T]) -> tuple[CellGrid, T]:
@@ -103,6 +106,8 @@ def _search(grid: CellGrid, find: Callable[[CellGrid], T]) -> tuple[CellGrid, T]
 
 
 def _header(found: object) -> Header | None:
+    if isinstance(found, tuple):
+        return next(filter(None, map(_header, found)), None)
     if isinstance(found, WideHeader):
         return found.with_values()
     return found if isinstance(found, Header) else None
@@ -130,6 +135,19 @@ def _table(grid: CellGrid, header: Header, reading: Reading) -> CellGrid:
             refuse_cut_row(ending, header.row, {at + grid.left for at in places}, is_triangle, reading)
 
     return replace(grid, blocks=blocks)
+
+
+def _check_matrix(grid: CellGrid, reading: Reading) -> None:
+    """In a table with no header, any cell may be an amount."""
+    places = {f"source_{at}": at for at in range(max(len(cells) for _, cells in grid.head))}
+    header = Header(0, list(places), places)
+    grid = with_merged_values(grid, header.row, header.cells)
+    refuse_merged_amounts(grid, header.row, header.cells, places, [Column("value", "amount")], reading)
+    if faults := formula_faults(grid, reading):
+        raise InputError(faults)
+    last = max((block[ROW][-1] for block in grid.blocks() if block.height), default=0)
+    if grid.ending and (ending := grid.ending()).rows and ending.rows[-1][0] <= last:
+        refuse_cut_row(ending, header.row, {at + grid.left for at in places.values()}, True, reading)
 
 
 def _beyond_titles(grid: CellGrid, find: Callable[[CellGrid], T], reading: Reading) -> list[Fault]:

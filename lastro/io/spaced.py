@@ -12,6 +12,7 @@ from itertools import groupby, pairwise
 from lastro.io import limits
 from lastro.io.grid import HeadRow, is_figure
 from lastro.io.periods import parse_period
+from lastro.io.words import TOTAL_WITHIN
 
 Cells = list[list[str]]
 _WORD = re.compile(r'"[^"]*"|[^ ]+')
@@ -30,6 +31,7 @@ def _tidy(line: str) -> str:
 def looks_spaced(sample: str) -> bool:
     """Whether most lines hold several words with a figure among them, and no other separator."""
     lines = [line for text in sample.split("\n")[:200] if (line := _tidy(text[:20_000]).strip())]
+    lines = [re.sub('"[^"]*"', "x", line) for line in lines]
     if any(
         re.search(r"[^\d\s],\S|,[^\d\s]", line) and line.count(",") >= line.count(" ") / 3 for line in lines
     ):
@@ -71,7 +73,7 @@ def split_lines(lines: Sequence[tuple[int, str]]) -> list[HeadRow] | int:
     while kept and _is_prose(kept[-1][1]) and (kept[-1][0] - 1 in blank or not _has_figure(kept[-1][1])):
         row, line = kept.pop()
         rows.append((row, [line.strip()]))
-    if whole := _titled_table(kept, is_first=True):
+    if whole := _titled_table(kept, is_first=True) or _wrapped(kept):
         return sorted(rows + whole)
     gaps = 0
     paragraphs = [(gaps := gaps + (row - 1 in blank), (row, line)) for row, line in kept]
@@ -86,6 +88,28 @@ def split_lines(lines: Sequence[tuple[int, str]]) -> list[HeadRow] | int:
     return sorted(rows)
 
 
+def _wrapped(lines: Sequence[tuple[int, str]]) -> list[HeadRow] | None:
+    """A matrix that was too wide for the screen, and goes on below with the same rows and later ages."""
+    starts = [at for at, (_, line) in enumerate(lines) if at and line.strip() == lines[0][1].strip()]
+    if not starts:  # there is no title over the ages, so a part begins where a line has no label
+        starts = [at for at, (_, line) in enumerate(lines) if at and not line[:4].strip()]
+    parts = [
+        _titled_table(lines[a:b], is_first=True, is_part=True)
+        for a, b in pairwise([0, *starts[:200], len(lines)])
+    ]
+    whole = parts[0]
+    for part in parts[1:]:
+        if not whole or not part or [cells[0] for _, cells in part] != [cells[0] for _, cells in whole]:
+            return None
+        width = max(len(cells) for _, cells in whole)
+        whole = [
+            (row, cells + [""] * (width - len(cells)) + more[1:] if more[1:] else cells)
+            for (row, cells), (_, more) in zip(whole, part, strict=True)
+        ]
+    header = next((cells for _, cells in whole or () if len(cells) > 1), [])
+    return whole if all(map(is_figure, header[1:])) and _is_header(header[1:]) else None
+
+
 def _is_prose(line: str) -> bool:
     words = _words(line)
     return ("  " not in line.strip() and 2 * sum(map(is_figure, words)) < len(words) and ":" in line) or (
@@ -93,20 +117,31 @@ def _is_prose(line: str) -> bool:
     )
 
 
-def _titled_table(lines: Sequence[tuple[int, str]], *, is_first: bool) -> list[HeadRow] | None:
+def _titled_table(
+    lines: Sequence[tuple[int, str]], *, is_first: bool, is_part: bool = False
+) -> list[HeadRow] | None:
     texts = [line for _, line in lines]
     for at, line in enumerate(texts[: min(limits.HEADER_ROWS, len(texts) - 1)]):
         words = _words(line)
         figures = [word for word in words if is_figure(word)]
         cells = None
-        if _is_header(words) and _has_figure(texts[at + 1]):
-            cells = _table(texts[at:])
+        if _is_header(words) or (
+            len(words) == 2 and not is_figure(words[0]) and words[1].isdecimal() and is_part
+        ):
+            if _has_figure(texts[at + 1]):
+                cells = _table(texts[at:])
+            elif figures and len(name := _words(texts[at + 1])) == 1 and texts[at + 2 :]:
+                # pandas prints the name of the origins on a line of its own, under that of the ages.
+                cells = _table([line, *texts[at + 2 :]])
+                cells = cells and [[*name, *cells[0][1:]], [""], *cells[1:]]
         if cells is None and is_first and len(figures) == len(words) > 1:
             cells = None if at and _is_header(_words(texts[at - 1])[1:]) else _matrix(texts[at:])
         if cells is not None:
             titles = [[text.strip()] for text in texts[:at]]
             return [(row, found) for (row, _), found in zip(lines, titles + cells, strict=True)]
-        if 2 * len(figures) >= len(words) > 2 or (figures and at and "  " in line.strip()):
+        if 2 * sum(figure != "-" for figure in figures) > len(words) > 2 or (
+            figures and at and "  " in line.strip()
+        ):
             break  # the rows have begun, and none of them may pass for a title
     return None
 
@@ -133,12 +168,18 @@ def _table(lines: Sequence[str]) -> Cells | None:
         if len(words[1]) == ages + 1:
             words[0] = [" ".join(words[0][:names]), *words[0][names:]]
     is_even = len({len(cells) for cells in words}) == 1
-    if is_even and (ages > 1 or not _may_split_number(lines[1:], words[1:])):
+    is_grouped = (
+        _has_thousands(words[1:]) if ages > 1 else is_even and _may_split_number(lines[1:], words[1:])
+    )
+    if is_even and not is_grouped:
         return words
     if aligned := _by_position(lines):
         return aligned
-    is_whole = ages > 1 and len(words[1]) == len(words[0])
-    return words if is_whole and _is_ragged(lines[1:], words[1:]) else None
+    for cells in (runs, words) if ages > 1 else ():
+        is_clear = _are_single(runs) if cells is runs else not is_grouped
+        if is_clear and len(cells[1]) == len(cells[0]) > 1 and _is_ragged(lines[1:], cells[1:]):
+            return cells
+    return None
 
 
 def _matrix(lines: Sequence[str]) -> Cells | None:
@@ -146,7 +187,7 @@ def _matrix(lines: Sequence[str]) -> Cells | None:
     runs = [re.split(" {2,}", line.strip()) for line in lines]
     cells = runs if len(runs[0]) > 1 and _are_single(runs) else [_words(line) for line in lines]
     is_figures = all(is_figure(cell) for row in cells for cell in row)
-    is_clear = cells is runs or not any(_GROUPED.fullmatch(line.strip()) for line in lines[-1:])
+    is_clear = cells is runs or not (_GROUPED.fullmatch(lines[-1].strip()) or _has_thousands(cells))
     return cells if is_figures and is_clear and _is_ragged(lines, cells) else None
 
 
@@ -176,10 +217,21 @@ def _may_split_number(lines: Sequence[str], words: Cells) -> bool:
     )
 
 
+def _has_thousands(rows: Cells) -> bool:
+    """Whether a triangle has a cell such as "1 200" or "950 010" where it should have one figure."""
+    return any(
+        re.fullmatch(r"\d{3}(?:[.,]\d+)?", after) and (after[0] == "0" or len(cell) + 1 < len(first))
+        for cells in rows
+        for first, cell, after in zip(rows[0][1:], cells[1:], cells[2:], strict=False)
+        if cell.isdecimal() and cell != "0"
+    )
+
+
 def _is_ragged(lines: Sequence[str], rows: Cells) -> bool:
     """Whether rows only shorten, and none has a gap wide enough for a blank cell."""
     gaps = [max(map(len, re.findall(" +", line.strip())), default=0) for line in lines]
     room = gaps[0] + max(map(len, rows[0]))
+    rows = [cells for cells in rows if not re.search(TOTAL_WITHIN, cells[0])]
     return all(len(a) >= len(b) for a, b in pairwise(rows)) and max(gaps) < room + (room < 3)
 
 

@@ -22,6 +22,8 @@ _MOST_ROWS = 5_000  # of a triangle, or below a table, that are looked at one by
 _TITLE_ROWS = 6  # kept from above a header, to find its titles
 _REMARKS = r"notes?|legend|key|summary|checks?|reconciliation|notas?|legenda|resumo|prepared|approved"
 _OTHER_TITLE = re.compile(rf"(?i)^\W*(?:{_REMARKS})(?: by \w+| by)?\W*$")
+_FACTORS = re.compile(r"(?i)\b(?:factors?|link ratios?|ldfs?)\b")
+_FORM = re.compile("cumulative|incremental")
 _OTHER_MEASURE = re.compile(
     r"(?i)\b(?:fac?tor|facteur|faktor|ratio|link|ldf|cdf|age.to.age|pattern|incurred|outstanding|reserve"
     r"|ibnr|premium|exposure|count|number)(?=(?:s|es|en)?\b)"
@@ -101,6 +103,9 @@ def _next_heading(block: pl.DataFrame, header: Header) -> int | None:
     """The first row of words alone that follows a gap or a title, and heads a table of its own."""
     if any(dtype != pl.String for dtype in block.drop(ROW).dtypes):
         return None
+    is_unbroken = block.height and block[ROW][-1] - block[ROW][0] < block.height
+    if is_unbroken and sum(not cells.has_nulls() for cells in block.drop(ROW)) > 1:
+        return None
     counts = filled_cells(block)
     numbers = block[ROW].filter((counts > 1) & (block[ROW] > header.row))
     if numbers.is_empty() or numbers[-1] - numbers[0] < numbers.len():
@@ -151,6 +156,7 @@ def _below_table(rows: Sequence[HeadRow], header: Header, start: int) -> list[_N
         if row == start or (row > start and follows_gap and sum(map(bool, cells)) > 1):
             first, titles = _titled(rows, at)
             is_other = any(map(_OTHER_TITLE.match, [*titles, _lead(cells)]))
+            is_other |= "origin" in header.places and bool(_FACTORS.search(" ".join([*titles, *cells])))
             tables.append(_Next(rows[first][0], is_other))
         elif row > start and sum(map(bool, cells)) >= width and any(map(is_figure, cells)):
             tables[-1] = _Next(tables[-1].row, False)  # as wide as the data, whatever its title
@@ -178,7 +184,8 @@ def _below_triangle(rows: Sequence[HeadRow], header: Header, grid: CellGrid) -> 
 
     first_origin = is_origin.index(True) if any(is_origin) else len(rows)
     heads = [at for at in range(first_origin, len(rows)) if is_header(at)]
-    own_titles = " ".join(cell for row, cells in grid.head if row <= header.row for cell in cells)
+    above = [(row, cells) for row, cells in grid.head if row <= header.row]
+    own_titles = " ".join(cell for _, cells in above for cell in cells)
     own_measures = set(_OTHER_MEASURE.findall(own_titles.lower()))
     amounts = values([row for at, row in enumerate(rows[: heads[0] if heads else None]) if is_origin[at]])
     seen, end = labels(0, heads[0] if heads else 0), len(rows)
@@ -190,6 +197,7 @@ def _below_triangle(rows: Sequence[HeadRow], header: Header, grid: CellGrid) -> 
         is_other = (
             bool(measures - own_measures)
             or any(map(_OTHER_TITLE.match, titles))
+            or any(_is_restated(title, cell) for title in titles for _, row in above for cell in row)
             or (bool(across) and all(map(_STEP.fullmatch, across)))
             or _are_factors(values(rows[at + 1 : until]), amounts)
         )
@@ -207,6 +215,12 @@ def _below_triangle(rows: Sequence[HeadRow], header: Header, grid: CellGrid) -> 
         elif values([rows[at]]) and not re.search(words.TOTAL_WITHIN, _lead(rows[at][1])):
             break
     return tables
+
+
+def _is_restated(title: str, first_title: str) -> bool:
+    """Whether two titles differ only in that one says cumulative and the other incremental."""
+    titles = words.fold(title), words.fold(first_title)
+    return titles[0] != titles[1] and _FORM.sub("*", titles[0]) == _FORM.sub("*", titles[1])
 
 
 def _are_ages(cells: Sequence[str]) -> bool:

@@ -12,6 +12,11 @@ TRIANGLES = {
     "R blanks": "      dev\norigin   1   2    3\n  2021 100 150 1650\n  2022 110 160\n  2023 120\n",
     "R frame": "  origin dev value\n1   2021   1   100\n2   2021   2   150\n3   2021   3  1650\n"
     "4   2022   1   110\n5   2022   2   160\n6   2023   1   120\n",
+    "R wrapped": "      dev\norigin   1   2\n  2021 100 150\n  2022 110 160\n  2023 120  NA\n"
+    "      dev\norigin    3\n  2021 1650\n  2022   NA\n  2023   NA\n",
+    "pandas": "dev       1    2     3\norigin\n2021    100  150  1650\n2022    110  160   NaN\n"
+    "2023    120  NaN   NaN\n",
+    "two spaces": "Motor 2021 - 2023\norigin  1  2  3\n2021  100  150  1 650\n2022  110  160\n2023  120\n",
     "write.table": '"1" "2" "3"\n"2021" 100 150 1650\n"2022" 110 160 NA\n"2023" 120 NA NA\n',
     "typed": "Paid claims, motor\n\nAccident year 12 24 36\n2021 100 150 1650\n2022 110 160\n2023 120\n",
     "report": "Paid at 31 December 2023\n\nAccident year      12      24       36\n"
@@ -83,3 +88,9 @@ def test_rows_that_could_be_split_in_two_ways_are_refused(write, text):
 def test_a_range_counts_the_columns_that_spaces_make(write):
     path = write("1 2 3 4 5\n" + TRIANGLES["R blanks"])
     assert read_triangle_cells(path, ReadOptions(range="A3:C")).frame["value"].sum() == 640
+
+
+@pytest.mark.parametrize("last", ["2022 950 1 010\n2023 990\n", "2022 950 980\n2023 1 200\n"])
+def test_thousands_are_not_taken_for_cells_of_a_triangle(write, last):
+    with pytest.raises(InputError, match="do not show where each column is"):
+        read_triangle_cells(write("origin 1 2 3\n2021 900 950 990\n" + last))
