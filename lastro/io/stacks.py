@@ -101,10 +101,11 @@ def _account(tables: Sequence[_Next], is_all: bool, rows: int, grid: CellGrid, r
 
 def _next_heading(block: pl.DataFrame, header: Header) -> int | None:
     """The first row of words alone that follows a gap or a title, and heads a table of its own."""
-    if any(dtype != pl.String for dtype in block.drop(ROW).dtypes):
+    columns = [cells for cells in block if cells.name != ROW]  # drop() would copy the block
+    if any(cells.dtype != pl.String for cells in columns):
         return None
     is_unbroken = block.height and block[ROW][-1] - block[ROW][0] < block.height
-    if is_unbroken and sum(not cells.has_nulls() for cells in block.drop(ROW)) > 1:
+    if is_unbroken and sum(not cells.has_nulls() for cells in columns) > 1:
         return None
     counts = filled_cells(block)
     numbers = block[ROW].filter((counts > 1) & (block[ROW] > header.row))
