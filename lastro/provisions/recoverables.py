@@ -7,6 +7,7 @@ import numpy as np
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.display import brief
+from lastro.provisions.cover import ANNUAL
 from lastro.provisions.premium import during_cover
 from lastro.standard_formula.rules import Rules
 
@@ -34,13 +35,20 @@ def premiums_payable(premiums_due: float, *, share: float, commission: float) ->
 
 
 def recoverable(
-    recoveries: CashFlows, curve: Curve, rules: Rules, *, default_probability: float, payable: float = 0.0
+    recoveries: CashFlows,
+    curve: Curve,
+    rules: Rules,
+    *,
+    default_probability: float,
+    payable: float = 0.0,
+    cover: CashFlows | None = None,
 ) -> Recoverable:
     """The simplification of Article 61: max(0.5 PD / (1 - PD) x modified duration x best estimate, 0).
 
-    The loss is at most the value of the recoveries, and is taken from each of them in proportion.
+    The loss is at most the value of the recoveries, and is taken from each of them in proportion. What is
+    `payable` to the reinsurer is spread over the `cover`, by default that of annual policies.
     """
-    flows = CashFlows.combine([recoveries, during_cover(-payable)])
+    flows = CashFlows.combine([recoveries, during_cover(-payable, cover or ANNUAL)])
     times = flows.times
     duration_times_value = float(
         (flows.amounts * curve.discount(times) * times / (1 + curve.spot(times))).sum()

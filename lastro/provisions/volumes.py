@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lastro.arrays import FloatArray
+from lastro.cashflows import CashFlows
+from lastro.provisions.cover import unexpired_cover
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,10 +22,23 @@ class LineVolumes:
     next_gross: float  # to be earned in the next 12 months
     next_net: float
     unearned: float
-    premiums_due: float = 0.0
+    premiums_due: float = 0.0  # the part of `unearned` that is not yet due
     future_net: float = 0.0  # earned later still, as Article 116 counts it
     regions: Mapping[int, float] = field(default_factory=dict)  # net earned premium by region of Annex III
     derived: tuple[str, ...] = ()  # what was assumed in place of absent input, as warnings
+    earned_due: float = 0.0  # earned, but not yet due
+    in_force: float = 0.0  # a year's gross premium of the policies now in force
+    term: float = 1.0  # of the policies, in years
+
+    @property
+    def cover(self) -> CashFlows:
+        """The share of `unearned` that is earned in each future year, at that year's mean time."""
+        return unexpired_cover(self.term)
+
+    @property
+    def unearned_next_year(self) -> float:
+        """The part of `unearned` that is earned in the next 12 months."""
+        return self.unearned * float(self.cover.amounts[0])
 
 
 @dataclass(frozen=True, slots=True)

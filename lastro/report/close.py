@@ -7,7 +7,19 @@ from pathlib import Path
 from lastro.report.blocks import Section
 from lastro.report.html import write_page
 from lastro.report.record import Record
-from lastro.report.sections import audit, bridge, history, quality, solvency, summary, tree, views, what_if
+from lastro.report.sections import (
+    accounts,
+    audit,
+    bridge,
+    history,
+    provisions,
+    quality,
+    solvency,
+    summary,
+    tree,
+    views,
+    what_if,
+)
 
 # The module of each subject's section, and the prefix of its results. A module is loaded only if it ran.
 _SUBJECTS = {
@@ -41,6 +53,8 @@ def close_sections(record: Record) -> list[Section]:
     position = [
         summary.section(record),
         solvency.section(results),
+        accounts.section(results),
+        provisions.section(results),
         solvency.requirement_section(results),
         tree.section(results, record.locate),
         bridge.since_section(record.earlier) if record.earlier else None,

@@ -129,6 +129,14 @@ _EITHER_SIGN = (
 )
 
 
+def line_provision(name: str) -> str | None:
+    """The line whose claims or premium provision a figure is, if it is one. A close may supply it."""
+    match name.split("."):
+        case ["provisions", line, "claims" | "premium"]:
+            return line
+    return None
+
+
 def objection(name: str, amount: float) -> str | None:
     """Why an amount cannot be given for a node, if it cannot."""
     if name not in LABELS:

@@ -60,7 +60,13 @@ BALANCE_SHEET_ITEMS = (
     "ring_fenced_restriction",
     "net_assets_for_tax",  # if given, deferred tax on the step to solvency values is calculated
     "booked_investments",  # the accounts' total, to reconcile with the positions
-    "booked_claims_provision",
+    "booked_claims_provision",  # gross, with annuities
+    "booked_premium_provision",  # unearned premium and unexpired risks, gross
+    "booked_recoverables",  # the reinsurers' share of both
+    "booked_acquisition_costs",  # deferred
+    "booked_premiums_due",  # receivables that are not yet due
+    "booked_goodwill",  # with other intangible assets that have no solvency value
+    "booked_equity",
 )
 
 
@@ -297,7 +303,14 @@ VOLUMES = Kind(
         POSITION_DATE,
         LINE,
         Column("unearned", "amount", "Gross premium for cover still to be given.", minimum=0),
-        Column("premiums_due", "amount", "The part of it that is not yet due.", required=False, minimum=0),
+        Column("premiums_due", "amount", "Gross premium that is not yet due.", required=False, minimum=0),
+        Column(
+            "premiums_due_earned",
+            "amount",
+            "The part of that for cover already given. Default: what exceeds the unearned premium.",
+            required=False,
+            minimum=0,
+        ),
         Column(
             "next_12m_gross",
             "amount",
@@ -332,10 +345,16 @@ VOLUMES = Kind(
     ),
     key=("date", "line"),
     row_rules={
-        "Premiums not yet due cannot exceed the unearned premium of which they are a part.": (
-            "premiums_due",
-            pl.col("premiums_due").fill_null(0) <= pl.col("unearned"),
-        )
+        "It is a part of premiums_due, so it cannot exceed them.": (
+            "premiums_due_earned",
+            pl.col("premiums_due_earned").fill_null(0) <= pl.col("premiums_due").fill_null(0),
+        ),
+        "The rest of the premiums not yet due cannot exceed the unearned premium.": (
+            "premiums_due_earned",
+            (
+                pl.col("premiums_due") <= (pl.col("premiums_due_earned") + pl.col("unearned")) * (1 + 1e-9)
+            ).fill_null(True),
+        ),
     },
 )
 

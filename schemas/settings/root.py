@@ -4,8 +4,10 @@ from datetime import date
 from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import Field, StringConstraints, field_validator, model_validator
 
+from lastro.errors import suggest
+from lastro.standard_formula.nodes import line_provision
 from schemas.settings.alm import AlmSettings
 from schemas.settings.base import Section
 from schemas.settings.bayes import BayesSettings
@@ -82,6 +84,16 @@ class Settings(Section):
     schedule: ScheduleSettings = Field(default_factory=ScheduleSettings)
     execution: ExecutionSettings = Field(default_factory=ExecutionSettings)
     applied: tuple[DatedChange, ...] = ()
+
+    @model_validator(mode="after")
+    def _supplied_for_known_lines(self) -> "Settings":
+        for name in self.standard_formula.supplied:
+            if (line := line_provision(name)) and line not in self.lines:
+                problem = (
+                    f'{name} is supplied, but "{line}" is not under [lines]. {suggest(line, self.lines)}'
+                )
+                raise ValueError(problem.strip().removesuffix("."))
+        return self
 
     def line_currency(self, line: str) -> str:
         return self.lines[line].currency or self.entity.currency

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
-from lastro.standard_formula.nodes import objection
+from lastro.standard_formula.nodes import line_provision, objection
 from schemas.settings.base import Section
 from schemas.settings.lines import Segment
 
@@ -52,6 +52,8 @@ class StandardFormulaSettings(Section):
     """Tax relief beyond the net deferred tax liability that evidence of future profit supports."""
     multi_year_weight: float | None = Field(default=None, ge=0, le=1)
     """The weight of `future_multi_year` premium. Default: 1, and 0.3 from 8 July 2019."""
+    booked_claims_tolerance: float = Field(default=0.1, ge=0)
+    """The part of `booked_claims_provision` by which the claims provision may differ without a warning."""
     segments: dict[Segment, SegmentOverride] = {}
     """Approved parameters, by segment."""
     supplied: dict[str, Supplied] = {}
@@ -63,7 +65,10 @@ class StandardFormulaSettings(Section):
     @field_validator("supplied")
     @classmethod
     def _replaceable(cls, supplied: dict[str, Supplied]) -> dict[str, Supplied]:
-        problems = [text for name, given in supplied.items() if (text := objection(name, given.amount))]
+        nodes = {name: given for name, given in supplied.items() if not line_provision(name)}
+        problems = [text for name, given in nodes.items() if (text := objection(name, given.amount))]
+        if "provisions.best_estimate" in nodes and len(nodes) < len(supplied):
+            problems.append("Supply provisions.best_estimate or a line's own provisions, not both.")
         if problems:
             raise ValueError(" ".join(problems).removesuffix("."))
         return supplied

@@ -165,10 +165,11 @@ def _record_deferred_tax(valuation: Valuation, booked: Mapping[str, float], resu
             "The net liability loaded, plus tax on the excess of assets over that of the tax accounts. "
             "A net asset arises only up to the justified relief."
         )
-    elif settings.tax_rate and valuation.inputs.rules.date != valuation.inputs.valuation_date:
+    elif settings.tax_rate:
         results.warn(
-            "Deferred tax is as loaded, so what these rules change in the provisions reaches own funds "
-            'untaxed. Add the balance sheet item "net_assets_for_tax" to have it calculated.'
+            "Deferred tax is as loaded although a tax_rate is set, so the step to solvency values, and any "
+            "change in the provisions or the rules, reaches own funds untaxed unless that amount holds it. "
+            'Add the balance sheet item "net_assets_for_tax" to have it calculated.'
         )
     read = ("deferred_tax_assets", "deferred_tax_liabilities", "net_assets_for_tax")
     results.add(

@@ -7,6 +7,7 @@ from lastro.errors import InputError
 from lastro.results import Results
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
+from tasks.capital.accounts import tie_to_accounts
 from tasks.capital.catastrophe import Catastrophe, catastrophe_risk
 from tasks.capital.default_risk import DefaultRisk, default_risk
 from tasks.capital.lapse import Lapse, lapse_risk
@@ -17,11 +18,14 @@ from tasks.capital.underwriting_risk import Hazards, Underwriting, underwriting_
 from tasks.capital.usp import specific_parameters
 from tasks.inputs import Inputs
 from tasks.inputs.curve_inputs import load_curves
+from tasks.inputs.supplied import has_no_triangle
 from tasks.running.runner import DirectRunner, Pending, Runner
 from tasks.valuation.annuities import value_annuities
 from tasks.valuation.curves import Curves, fit_currency, fit_curves, join_curves
+from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.portfolio import value_portfolio
 from tasks.valuation.reserving import line_triangles, reserve_line
+from tasks.valuation.triangles import LineData
 from tasks.valuation.valuation import Valuation, revalue, with_provisions
 
 HEADLINES = (
@@ -40,12 +44,8 @@ class Position:
 
 def build_valuation(runner: Runner, inputs: Pending[Inputs], settings: Settings) -> Pending[Valuation]:
     curves = _build_curves(runner, inputs)
-    triangles = {
-        line: runner.step(f"Triangle {line}", line_triangles, inputs, line) for line in settings.lines
-    }
-    reserves = [
-        runner.step(f"Reserve {line}", reserve_line, inputs, line, triangles[line]) for line in triangles
-    ]
+    triangles = {line: runner.step(f"Triangle {line}", _triangles, inputs, line) for line in settings.lines}
+    reserves = [runner.step(f"Reserve {line}", _reserve, inputs, line, triangles[line]) for line in triangles]
     portfolio = runner.step("Value the portfolio", value_portfolio, inputs, curves)
     annuities = runner.step("Value annuities", value_annuities, inputs, curves)
     return runner.step(
@@ -62,7 +62,7 @@ def build_position(
     position = _build_capital(runner, valuation, hazards, market, settings)
     if settings.curve.volatility_adjustment:
         position = runner.step("Without the volatility adjustment", _beside_no_va, position, hazards)
-    return valuation, position
+    return valuation, runner.step("Tie to the accounts", _beside_accounts, position)
 
 
 def value(inputs: Inputs) -> Valuation:
@@ -92,6 +92,14 @@ def assess(valuation: Valuation, hazards: Hazards | None = None, *, market: Resu
         valuation.inputs.settings,
     )
     return position.result().results
+
+
+def _triangles(inputs: Inputs, line: str) -> LineData | None:
+    return None if has_no_triangle(inputs, line) else line_triangles(inputs, line)
+
+
+def _reserve(inputs: Inputs, line: str, data: LineData | None) -> LineReserve | None:
+    return None if data is None else reserve_line(inputs, line, data)
 
 
 def _build_curves(runner: Runner, inputs: Pending[Inputs]) -> Pending[Curves]:
@@ -164,6 +172,11 @@ def _position(
     return Position(valuation, solvency(valuation, hazards, market, underwriting, default, margin))
 
 
+def _beside_accounts(position: Position) -> Position:
+    tie = tie_to_accounts(position.valuation, position.results)
+    return Position(position.valuation, Results().include(position.results, tie))
+
+
 def _basic_curves(curves: Curves) -> Curves:
     """The same curves without the volatility adjustment."""
     return replace(curves, discount=curves.basic, up=curves.basic_up, down=curves.basic_down)
@@ -185,7 +198,9 @@ def _beside_no_va(position: Position, hazards: Hazards) -> Position:
         update={"curve": settings.curve.model_copy(update={"volatility_adjustment": False})}
     )
     inputs = replace(valuation.inputs, settings=plain)
-    without = assess(revalue(valuation, inputs=inputs, curves=curves, portfolio=valuation.portfolio), hazards)
+    bookings = valuation.provisions.bookings
+    moved = revalue(valuation, inputs=inputs, curves=curves, portfolio=valuation.portfolio, bookings=bookings)
+    without = assess(moved, hazards)
     results = Results().include(position.results)
     for name in filter(without.__contains__, HEADLINES):
         results.add(

@@ -225,6 +225,8 @@ class SegmentPast:
         names = [name for name, line in inputs.settings.lines.items() if line.segment == segment]
         if not names:
             raise InputError("No line under [lines] belongs to this segment.")
+        if bare := [name for name in names if name not in reserves]:
+            raise InputError(f'The line "{bare[0]}" has no triangle. Load its claims.')
         self._inputs = inputs
         self._lines = [_Line(name, inputs, reserves[name].triangle) for name in names]
         now = month_number(inputs.valuation_date) + 1

@@ -67,11 +67,14 @@ def stressed(valuation: Valuation, stress: Stress) -> Valuation:
     volumes = {name: line.volumes for name, line in valuation.provisions.lines.items()}
     higher = 1 + stress.reserves
     more = 1 + stress.volumes
-    for name in dict.fromkeys(stress.lines or reserves):
-        reserve, planned = reserves[name], volumes[name]
-        reserves[name] = replace(
-            reserve, reserve=reserve.reserve * higher, cash_flows=reserve.cash_flows.scaled(higher)
-        )
+    bookings = valuation.provisions.bookings
+    for name in dict.fromkeys(stress.lines or volumes):
+        if reserve := reserves.get(name):
+            reserves[name] = replace(
+                reserve, reserve=reserve.reserve * higher, cash_flows=reserve.cash_flows.scaled(higher)
+            )
+        bookings[name] = bookings[name].with_reserve_times(higher)
+        planned = volumes[name]
         volumes[name] = replace(
             planned, next_gross=planned.next_gross * more, next_net=planned.next_net * more
         )
@@ -83,6 +86,7 @@ def stressed(valuation: Valuation, stress: Stress) -> Valuation:
         reserves=reserves,
         volumes=volumes,
         scale=valuation.provisions.scale,
+        bookings=bookings,
     )
 
 

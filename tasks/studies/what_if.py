@@ -11,7 +11,7 @@ import polars as pl
 from lastro.errors import InputError, suggest
 from lastro.results import Results
 from lastro.standard_formula.calculator import PROVISIONAL
-from lastro.standard_formula.nodes import LABELS, MODULES
+from lastro.standard_formula.nodes import LABELS, MODULES, line_provision
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 from schemas.settings.what_if import Stress, WhatIfSettings
 from tasks.capital.position import HEADLINES, Position, assess, hazards_of
@@ -114,7 +114,7 @@ def collect(position: Position, plan: Plan, parts: Sequence[_Outcome]) -> Result
     fixed = [
         name
         for name, given in position.valuation.inputs.settings.standard_formula.supplied.items()
-        if given.amount and name != "provisions.best_estimate"
+        if given.amount and name != "provisions.best_estimate" and not line_provision(name)
     ]
     if position.valuation.provisions.scale is not None and table:
         results.warn(

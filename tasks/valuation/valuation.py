@@ -7,6 +7,7 @@ from lastro.provisions.volumes import LineVolumes
 from lastro.results import Results
 from tasks.inputs import Inputs
 from tasks.valuation.annuities import Annuities, value_annuities
+from tasks.valuation.booking import Booking
 from tasks.valuation.curves import Curves
 from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.portfolio import Portfolio, value_portfolio
@@ -32,7 +33,7 @@ OTHER_LIABILITIES = {
 class Valuation:
     inputs: Inputs
     curves: Curves
-    reserves: Mapping[str, LineReserve]
+    reserves: Mapping[str, LineReserve]  # of the lines that have a triangle
     portfolio: Portfolio
     provisions: Provisions
 
@@ -45,10 +46,14 @@ class Valuation:
 
 
 def with_provisions(
-    inputs: Inputs, curves: Curves, reserves: list[LineReserve], portfolio: Portfolio, annuities: Annuities
+    inputs: Inputs,
+    curves: Curves,
+    reserves: list[LineReserve | None],
+    portfolio: Portfolio,
+    annuities: Annuities,
 ) -> Valuation:
     """The last step of a valuation."""
-    by_line = {reserve.line: reserve for reserve in reserves}
+    by_line = {reserve.line: reserve for reserve in reserves if reserve}
     provisions = value_provisions(inputs, curves, by_line, annuities)
     return Valuation(
         inputs=inputs, curves=curves, reserves=by_line, portfolio=portfolio, provisions=provisions
@@ -66,11 +71,12 @@ def revalue(
     revision: Mapping[str, float] | None = None,
     provisions: Provisions | None = None,
     scale: float | None = None,
+    bookings: Mapping[str, Booking] | None = None,
 ) -> Valuation:
     """A valuation with the parts given in place of its own. Whatever rests on them is valued again.
 
-    Curves and reserves change only if given. `revision` is as in `value_annuities`; `volumes` and `scale` are
-    as in `value_provisions`.
+    Curves and reserves change only if given. `revision` is as in `value_annuities`; `volumes`, `scale` and
+    `bookings` are as in `value_provisions`.
     """
     inputs = inputs or valuation.inputs
     curves = curves or valuation.curves
@@ -83,9 +89,9 @@ def revalue(
     annuities = valuation.provisions.annuities
     if other_basis or revision is not None:
         annuities = value_annuities(inputs, curves, revision=revision)
-    if provisions is None and (other_basis or reserves or volumes):
+    if provisions is None and (other_basis or reserves or volumes or bookings):
         provisions = value_provisions(
-            inputs, curves, reserves or valuation.reserves, annuities, volumes, scale
+            inputs, curves, reserves or valuation.reserves, annuities, volumes, scale, bookings
         )
     return Valuation(
         inputs=inputs,

@@ -10,11 +10,13 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.dates import month_end
 from lastro.errors import Fault, InputError, MissingInputError, suggest
+from lastro.provisions.cover import implied_term, unexpired_cover
 from lastro.provisions.volumes import LineVolumes, PremiumPeriods, next_year
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from tasks.inputs import Inputs
 
 Row = Mapping[str, Any]
+_LONGEST_TERM = 50  # years
 
 
 def treaties_by_line(inputs: Inputs) -> dict[str, list[Row]]:
@@ -77,6 +79,11 @@ def _volumes(
 
     unearned = stated.get("unearned")
     if unearned is None:
+        if inputs.settings.lines[line].term_months not in (None, 12):
+            raise MissingInputError(
+                f'The policies of "{line}" are not annual, so its unearned premium cannot be derived. Give '
+                'it in the source of kind "volumes".'
+            )
         unearned = periods.unearned(past.written)
         if earned or unearned:
             notes.append(
@@ -98,8 +105,19 @@ def _volumes(
         notes.append(
             "next year's premium is given only gross or only net, so it is ceded as last year's was."
         )
-    usual = unearned if run_off else periods.annual_rate(earned, age)
+    written, yearly = periods.in_last_year(past.written), periods.annual_rate(earned, age)
+    planned, _ = next_year(gross=planned_gross, net=planned_net, kept=past.kept, usual=yearly)
+    is_planned = planned_gross is not None or planned_net is not None
+    # Without a plan, only more than a year's writing shows that cover runs beyond a year.
+    is_bounded = is_planned or (yearly > 0 and unearned > written + (stated.get("premiums_due") or 0.0))
+    beyond = max(unearned - planned, 0.0) if stated and is_bounded else 0.0
+    term = _term(inputs, line, stated, beyond, past.kept, notes)
+    within_year = unearned * float(unexpired_cover(term).amounts[0])
+    usual = within_year if run_off else yearly
     next_gross, next_net = next_year(gross=planned_gross, net=planned_net, kept=past.kept, usual=usual)
+    later_net = max(beyond, unearned - within_year) * (next_net / next_gross if next_gross > 0 else past.kept)
+    in_force = max(yearly, periods.annual_rate(written, age)) if term <= 1 else yearly
+    earned_due = _earned_due(inputs, stated, earned, notes)
 
     regions = _by_region(own["region"], past.earned_net * periods.last_year, notes)
     short = (
@@ -110,16 +128,63 @@ def _volumes(
         earned=earned,
         earned_net=periods.in_last_year(past.earned_net),
         earned_previous=periods.in_previous_year(past.earned),
-        written=periods.in_last_year(past.written),
+        written=written,
         written_net=periods.in_last_year(past.written_net),
         next_gross=next_gross,
         next_net=next_net,
         unearned=unearned,
-        premiums_due=stated.get("premiums_due") or 0.0,
-        future_net=_future_premium(inputs, stated),
+        premiums_due=(stated.get("premiums_due") or 0.0) - earned_due,
+        future_net=_future_premium(inputs, stated, later_net, notes),
         regions=regions,
         derived=(*([short] if history < 24 else []), *(f'Line "{line}": {text}' for text in notes)),
+        earned_due=earned_due,
+        in_force=in_force if in_force > 0 else next_gross,
+        term=term,
     )
+
+
+def _term(inputs: Inputs, line: str, stated: Row, beyond: float, kept: float, notes: list[str]) -> float:
+    """The policies' term in years. At least `beyond` of the unearned premium is earned after next year."""
+    months, unearned = inputs.settings.lines[line].term_months, stated.get("unearned") or 0.0
+    if months is not None and (months > 12 or not beyond):
+        return months / 12
+    later = (stated.get("future_existing") or 0.0) / kept if kept > 0 else 0.0
+    later = max(beyond, later if later < unearned else 0.0)
+    if not later:
+        return 1.0
+    if later >= unearned and months is None:  # most likely a plan of no new business, which shows no term
+        notes.append(
+            "next year's premium is nil although some premium is unearned. That cover is timed as annual, and "
+            "counts in full in the premium volume. Correct next_12m_gross, or set term_months."
+        )
+        return 1.0
+    term = implied_term(later / unearned)
+    cause = f"{later:,.0f} of the unearned premium of {unearned:,.0f} is earned after the next 12 months"
+    if months is not None or term > _LONGEST_TERM:
+        remedy = f"Check it and next_12m_gross, or set the policies' term_months under [lines.{line}]."
+        policies = f"policies of {months or 12:g} months"
+        raise InputError(
+            inputs.snapshot.fault(stated, "unearned", f"{cause}, which {policies} cannot give.", remedy)
+        )
+    notes.append(f"{cause}, so the policies' term is taken as {12 * term:.0f} months. Set term_months.")
+    return term
+
+
+def _earned_due(inputs: Inputs, stated: Row, earned: float, notes: list[str]) -> float:
+    """The premium not yet due that is for cover already given."""
+    if (given := stated.get("premiums_due_earned")) is not None:
+        return float(given)
+    excess = max((stated.get("premiums_due") or 0.0) - stated.get("unearned", 0.0), 0.0)
+    if excess > max(earned, 0.0):
+        cause = f"It exceeds the unearned premium by {excess:,.0f}, more than the last 12 months earned."
+        remedy = "Check its unit, or give premiums_due_earned."
+        raise InputError(inputs.snapshot.fault(stated, "premiums_due", cause, remedy))
+    if excess:
+        notes.append(
+            f"premiums not yet due exceed the unearned premium by {excess:,.0f}, which is taken as earned "
+            "and lowers the claims provision. Give premiums_due_earned."
+        )
+    return float(excess)
 
 
 @dataclass(frozen=True, slots=True)
@@ -164,11 +229,17 @@ def _past_premiums(
     )
 
 
-def _future_premium(inputs: Inputs, stated: Row) -> float:
+def _future_premium(inputs: Inputs, stated: Row, unearned_later: float, notes: list[str]) -> float:
     """The net premium to be earned after the next 12 months (Article 116)."""
     existing, new, multi_year = (
         stated.get(f"future_{name}") or 0.0 for name in ("existing", "new", "multi_year")
     )
+    if unearned_later and not existing:
+        existing = unearned_later
+        notes.append(
+            f"future_existing is blank or nil, so it is taken as the {existing:,.0f} of net unearned premium "
+            "that is earned after the next 12 months, undiscounted."
+        )
     weight = inputs.settings.standard_formula.multi_year_weight
     if weight is None:
         reduced = "future_premium_weight_multi_year"

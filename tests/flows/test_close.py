@@ -78,7 +78,7 @@ def test_a_run_is_reproduced_from_the_archive_alone(cli, small, monkeypatch):
     assert again["identical"]
     assert (again["results_hash"], again["software"]) == (published["results_hash"], [])
 
-    monkeypatch.setattr("lastro.provisions.premium.UNEXPIRED_TIME", 0.5)
+    monkeypatch.setattr("tasks.valuation.volumes._term", lambda *_: 0.5)
     monkeypatch.setattr("tasks.outputs.compare.package_versions", lambda: {"numpy": "0.1"})
     changed = cli("reproduce", "latest", "--project", small)
     assert changed.code == 1

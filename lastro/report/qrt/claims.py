@@ -9,14 +9,19 @@ import numpy as np
 
 from lastro.arrays import FloatArray
 from lastro.report.qrt.cells import Cells
-from lastro.report.qrt.layout import CLAIMS, Address
+from lastro.report.qrt.layout import CLAIMS, Address, labels
 from lastro.reserving import Triangle
 
 _YEARS = 10  # that have a row of their own
 _PRIOR, _NEWEST, _TOTAL = 100, 250, 260
 _PAID, _CURRENT, _CUMULATIVE, _ESTIMATE, _DISCOUNTED = 10, 170, 180, 200, 360
 _NO_DIAGONAL = "A line's triangle has no amount at a year-end that this cell needs."
-_WHY_UNKNOWN = {_DISCOUNTED: "A line's method gives the timing of its payments in total, not by year."}
+_WHY_UNKNOWN = {
+    _DISCOUNTED: "A line's method gives the timing of its payments in total, not by year.",
+    **dict.fromkeys(
+        range(_ESTIMATE, _ESTIMATE + 110, 10), "A supplied claims provision has no split by year."
+    ),
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,8 +35,16 @@ class LineClaims:
     exchange_rate: float
 
 
-def fill_claims(cells: Cells, lines: Sequence[LineClaims]) -> None:
-    """Years are calendar years, or the financial years of the annual triangles. The newest may be a part."""
+def fill_claims(cells: Cells, lines: Sequence[LineClaims], without_years: Sequence[float] = ()) -> None:
+    """Years are calendar years, or the financial years of the annual triangles. The newest may be a part.
+
+    `without_years` are the claims provisions of lines that have no triangle, in the reporting currency.
+    """
+    if without_years:
+        totals = [line.total_discounted * line.exchange_rate for line in lines]
+        cells.put((CLAIMS, _TOTAL, _DISCOUNTED), math.fsum([*totals, *without_years]))
+        cells.gaps.update({at: "A line has no triangle." for at in labels() if at[0] == CLAIMS})
+        return
     if not lines:
         return
     annual = Counter(int(line.paid.starts[0]) % 12 for line in lines if line.paid.origin_months == 12)

@@ -169,7 +169,9 @@ def fill_own_funds(cells: Cells) -> None:
         cells.copy((OWN_FUNDS, row, 60), f"own_funds.{name}")
     others = ("share_capital", "share_premium", "net_deferred_tax_assets")
     cells.put((OWN_FUNDS, 730, 60), math.fsum(map(funds.get, others)))
-    cells.leave(OWN_FUNDS, (770, 780, 790), [60], "Lastro does not calculate the profit in future premiums.")
+    cells.put((OWN_FUNDS, 770, 60), 0.0)  # annuities from claims have no premiums
+    for row in (780, 790):
+        cells.copy((OWN_FUNDS, row, 60), "provisions.future_profit")
     ancillary = (*range(300, 380, 10), 390)
     cells.leave(
         OWN_FUNDS, ancillary, (10, 40, 50), "The inputs give ancillary funds by tier alone: see R0400."

@@ -7,7 +7,7 @@ import polars as pl
 
 from lastro.report.blocks import Point
 from lastro.report.record import Record
-from lastro.report.sections import bridge, quality, solvency, views, what_if
+from lastro.report.sections import accounts, bridge, quality, solvency, views, what_if
 from lastro.report.wording import compact, counted, first_few
 from lastro.results import Results, show
 
@@ -59,6 +59,7 @@ def _roll_forwards(results: Results) -> Iterator[Point]:
 
 def _dangers(record: Record) -> Iterator[Point]:
     results, earlier = record.results, record.earlier
+    yield from accounts.points(results)
     if "ratio.scr" in results:
         yield from _cover(results, earlier.results if earlier else None)
     if "model.surplus" in results and results["model.surplus"] < 0:

@@ -7,7 +7,7 @@ from lastro.report.record import Record
 from lastro.report.wording import counted
 from lastro.results import Figure, Results, show
 from lastro.standard_formula.calculator import PROVISIONAL
-from lastro.standard_formula.nodes import LABELS
+from lastro.standard_formula.nodes import LABELS, line_provision
 
 TITLE = "Data quality and judgement"
 # How a study's warnings begin. Any other warning is taken to bear on the ratios.
@@ -18,8 +18,9 @@ _STUDIES = (
 
 
 def supplied(results: Results) -> list[Figure]:
-    """The nodes of the standard formula that the user gave."""
-    return [figure for name, figure in results.figures.items() if figure.supplied and name in LABELS]
+    """The nodes of the standard formula and the lines' provisions that the user gave."""
+    given = (figure for figure in results.figures.values() if figure.supplied)
+    return [figure for figure in given if figure.name in LABELS or line_provision(figure.name)]
 
 
 def remarks(record: Record) -> tuple[list[str], list[str]]:

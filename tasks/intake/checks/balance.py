@@ -10,6 +10,7 @@ from lastro.io.reading import quoted
 from lastro.io.words import fold
 from schemas.kinds import KINDS
 from tasks.inputs import Inputs
+from tasks.inputs.supplied import has_no_triangle
 from tasks.intake.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month
 from tasks.intake.checks.premiums import Monthly, yearly_premium
 
@@ -18,7 +19,7 @@ def measure_presence(inputs: Inputs) -> Iterator[Measure]:
     """The inputs that every close needs, and any position that was given for an earlier date."""
     snapshot, day, lines = inputs.snapshot, inputs.valuation_date, inputs.settings.lines
     wanted: list[tuple[str, ...]] = [("assets",), ("balance_sheet",)]
-    if lines:
+    if not all(has_no_triangle(inputs, line) for line in lines):
         wanted.append(("claims", "triangles"))
     if not all(in_run_off(inputs, line) for line in lines):
         wanted.append(("premiums",))

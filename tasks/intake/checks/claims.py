@@ -10,6 +10,7 @@ import polars as pl
 from lastro.errors import Fault
 from lastro.reserving.part_year import can_roll_forward
 from tasks.inputs import Inputs
+from tasks.inputs.supplied import has_no_triangle
 from tasks.intake.checks.measure import (
     MONTH,
     UNITS_REMEDY,
@@ -96,7 +97,10 @@ def measure_claims(inputs: Inputs, daily: pl.DataFrame, payments: dict[str, Paym
             yield from _diagonal_breaks(inputs, line)
         yield from _movement(inputs, line, own)
     for line in inputs.settings.lines:
-        yield from _ledger(inputs, line, payments.get(line, Payments("claims", {this_month(inputs): 0.0})))
+        if not has_no_triangle(inputs, line):
+            yield from _ledger(
+                inputs, line, payments.get(line, Payments("claims", {this_month(inputs): 0.0}))
+            )
 
 
 def _transactions(inputs: Inputs, line: str, days: pl.DataFrame) -> Iterator[Measure]:

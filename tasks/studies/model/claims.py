@@ -13,7 +13,7 @@ from lastro.errors import InputError
 from lastro.reinsurance.years import Treaties
 from lastro.reserving.transactions import Transactions
 from lastro.results import Results, Rows, Unit, rows
-from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
+from lastro.simulation.claims import OrdinaryClaims, smallest_ceded_claim
 from lastro.simulation.collective import compound
 from lastro.simulation.counts import Counts, fit_policy_counts, fit_yearly_counts, years_on_record
 from lastro.simulation.goodness import Test
@@ -29,29 +29,12 @@ from lastro.simulation.severity_fit import (
 )
 from schemas.settings.model import LineModelSettings
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import exposures, known_lines, refuse
+from tasks.inputs.exposures import known_lines
 from tasks.studies.model.markets import note
 from tasks.valuation.line_reserve import LineReserve
 
 _FEWEST_YEARS = 3
 _MOST_SINGLE_CLAIMS = 5e10  # over all scenarios
-
-
-def event_table(inputs: Inputs, results: Results) -> EventTable | None:
-    table = exposures(inputs, "catastrophe_events", results).sort("event", "line")
-    unequal = table.filter(pl.col("frequency") != pl.col("frequency").first().over("event"))
-    refuse(inputs, unequal, "frequency", "This event has another frequency on another line.", "Give it one.")
-    table = table.filter(pl.col("frequency") > 0, pl.col("loss") > 0)
-    if table.is_empty():
-        return None
-    lines = tuple(line for line in inputs.settings.lines if line in table["line"])
-    row = table["line"].replace_strict(lines, range(len(lines))).to_numpy()
-    column = table["event"].rle_id().to_numpy()
-    frequencies = np.zeros(column.max() + 1)
-    losses, deviations = np.zeros((2, len(lines), len(frequencies)))
-    frequencies[column], losses[row, column] = table["frequency"], table["loss"]
-    deviations[row, column] = table["loss_sd"].fill_null(0.0)
-    return EventTable(lines, frequencies, losses, deviations)
 
 
 @dataclass(slots=True)
@@ -60,7 +43,7 @@ class ClaimsFit:
 
     inputs: Inputs
     line: str
-    reserve: LineReserve
+    reserve: LineReserve | None
     results: Results
     count_tests: list[dict[str, Any]] = field(default_factory=list)
 
@@ -296,6 +279,11 @@ class ClaimsFit:
 
     def _loss_history(self) -> tuple[FloatArray, FloatArray]:
         """Earned premium and ultimate claims of whole years, counted back from the last complete origin."""
+        if self.reserve is None:
+            raise InputError(
+                f"{self.line}: without a triangle, the internal model needs "
+                f"lines.{self.line}.model.loss_ratio_volatility."
+            )
         per_year = 12 // self.reserve.triangle.origin_months
         origins = self.reserve.origins.filter("complete")
         earned, ultimate = (

@@ -16,8 +16,9 @@ from lastro.simulation.mapping import MID_YEAR, VERTICES, payment_timing
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reserve_change import expected_change
 from tasks.inputs.exposures import cover, exposures, require_retentions
-from tasks.studies.model.claims import ClaimsFit, event_table
+from tasks.studies.model.claims import ClaimsFit
 from tasks.studies.model.markets import Markets, note
+from tasks.valuation.events import event_table
 from tasks.valuation.provisions import LineProvisions
 from tasks.valuation.valuation import Valuation
 
@@ -40,7 +41,7 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
     lines, count_tests, profits = [], [], []
     new_claims: dict[str, FloatArray] = {}
     for name, provisions in valuation.provisions.lines.items():
-        fit = ClaimsFit(inputs, name, valuation.reserves[name], results)
+        fit = ClaimsFit(inputs, name, valuation.reserves.get(name), results)
         try:
             line = _with_past_claims(valuation, provisions, results)
             line, new_cost = _with_next_year(valuation, provisions, line, programme, fit, events)
@@ -53,7 +54,7 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
         cost = (
             line.expected_claims * (programme.kept(name) + line.claims_expense_ratio) * line.claims_discount
         )
-        premium, unearned = provisions.next_premium, provisions.volumes.unearned
+        premium, unearned = provisions.next_premium, provisions.volumes.unearned_next_year
         amounts = [amount * provisions.exchange_rate for amount in (premium, min(unearned, premium))]
         profits.append((name, _method(line), *amounts, line.expected_claims, line.allowance - cost))
     if count_tests:
@@ -91,15 +92,24 @@ def _method(line: Line) -> str:
 
 def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results: Results) -> Line:
     name, rate = provisions.line, provisions.exchange_rate
-    settings, reserve = valuation.inputs.settings.lines[name], valuation.reserves[name]
-    timing = payment_timing(provisions.claims, valuation.curves.discount[provisions.currency])
+    settings, reserve = valuation.inputs.settings.lines[name], valuation.reserves.get(name)
+    outgo, booked = provisions.claims_outgo, provisions.booking.claims
+    timing = payment_timing(outgo, valuation.curves.discount[provisions.currency])
     distribution, given = None, settings.model.reserve_volatility
     source = [f"reserving.{name}.reserve.total"]
+    held = reserve.reserve if reserve else 0.0
+    if booked is not None and (held <= 0 or not booked.total):  # there is no distribution to scale
+        reserve, held, source = None, booked.total, [f"provisions.{name}.claims"]
+        if held and given is None:
+            raise InputError(
+                f'Line "{name}" has a supplied claims provision, but no triangle that shows its risk. For '
+                f"the internal model, set lines.{name}.model.reserve_volatility."
+            )
     if given is not None:
-        error = given * abs(reserve.reserve)
-        distribution = OneYear(reserve.reserve, 0.0, error, Textbook(reserve.reserve, error))
+        error = given * abs(held)
+        distribution = OneYear(held, 0.0, error, Textbook(held, error))
         how = "Set in lastro.toml"
-    elif reserve.cash_flows.amounts.any():
+    elif reserve and reserve.cash_flows.amounts.any():
         try:
             distribution = one_year(reserve.projection, settings.model.reserve_distribution)
         except InputError as error:
@@ -113,13 +123,13 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
     per_unit = rate * timing.discount
     loading = 1 + settings.claims_expense_ratio
     ceded = {cession.treaty["reinsurer"]: 0.0 for cession in provisions.cessions}
-    scaled = distribution is not None and distribution.reserve > 0 and provisions.claims.total > 0
+    scaled = distribution is not None and distribution.reserve > 0 and outgo.total > 0
     if distribution and scaled:
-        loading = provisions.claims.total / distribution.reserve
+        loading = outgo.total / distribution.reserve
     for cession in provisions.cessions:
         share = cession.treaty["share"] if cession.treaty["type"] == "quota_share" else 0.0
         if distribution and scaled:
-            share = cession.claims.total / distribution.reserve
+            share = cession.past_recoveries / distribution.reserve
         ceded[cession.treaty["reinsurer"]] += per_unit * share
     gain = 0.0
     if distribution:
@@ -186,9 +196,11 @@ def _with_next_year(
                 'months. Give next_12m_gross in the source of kind "volumes".'
             )
         return line, 0.0
-    if valuation.reserves[name].loss_ratio is None and settings.loss_ratio is None:
+    if provisions.calculated_ratio is None and provisions.booking.loss_ratio is None:
         raise InputError(f'Line "{name}" has premium to earn but no loss ratio. Set lines.{name}.loss_ratio.')
-    expected = provisions.loss_ratio * premium
+    # The events added to the loss ratio cost what their table says, however much premium is planned.
+    load = provisions.calculated_ratio.catastrophe if provisions.calculated_ratio else 0.0
+    expected = provisions.loss_ratio * premium + load * (provisions.volumes.in_force * rate - premium)
     if in_events > expected:
         raise InputError(
             f'The catastrophe events of "{name}" cost {in_events:,.0f} a year on average, more than all its '
@@ -196,14 +208,14 @@ def _with_next_year(
         )
     if in_events:
         label, source = f"{name}: expected catastrophe claims", rows("catastrophe_events", line=name)
-        how = "Taken out of the line's ordinary claims"
+        how = "Simulated apart from the line's ordinary claims"
         note(fit.results, f"catastrophe.{name}.expected", in_events, "amount", label, how, sources=[source])
     scenarios = inputs.settings.model.scenarios if inputs.settings.model else 0
     claims = fit.model(expected - in_events, premium, programme, scenarios)
-    pattern = valuation.reserves[name].pattern
+    pattern = provisions.pattern
     timing = payment_timing(CashFlows(pattern.times + MID_YEAR, pattern.amounts), curve)
 
-    new = max(premium - provisions.volumes.unearned * rate, 0.0)
+    new = max(premium - provisions.volumes.unearned_next_year * rate, 0.0)
     if new and (unset := sorted({"acquisition_ratio", "expense_ratio"} - settings.model_fields_set)):
         fit.results.warn(
             f"{name}: with no {' or '.join(unset)} set, the profit on new premium is overstated."
@@ -217,11 +229,14 @@ def _with_next_year(
                 f'{name}: the treaty "{treaty["treaty"]}" has no premium, so its cover comes free.'
             )
         else:
-            income -= (
-                treaty["premium"] * rate
-            )  # the provisions hold neither a layer's cost nor its recoveries
-    cost = expected * (programme.kept(name) + line.claims_expense_ratio) * timing.discount
-    allowance = cost * (1 - new / premium) + income * float(curve.discount(np.array([MID_YEAR]))[0])
+            income -= treaty["premium"] * rate
+    per_claim = programme.kept(name) + line.claims_expense_ratio
+    cost = provisions.loss_ratio * premium * per_claim * timing.discount
+    # The year bears a layer's whole cost and takes all its recoveries, so the provisions release theirs.
+    income += (premium - new) * sum(cession.layer.cost for cession in provisions.cessions)
+    recoveries = (premium - new) * sum(cession.layer.recoveries for cession in provisions.cessions)
+    provided = cost * (1 - new / premium) - recoveries * timing.discount
+    allowance = provided + income * float(curve.discount(np.array([MID_YEAR]))[0])
     line = replace(
         line,
         claims=claims,

@@ -85,7 +85,7 @@ def test_each_row_is_filled_or_listed_and_no_cell_is_both(position):
     assert rows == {(template, row_code(row)) for template, row, _ in labels()}
     listed = gaps.with_columns(column_code=pl.col("column_codes").str.split(" ")).explode("column_code")
     assert listed.join(cells, on=["template", "row_code", "column_code"]).is_empty()
-    assert "future premiums" in gaps.filter(template="S.23.01.01", row_code="R0790")["reason"].item()
+    assert "by tier alone" in gaps.filter(template="S.23.01.01", row_code="R0300")["reason"].item()
 
 
 def tampered(position, name):

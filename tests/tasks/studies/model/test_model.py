@@ -291,7 +291,7 @@ def test_catastrophes_come_out_of_the_expected_claims():
         pytest.approx(900),
         pytest.approx(1900),
     )
-    with pytest.raises(InputError, match="more than all its expected claims"):
+    with pytest.raises(InputError, match="more than its loss_ratio of 70%"):
         calibrated(catastrophe_events=[events[0] | {"frequency": 1.0}])
 
 

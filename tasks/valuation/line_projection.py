@@ -1,0 +1,201 @@
+"""From a line's reserve, volumes and treaties to the cash flows of its provisions."""
+
+from dataclasses import dataclass
+
+import polars as pl
+
+from lastro.cashflows import CashFlows
+from lastro.curves import Curve
+from lastro.errors import InputError
+from lastro.provisions.loadings import with_investment_expenses, yearly_payments
+from lastro.provisions.premium import PremiumProvision, during_cover, premium_provision
+from lastro.provisions.recoverables import past_recoveries, premiums_payable, recoverable
+from lastro.provisions.volumes import LineVolumes
+from lastro.results import Results
+from lastro.standard_formula.credit import default_probabilities
+from schemas.settings.lines import LineSettings
+from tasks.inputs import Inputs
+from tasks.inputs.supplied import supplied_provision
+from tasks.valuation.booking import Booking
+from tasks.valuation.events import LayerShare, LineEvents
+from tasks.valuation.line_provisions import Cession, LineProvisions
+from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.loss_ratio import expected_loss_ratio
+from tasks.valuation.volumes import Row
+
+
+@dataclass(frozen=True, slots=True)
+class LineBasis:
+    """What a line's provisions rest on, in its own currency."""
+
+    inputs: Inputs
+    line: str
+    curve: Curve
+    reserve: LineReserve | None  # None without a triangle
+    volumes: LineVolumes
+    events: LineEvents
+
+    @property
+    def settings(self) -> LineSettings:
+        return self.inputs.settings.lines[self.line]
+
+    @property
+    def exchange_rate(self) -> float:
+        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.line))
+
+    @property
+    def pattern(self) -> CashFlows:
+        """The share of a new claim paid by time since its accident."""
+        return self.reserve.pattern if self.reserve else yearly_payments(self.settings.payment_pattern)
+
+    @property
+    def reserved(self) -> CashFlows:
+        """The payments that the triangle projects."""
+        return self.reserve.cash_flows if self.reserve else CashFlows.combine([])
+
+    @property
+    def earned_to_come(self) -> float:
+        return self.volumes.earned_due * (1 - self.settings.acquisition_ratio)
+
+    def with_expenses(self, claims: CashFlows) -> CashFlows:
+        handled = claims.scaled(1 + self.settings.claims_expense_ratio)
+        return with_investment_expenses(handled, self.settings.investment_expense_ratio)
+
+    def unexpired(self, loss_ratio: float) -> PremiumProvision:
+        settings = self.settings
+        return premium_provision(
+            self.volumes.unearned,
+            self.pattern,
+            loss_ratio=loss_ratio,
+            premiums_due=self.volumes.premiums_due,
+            expense_ratio=settings.expense_ratio,
+            claims_expense_ratio=settings.claims_expense_ratio,
+            acquisition_ratio=settings.acquisition_ratio,
+            investment_expense_ratio=settings.investment_expense_ratio,
+            cover=self.volumes.cover,
+        )
+
+
+def project_line(
+    basis: LineBasis, treaties: list[Row], booking: Booking | None, results: Results
+) -> LineProvisions:
+    """`booking` takes the place of the line's supplied amounts."""
+    inputs, line, settings, volumes = basis.inputs, basis.line, basis.settings, basis.volumes
+    results.warn(*volumes.derived)
+    booking = booking or Booking(_booked_claims(basis), _booked_loss_ratio(basis))
+    ratio = expected_loss_ratio(inputs, line, basis.reserve, volumes, basis.events.gross)
+    loss_ratio = booking.loss_ratio
+    if loss_ratio is None:
+        if ratio is None and volumes.unearned:
+            raise InputError(
+                f'The line "{line}" has unearned premium but no history from which to take a loss ratio. '
+                f"Set loss_ratio under [lines.{line}]."
+            )
+        loss_ratio = ratio.total if ratio else 0.0
+        if volumes.unearned and not {"expense_ratio", "claims_expense_ratio"} & settings.model_fields_set:
+            results.warn(f'Line "{line}": no expense_ratio is set, so its provisions hold no expenses.')
+    past = booking.claims or basis.reserved.scaled(1 + settings.events_not_in_data)
+    unexpired = basis.unexpired(loss_ratio)
+    cessions = tuple(_cede(basis, treaty, past, unexpired.claims) for treaty in treaties)
+    if sum(cession.past_recoveries for cession in cessions) > max(past.total, 0.0) * (1 + 1e-9):
+        results.warn(f'Line "{line}": more is recoverable from reinsurers than is reserved gross.')
+    if basis.reserve is None:
+        results.warn(
+            f'Line "{line}" has no triangle. Its claims provision is the amount supplied, and no reserving '
+            "study covers it."
+        )
+    elif settings.payment_pattern and booking.claims is None:
+        results.warn(f'Line "{line}": payment_pattern is not used, as no claims provision is supplied.')
+    return LineProvisions(
+        line=line,
+        segment=settings.segment,
+        currency=inputs.settings.line_currency(line),
+        exchange_rate=basis.exchange_rate,
+        claims_outgo=basis.with_expenses(past),
+        earned_to_come=basis.earned_to_come,
+        premium=unexpired.cash_flows,
+        premiums_to_come=unexpired.premiums_to_come,
+        volumes=volumes,
+        pattern=basis.pattern,
+        calculated_ratio=ratio,
+        booking=booking,
+        cessions=cessions,
+    )
+
+
+def _booked_claims(basis: LineBasis) -> CashFlows | None:
+    """The payments that, with their expenses and less the premium not yet due, are worth what is supplied."""
+    line, value = basis.line, basis.curve.present_value
+    if (given := supplied_provision(basis.inputs, line, "claims")) is None:
+        return None
+    target = given.amount / basis.exchange_rate + value(during_cover(basis.earned_to_come))
+    if target < 0:
+        raise InputError(
+            f"provisions.{line}.claims is supplied as {given.amount:,.0f}, which leaves less than nothing "
+            "for claims. Give a liability as a positive amount."
+        )
+    shares = basis.settings.payment_pattern
+    timing = yearly_payments(shares) if shares else basis.reserved
+    if not target:
+        return timing.scaled(0.0)
+    # Where payments and recoveries all but cancel, scaling them would blow up both.
+    if timing.total <= abs(timing.amounts).sum() / 2:
+        raise InputError(
+            f'The triangle of "{line}" projects too few payments to time the supplied claims provision. '
+            f"Set payment_pattern under [lines.{line}]."
+        )
+    return timing.scaled(target / value(basis.with_expenses(timing)))
+
+
+def _booked_loss_ratio(basis: LineBasis) -> float | None:
+    """The loss ratio at which the premium provision is what is supplied."""
+    line, rate = basis.line, basis.exchange_rate
+    if (given := supplied_provision(basis.inputs, line, "premium")) is None:
+        return None
+    if not basis.volumes.unearned:
+        if given.amount:
+            raise InputError(
+                f'provisions.{line}.premium is supplied, but "{line}" has no unexpired cover. Give its '
+                'unearned premium in the source of kind "volumes".'
+            )
+        return None
+    free, whole = (basis.curve.present_value(basis.unexpired(ratio).cash_flows) * rate for ratio in (0, 1))
+    if given.amount < free:
+        raise InputError(
+            f"provisions.{line}.premium is supplied as {given.amount:,.0f}, but with no claims at all the "
+            f"expenses less the premiums not yet due come to {free:,.0f}. Check the amount, the line's "
+            'expense_ratio, and premiums_due in the source of kind "volumes".'
+        )
+    return (given.amount - free) / (whole - free)
+
+
+def _cede(basis: LineBasis, treaty: Row, past_claims: CashFlows, unexpired: CashFlows) -> Cession:
+    """One treaty's part of past claims and of the claims of `unexpired` cover."""
+    curve, rules, volumes = basis.curve, basis.inputs.rules, basis.volumes
+    quality = pl.DataFrame([treaty], schema={"rating": pl.String, "solvency_ratio": pl.Float64})
+    probability = float(default_probabilities(quality, rules)[0])
+    share = treaty["share"] if treaty["type"] == "quota_share" else 0.0
+    earned_payable, payable = (
+        premiums_payable(due, share=share, commission=treaty["commission"] or 0.0)
+        for due in (volumes.earned_due, volumes.premiums_due)
+    )
+    to_come, layer = unexpired.scaled(share), LayerShare()
+    yearly = basis.events.layers.get((treaty["treaty"], treaty["reinsurer"]))
+    if yearly and treaty["type"] == "catastrophe" and volumes.in_force > 0:
+        layer = LayerShare(yearly.recoveries / volumes.in_force, yearly.cost / volumes.in_force)
+        to_come, payable = basis.unexpired(layer.recoveries).claims, layer.cost * volumes.unearned
+    recoveries = past_recoveries(past_claims, share=share, stated=treaty["recoverable"])
+    past = recoverable(recoveries, curve, rules, default_probability=probability, payable=earned_payable)
+    future = recoverable(
+        to_come, curve, rules, default_probability=probability, payable=payable, cover=volumes.cover
+    )
+    return Cession(
+        treaty=treaty,
+        default_probability=probability,
+        claims=past.cash_flows,
+        premium=future.cash_flows,
+        expected_default=past.expected_default + future.expected_default,
+        premiums_payable=payable,
+        earned_payable=earned_payable,
+        layer=layer,
+    )
