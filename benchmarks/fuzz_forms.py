@@ -57,6 +57,13 @@ TEXTS: list[tuple[str, Read]] = [
     (f"Paid\n{_PAID}\nIncurred\n{_PAID}", TRIANGLE),
     ("      dev\norigin   1   2   3\n  2021 100 150 165\n  2022 110 160  NA\n  2023 120  NA  NA\n", TRIANGLE),
     ("Accident year 12 24 36\n2021 100 150 165\n2022 110 160\n2023 120", TRIANGLE),
+    ("1000,1500,1650\n1100,1600,\n1200,,\n", TRIANGLE),
+    ("0,1,2\n2020,100,150,165\n2021,110,160\n2022,120\n", TRIANGLE),
+    (
+        "Year,,0,1 & +,Sum\n,,C0010,C0020,C0180\nPrior,R0100,,7,9\nN-1,R0240,10,5,15\nN,R0250,11,,11\n",
+        TRIANGLE,
+    ),
+    (",2020,2021\n2020,10,\n2021,15,11\n2022Q1,16,13\n", TRIANGLE),
     ("lob;year;2020;2021\na;2020;10;15\na;2021;;11\n", _with(read_triangle_cells, by=["lob"])),
     ("maturity,rate\n6M,0.02\n1,2.1%\n10,0.03\n", _with(read_curve)),
     ("date,3M,1Y\n2024-01-31,0.02,0.03\n2024-02-29,0.02,\n", _with(read_curve_history)),

@@ -116,6 +116,9 @@ def _accounts(parts: Parts, snapshot: Snapshot, carried: Collection[Part]) -> It
         if why is not None:
             yield _account(parts, load_id, why, count, amount)
             continue
+        if kind.name == "triangles" and totals.filter(load_id=load_id)["amount"].is_null().all():
+            yield _account(parts, load_id, "paired with the paid triangle", count, None, used=True)
+            continue
         used, used_amount = (count, amount) if kept is None else kept.get(load_id, (0, 0.0))
         if used:
             yield _account(parts, load_id, None, used, used_amount, used=True)

@@ -13,6 +13,7 @@ from warehouse.hashing import hash_rows, hash_value
 from warehouse.loads import SourceState
 from warehouse.rows import LARGE_ROWS
 from warehouse.supersession import Holding, dates_stand_alone
+from warehouse.triangles import whole_triangles
 
 RowReader = Callable[[str, Sequence[Holding], date], pl.DataFrame]
 _MOST_FAULTS = 20
@@ -41,6 +42,8 @@ def assemble(
         frame = _arrange(kind, read(kind, holdings, day), holdings, day)
         used = set(frame["load_id"].head(1) if len(holdings) == 1 else frame["load_id"].unique())
         holdings = [holding for holding in holdings if holding.load.load_id in used]
+        if kind == "triangles":
+            frame = whole_triangles(frame, holdings, faults)
         repeats: dict[int, list[str]] = {}
         if len(holdings) > 1 and KINDS[kind].key:
             frame = _without_repeats(kind, frame, holdings, currency, faults, repeats)
@@ -119,9 +122,10 @@ def _without_repeats(
         if amount := KINDS[kind].amount:
             theirs, ours = filled[amount][row["__index"]] or 0, row[amount] or 0
             cause += f" Its {amount} is {theirs:,.2f}, and this row's {ours:,.2f}."
-        faults.append(
-            Fault(cause, _remedy(this, other), this.load.file, row["source_sheet"], row["source_row"])
-        )
+        remedy = _remedy(this, other)
+        if kind == "triangles" and this.load.source != other.load.source:
+            remedy += ' If one holds incurred claims, set columns.incurred = "value" under its source.'
+        faults.append(Fault(cause, remedy, this.load.file, row["source_sheet"], row["source_row"]))
     if clashes.height > _MOST_FAULTS:
         faults.append(Fault(f"{clashes.height - _MOST_FAULTS:,} more rows of {kind} are held by two files."))
     return frame.filter(~filled["_index"].is_in(repeats["_index"].implode()))

@@ -90,7 +90,7 @@ def locate(
         reading.sheet = reading.inferred["sheet"] = grid.sheet
     if (header := _header(result)) is not None:
         return _table(grid, header, reading), result
-    _check_matrix(grid, reading)
+    check_matrix(grid, reading)
     return grid, result
 
 
@@ -137,7 +137,7 @@ def _table(grid: CellGrid, header: Header, reading: Reading) -> CellGrid:
     return replace(grid, blocks=blocks)
 
 
-def _check_matrix(grid: CellGrid, reading: Reading) -> None:
+def check_matrix(grid: CellGrid, reading: Reading) -> None:
     """In a table with no header, any cell may be an amount."""
     places = {f"source_{at}": at for at in range(max(len(cells) for _, cells in grid.head))}
     header = Header(0, list(places), places)

@@ -6,24 +6,66 @@ from collections.abc import Callable, Mapping, Sequence
 from itertools import pairwise
 
 from lastro.dates import first_day, month_end, month_number
-from lastro.io.periods import Period
-from lastro.io.words import fold
+from lastro.io.periods import AmbiguousOrderError, Period, parse_period
 
 NUMBERED_FROM = 2000  # origins that are only numbered are dated from this year
+_UNITS = {
+    1: "m mo mos mth mths month months monat monate mois mes meses mese mesi maand maanden",
+    3: "q dq quarter quarters quartal trimestre kwartaal",
+    12: "y dy yr yrs year years jahr jahre an ans annee année ano año anos años anno anni jaar",
+}
+_UNIT_MONTHS = {word: months for months, words in _UNITS.items() for word in words.split()}
+_UNIT = "|".join(_UNIT_MONTHS)
 _LAG = re.compile(
-    r"(?:(?:development|desenvolvimento|dev|dy|dq|lag|age|year|ano|month|quarter|period|[dmnqtvxy])"
-    r"[ _.+-]*){0,2}"
-    r"\+?([0-9]{1,4})(?:[.,]0+)? ?"
-    r"(?:m|mo|mos|mths?|months?|meses|y|yrs?|years?|anos?|q|quarters?|st|nd|rd|th)?"
+    rf"(?:(?:development|desenvolvimento|dev|lag|age|period|{_UNIT}|[dntvx])[ _.+-]*){{0,2}}"
+    rf"\+?([0-9]{{1,4}})(?:[.,]0+)? ?(?:{_UNIT}|st|nd|rd|th)?"
 )
+_OPEN_ENDED = re.compile(r"([0-9]{1,3}) ?(?:&|and|et|und|e|y|en)? ?\+")
+_COUNTED_BACK = re.compile(r"((?:[^\W\d]+ )?[^\W\d]+)? ?(?:[-\u2010-\u2015\u2212] ?([0-9]{1,3})|0)?")
+_PRESENT = {"", "n", "t", "x", "ay", "uy", "cy", *_UNITS[12].split()}  # what "N" may be called
 _FISCAL = re.compile(r"(?i)(?:fy ?)?([0-9]{4}) ?[-/] ?([0-9]{2}|[0-9]{4})|fy ?([0-9]{4}|[0-9]{2})")
 _NUMBERED_QUARTER = re.compile(r"((?:19|20)[0-9]{2})[-./ ]?0?([1-4])")
 
 
 def parse_lag(text: str) -> int | None:
-    """The number in a label such as "3", "Dev 3", "N+3" or "36m". A year is not a lag."""
-    match = _LAG.fullmatch("0" if text in ("N", "n") else text.lower())
-    return int(match[1]) if match and int(match[1]) < 1900 else None
+    """The number in a label such as "3", "Dev 3", "N+3", "36m" or "10 & +". Not a year, nor N-3."""
+    word = "0" if text in ("N", "n") else text.lower()
+    match = _OPEN_ENDED.fullmatch(word) or _LAG.fullmatch(word)
+    if match is None or re.search(r"\bn ?-", word):
+        return None
+    return int(match[1]) if int(match[1]) < 1900 else None
+
+
+def is_open_ended(text: str) -> bool:
+    """Whether a lag such as "10 & +" takes in all later ones."""
+    return bool(_OPEN_ENDED.fullmatch(text.lower()))
+
+
+def unit_of(label: str) -> int | None:
+    """The months in the unit that a numbered label names, as "Q3" and "2 years" do."""
+    words = re.findall(r"[^\W\d_]+", label.lower())
+    return next((_UNIT_MONTHS[word] for word in words if word in _UNIT_MONTHS), None)
+
+
+def periods_back(text: str) -> int | None:
+    """How many periods a label such as "N-3", "Year N", "t-1" or "-2" lies before the latest."""
+    match = _COUNTED_BACK.fullmatch(text[:40].lower())
+    if not text or match is None or not _PRESENT.issuperset((match[1] or "").split()):
+        return None
+    if not re.search(r"\d|\b.$", text):  # "Year" alone is a header
+        return None
+    return int(match[2] or 0)
+
+
+def is_label(text: str) -> bool:
+    """Whether a cell could name an origin or a development period."""
+    if parse_lag(text) is not None or is_fiscal_year(text) or periods_back(text) is not None:
+        return True
+    try:
+        parse_period(text)
+    except ValueError as error:
+        return isinstance(error, AmbiguousOrderError)
+    return True
 
 
 def is_fiscal_year(text: str) -> bool:
@@ -75,6 +117,20 @@ def spacing(months: Sequence[int], default: int) -> int:
     return next(length for length in (12, 6, 3, 1) if gap % length == 0) if gap else default
 
 
+def grain_of(starts: Sequence[int], ends: Sequence[int], months: int) -> int:
+    """The development period that these cells show by themselves. With one valuation it is `months`."""
+    ages = [end - start for start, end in zip(starts, ends, strict=True)]
+    return spacing(ages, months) if len(set(ends)) > 1 else months
+
+
+def is_uneven(months: Sequence[int]) -> bool:
+    """Whether valuations begin at long intervals, such as year-ends, and go on at shorter ones."""
+    gaps = [later - earlier for earlier, later in pairwise(sorted(set(months)))]
+    if not gaps or gaps[0] <= spacing(months, 12):
+        return False
+    return gaps[0] == 12 or gaps[:2] in ([6, 6], [3, 3]) or math.gcd(*gaps[:2]) == 12
+
+
 def place_periods(
     periods: Mapping[str, Period], months: int | None, refuse: Callable[[str, str], Exception]
 ) -> tuple[dict[str, int], int]:
@@ -107,21 +163,21 @@ def place_periods(
 
 
 def lag_ages(
-    lags: Sequence[int], origin_months: int, months: int | None, header: str, fall: int | None
+    lags: Sequence[int], origin_months: int, months: int | None, unit: int | None, fall: int | None
 ) -> tuple[dict[int, int], int, str]:
     """Each lag's age in months, the development period's length, and how the lags were understood.
 
-    `fall` is the number of lags by which each origin is shorter than the one before, if that is regular.
+    `unit` is the months in a lag as its label or header has it. `fall` is the number of lags by which each
+    origin is shorter than the one before, if that is regular.
     """
     lowest, step = min(lags), spacing(lags, 0)
     if len(lags) == 1 and lowest in (3, 6, 12):
         step = lowest
-    if step >= 3 and months in (None, step) and (lowest % 3 == 0 or len(lags) > 2):
+    if step >= 3 and (months or step) % step == 0 and (lowest % 3 == 0 or len(lags) > 2):
         shift = step if lowest == 0 else 0
         return {lag: lag + shift for lag in lags}, step, "ages in months"
     if months is None:
-        named = [n for word, n in (("quarter", 3), ("trimestre", 3), ("month", 1)) if word in fold(header)]
         regular = fall and origin_months % fall == 0 and origin_months // fall in (1, 3, 6, 12)
-        months = origin_months // fall if fall and regular else named[0] if named else origin_months
+        months = origin_months // fall if fall and regular else unit or origin_months
     base = 0 if lowest == 0 else 1
     return {lag: (lag - base + 1) * months for lag in lags}, months, f"lags of {months} months, from {base}"

@@ -8,6 +8,7 @@ import typer
 
 from lastro_cli import options
 from lastro_cli.options import CALCULATORS
+from lastro_cli.reserve_input import ReserveInput
 
 app = typer.Typer()
 
@@ -17,6 +18,7 @@ def _option(panel: str, *flags: str, help: str, **more: Any) -> Any:
 
 
 _FACTORS, _METHODS, _RISK = "Factors", "Methods", "Distribution"
+_INPUT = "Other forms of input"
 File = Annotated[
     Path, typer.Argument(metavar="FILE", help="origin,development,value rows, or a wide triangle.")
 ]
@@ -32,7 +34,9 @@ def reserve(
     file: File,
     cumulative: options.Cumulative = None,
     by: By = None,
-    day: Annotated[date | None, options.date_option("--date", "Leave out cells after this day.")] = None,
+    day: Annotated[
+        date | None, options.date_option("--date", "The valuation date: later cells are left out.")
+    ] = None,
     average: Annotated[
         Literal["volume", "simple", "regression"], _option(_FACTORS, help="How link ratios are weighted.")
     ] = "volume",
@@ -125,9 +129,43 @@ def reserve(
     year_end: options.YearEnd = 12,
     origin_months: options.OriginMonths = None,
     development_months: options.DevelopmentMonths = None,
+    transactions: Annotated[
+        bool, _option(_INPUT, "--transactions", help="FILE has accident_date,date,paid rows to be summed.")
+    ] = False,
+    regroup: Annotated[
+        str | None,
+        _option(
+            _INPUT, metavar="MONTHS[,MONTHS]", help="Merge origins, and development, into longer periods."
+        ),
+    ] = None,
+    incurred_file: Annotated[
+        Path | None, _option(_INPUT, metavar="FILE", help="Project this incurred triangle; FILE is the paid.")
+    ] = None,
+    incurred_sheet: Annotated[str | None, _option(_INPUT, help="The incurred triangle's sheet.")] = None,
+    incurred_range: Annotated[str | None, _option(_INPUT, help="The incurred triangle's cells.")] = None,
+    case_reserves: Annotated[
+        bool,
+        _option(_INPUT, "--case-reserves", help="That second triangle holds case reserves, not incurred."),
+    ] = False,
 ) -> None:
     """Reserve a run-off triangle, with its errors and distributions."""
-    is_cumulative = options.declared(cumulative)
+    given = ReserveInput(
+        file=file,
+        cumulative=cumulative,
+        transactions=transactions,
+        options=options.read_options(sheet, decimal, date_order, encoding, columns, block, member),
+        by=by or (),
+        day=day,
+        year_end=year_end,
+        origin_months=origin_months,
+        development_months=development_months,
+        regroup=regroup,
+        incurred_file=incurred_file,
+        incurred_sheet=incurred_sheet,
+        incurred_range=incurred_range,
+        case_reserves=case_reserves,
+    )
+    incurred = incurred or given.is_paired
     if correlation is not None and not (by and draws):
         raise typer.BadParameter(
             "--correlation joins the draws of several triangles: give --by and --bootstrap."
@@ -136,7 +174,6 @@ def reserve(
     from lastro.reserving import Selection
     from lastro.reserving.analysis import Extras, analyse
     from lastro.reserving.calculator import Choices, number, parse_inflation, parse_pairs, parse_tail, project
-    from lastro.reserving.reading import read_groups
     from lastro_cli.reserve_output import emit_groups, emit_reserve
 
     selection = Selection(
@@ -173,16 +210,7 @@ def reserve(
             spots.warnings,
         )
     extras = Extras(draws or 0, calibrated, glm, discount, seed, workers)
-    groups = read_groups(
-        file,
-        cumulative=is_cumulative,
-        options=options.read_options(sheet, decimal, date_order, encoding, columns, block, member),
-        by=by or (),
-        extra=choices.columns,
-        year_end=year_end,
-        origin_months=origin_months,
-        development_months=development_months,
-    )
+    groups = given.read(choices.columns)
     title = f"Reserves of {file.name}"
     if by:
         emit_groups(groups, choices, extras, correlation, notes, as_json=as_json, report=report, title=title)

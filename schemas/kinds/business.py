@@ -53,9 +53,15 @@ TRIANGLES = Kind(
         Column("date", "date", "The last day of the development period."),
         Column("origin_months", "integer", "The length of an origin period.", minimum=1, maximum=12),
         Column("development_months", "integer", "The length of a development period.", minimum=1, maximum=12),
-        Column("paid", "amount", "Paid to date."),
+        Column(
+            "paid",
+            "amount",
+            "Paid to date. A file of other amounts alone is paired with the paid.",
+            required=False,
+        ),
         Column("incurred", "amount", "Paid plus case reserves to date.", required=False),
         Column("count", "number", "Payments to date.", required=False),
+        Column("case_reserve", "amount", "Case reserves at the date, in place of incurred.", required=False),
     ),
     key=("line", "origin", "date"),
 )

@@ -59,7 +59,7 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
     fixed = {
         column.name: constant(column, reading, declared.scale, declared.rate_unit)
         for column in columns
-        if column.name in declared.constants
+        if column.name in reading.options.constants
     }
     frame = found.select(
         *(

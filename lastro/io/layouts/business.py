@@ -1,6 +1,8 @@
 """Claims and premiums: triangles, the CAS Schedule P database and SUSEP's monthly statistics."""
 
 from dataclasses import replace
+from datetime import date
+from typing import cast
 
 import numpy as np
 import polars as pl
@@ -10,12 +12,15 @@ from lastro.errors import listed
 from lastro.io import timeline
 from lastro.io.columns import Column
 from lastro.io.layouts.request import LayoutRequest
+from lastro.io.pairing import MEASURES
 from lastro.io.reading import ROW, Reading
+from lastro.io.rows import constant
 from lastro.io.table import table_rows
-from lastro.io.triangle_forms import VALUE, labelled_cells
-from lastro.io.triangles import TriangleCells, dated_cells, mislabelled
+from lastro.io.triangle_dates import Declared
+from lastro.io.triangle_forms import labelled_cells
+from lastro.io.triangle_words import VALUE
+from lastro.io.triangles import TriangleCells, cumulated, dated_cells, mislabelled
 
-_AMOUNTS = ("paid", "incurred", "count")
 # Our name: the header in each edition of the database. The older one adds a suffix for the line.
 _SCHEDULE_P = {
     "group": ("GRCODE",),
@@ -47,33 +52,32 @@ def triangles(request: LayoutRequest) -> pl.DataFrame:
             "It is not stated whether the amounts are to date or for each period alone.",
             f"Set cumulative = true or false under [sources.{reading.options.source}].",
         )
+    latest = _stated_date(request)
     renamed = {"date": "development", "value": "paid"}
     columns = {renamed.get(ours, ours): theirs for ours, theirs in reading.options.columns.items()}
     reading.options = replace(reading.options, columns=columns)
+    if "case_reserve" in columns and not request.cumulative:
+        raise reading.refusal(
+            "Case reserves are balances, and cannot be read with increments.",
+            "Give them in a source of their own, with cumulative = true.",
+        )
     lengths = {"origin_months": request.origin_months, "development_months": request.development_months}
-    extras = [request.column(name) for name in _AMOUNTS[1:]]
-    extras += [replace(request.column(name), required=False, default=n) for name, n in lengths.items()]
-    paid = Column("paid", "amount", aliases=("value", *VALUE.aliases))
-    frame = labelled_cells(reading, [request.column("line")], paid, extras, request.scale, request.cumulative)
+    measures = [Column("paid", "amount", aliases=("value", *VALUE.aliases))]
+    measures += [
+        request.column(name) for name in MEASURES[1:] if request.cumulative or name != "case_reserve"
+    ]
+    extras = [replace(request.column(name), required=False, default=n) for name, n in lengths.items()]
+    line = request.column("line")
+    frame, value = labelled_cells(reading, [line], measures, extras, request.scale, request.cumulative)
     odd = pl.any_horizontal(~pl.col(name).is_in([1, 3, 6, 12]) for name in lengths)
     reading.reject(frame.filter(odd), None, "origin_months and development_months are 1, 3, 6 or 12.")
     reading.raise_faults()
     parts = []
     for (origin_months, development_months), part in frame.group_by(*lengths, maintain_order=True):
-        cells = dated_cells(
-            part,
-            reading,
-            ["line"],
-            "paid",
-            request.year_end,
-            origin_months,
-            development_months,
-            request.cumulative,
-        )
-        for (line,), amounts in cells.frame.sort("date").group_by("line", maintain_order=True):
-            steps = amounts.select(pl.col("paid").abs().diff().over("origin")).to_series().to_numpy()
-            for doubt in mislabelled(steps, request.cumulative):
-                reading.warn(f'Line "{line}": {doubt}')
+        declared = Declared(request.year_end, origin_months, development_months, request.cumulative, latest)
+        cells = dated_cells(part, reading, ["line"], value, declared)
+        if value == "paid":
+            _doubt_form(cells, request.cumulative, reading)
         part = cells.frame if request.cumulative else _cumulated(cells, reading)
         parts.append(
             part.with_columns(origin_months=cells.origin_months, development_months=cells.development_months)
@@ -81,36 +85,38 @@ def triangles(request: LayoutRequest) -> pl.DataFrame:
     return pl.concat(parts) if parts else frame.drop("origin")
 
 
+def _stated_date(request: LayoutRequest) -> date | None:
+    """A date given for the whole file is that of its latest diagonal, not of every cell."""
+    reading = request.reading
+    if "date" not in reading.options.constants:
+        return None
+    stated = cast(date, constant(request.column("date"), reading))
+    others = {name: text for name, text in reading.options.constants.items() if name != "date"}
+    reading.options = replace(reading.options, constants=others)
+    return stated
+
+
+def _doubt_form(cells: TriangleCells, cumulative: bool, reading: Reading) -> None:
+    for (line,), amounts in cells.frame.sort("date").group_by("line", maintain_order=True):
+        steps = amounts.select(pl.col("paid").abs().diff().over("origin")).to_series().to_numpy()
+        for doubt in mislabelled(steps, cumulative):
+            reading.warn(f'Line "{line}": {doubt}')
+
+
 def _cumulated(cells: TriangleCells, reading: Reading) -> pl.DataFrame:
-    """A period without a row had no payment, as in the output of a query that groups transactions."""
-    step = cells.development_months
-    keys = ["line", "origin"]
-    grid = (
-        cells.frame.with_columns(
-            last=pl.col("date").max().over("line"), shown=pl.col("date").min().over("line")
-        )
-        .unique(keys, maintain_order=True)
-        .select(*keys, "shown", date=pl.date_ranges("origin", "last", "1mo"), last="last")
-        .explode("date")
-        .filter((pl.col("last").dt.month().cast(pl.Int32) - pl.col("date").dt.month()) % step == 0)
-        .with_columns(pl.col("date").dt.month_end())
-    )
-    if (late := grid.filter(pl.col("date") < pl.col("shown").dt.offset_by("-12mo"))).height:
-        raise reading.refusal(
-            f"The amounts of {late['line'][0]} start at {late['shown'][0]}, long after the origin "
-            f"{late['origin'][0]}, so they cannot be cumulated.",
-            "Give the whole history in one file, or give cumulative amounts.",
-        )
-    frame = grid.join(cells.frame, on=[*keys, "date"], how="left", maintain_order="left")
-    age = pl.int_range(pl.len()).over(keys)
-    frame = frame.filter(age <= age.filter(pl.col(ROW).is_not_null()).max().over("line"))
+    step = 12 if cells.uneven else cells.development_months
+    firsts = cells.frame.group_by("line", maintain_order=True).agg(pl.min("origin", "date"))
+    for line, origin, shown in firsts.iter_rows():
+        if month_number(shown) - month_number(origin) >= 12 + step:
+            raise reading.refusal(
+                f"The amounts of {line} start at {shown}, long after the origin {origin}, so they cannot be "
+                "cumulated.",
+                "Give the whole history in one file, or give cumulative amounts.",
+            )
+    frame = cumulated(cells, ["line"], [name for name in MEASURES if name in cells.frame.columns])
     if absent := frame[ROW].null_count():
         reading.warn(f"{absent:,} cells of the incremental triangle have no value and are taken as zero.")
-    given = [name for name in _AMOUNTS if frame[name].null_count() < frame.height]
-    return frame.with_columns(
-        pl.col(given).fill_null(0).cum_sum().over(keys),
-        pl.col(ROW).forward_fill().backward_fill().over(keys),
-    )
+    return frame.with_columns(pl.col(ROW).forward_fill().backward_fill().over("line", "origin"))
 
 
 def with_period_length(request: LayoutRequest) -> pl.DataFrame:

@@ -139,7 +139,7 @@ def test_groups_and_extra_columns(write):
         (long("2020,1,5", "2020,2,5", "2020,ult,6"), "row 4.*is not a lag"),
         ("origin,1.2e1,24,36\n" + BODY, '"1.2e1" is not a lag'),
         ("origin,1,2,3\n" + BODY.replace("1600", "16OO"), 'row 3, column "2": "16OO" is not a number'),
-        (BODY, 'no column "origin"'),
+        ("2020,1,1000\n2020,2,1500\n2021,1,1100\n", 'no column "origin"'),
     ],
 )
 def test_refusals(write, text, message):
