@@ -18,6 +18,8 @@ from lastro.io.triangle_dates import Declared, check_latest, place_origins, plac
 from lastro.io.triangle_forms import labelled_cells
 from lastro.io.triangle_words import VALUE
 
+_FUTURE = "zeros that fill the future"
+
 
 @brief
 @dataclass(frozen=True, slots=True)
@@ -129,6 +131,8 @@ def dated_cells(
     def day(month: pl.Expr) -> pl.Expr:
         return pl.date(month // 12, month % 12 + 1, 1)
 
+    if placed.newest is not None:
+        frame = _up_to(frame, placed.newest + origin_months - 1, reading)
     frame = _without_future(frame, by, value, reading, bool(declared.cumulative))
     _check_open_ended(frame, reading)
     if declared.latest is not None and (placed.newest is not None or reading.options.source is not None):
@@ -151,6 +155,18 @@ def dated_cells(
         tuple(reading.set_aside.values()),
         uneven and declared.development_months != development_months,
     )
+
+
+def _up_to(frame: pl.DataFrame, now: int, reading: Reading) -> pl.DataFrame:
+    """Where origins count back from the present, the future is known, and may hold only zeros."""
+    future = frame.filter(pl.col("end") > now)
+    cause = "lies after the latest diagonal, which is that of the origin N, and yet has an amount."
+    reading.reject(future.filter("source_moved"), "development", cause, "development")
+    reading.raise_faults()
+    reading.leave_out(_FUTURE, future.height, 0.0)
+    if future.height == frame.height:
+        raise reading.refusal("The triangle has no values up to its latest diagonal.")
+    return frame.filter(pl.col("end") <= now)
 
 
 def _check_open_ended(frame: pl.DataFrame, reading: Reading) -> None:
@@ -195,7 +211,7 @@ def _without_future(
             f"Every amount from {month_end(first_day(idle.select(end.min()).item()))} on is zero. Up to "
             "the last origin's first period this is taken as nothing paid: remove an origin yet to come."
         )
-    reading.leave_out("zeros that fill the future", future.height, 0.0)
+    reading.leave_out(_FUTURE, future.height, 0.0)
     if future.height:
         first = future.sort("end", "start").row(0, named=True)
         since = month_end(first_day(first["end"]))

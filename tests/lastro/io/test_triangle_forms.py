@@ -49,6 +49,7 @@ FORMS = {
     "negative numbers": "Year,0,1,2\n" + BACK.replace("N,", "0,").replace("N", ""),
     "newest first": "Year,0,1,2\n" + "".join(reversed(BACK.splitlines(keepends=True))),
     "calendar years counted back": "Year,N-2,N-1,N\nN-2,1000,1500,1650\nN-1,,1100,1600\nN,,,1200\n",
+    "dashes in part of the future": "Year,0,1,2\n" + BACK.replace("1200,,", "1200,-,-"),
     "an open last lag": "Year,0,1,2 & +\n" + BACK,
     "ages in two units": "origin,12m,2y,36m\n" + BODY,
     "the template": TEMPLATE,
@@ -117,7 +118,7 @@ def test_numbered_origins_across_are_told_by_the_ages(write):
         ("Year,N-2,N-1,N\n" + BODY, '"N-2" is not a date'),
         ("origin,6m,2,3y\n" + BODY, '"2" has no unit'),
         ("origin,0,1+\n2020,10,6\n2021,11,5\n2022,12,\n", r'row 2.*"1\+" holds several periods'),
-        ("Year,0,1,2\n" + BACK.replace("1200,,", "1200,5,"), "stated to be at 2022-12-31.*2023-12-31"),
+        ("Year,0,1,2\n" + BACK.replace("1200,,", "1200,5,"), 'row 4.*"1" lies after the latest diagonal'),
     ],
 )
 def test_refusals(write, text, message):
