@@ -68,6 +68,14 @@ TEXTS: list[tuple[str, Read]] = [
     ("maturity,rate\n6M,0.02\n1,2.1%\n10,0.03\n", _with(read_curve)),
     ("date,3M,1Y\n2024-01-31,0.02,0.03\n2024-02-29,0.02,\n", _with(read_curve_history)),
     (_PAID, _source("triangles", cumulative=True, constants={"line": "motor"})),
+    ("[1,] 100 150 165\n[2,] 110 160  NA\n[3,] 120  NA  NA\n", TRIANGLE),
+    ("  dev\nay     1   2\n2021 100 150\n2022 110  NA\n  dev\nay     3\n2021 165\n2022  NA\n", TRIANGLE),
+    ("Maturity (months);Rate (bp)\n6 Monate;200\n12;210\n10 anos;300\n", _with(read_curve)),
+    (
+        "Amounts in EUR 000\ndate,id,asset_class,Value (USD),Devise\n,,,(000),\n"
+        "2025-12-31,a,property,$5,USD\n2025-12-31,b,property,7,USD\n,Total property,property,12,\n",
+        _source("assets", scale=1000),
+    ),
 ]
 
 
