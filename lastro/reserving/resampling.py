@@ -115,8 +115,10 @@ class Resampler:
         # A tail or chosen factor that rests on no data counts as one more cell of the oldest origin.
         self.guessed = np.flatnonzero((self.bases == 0) & (self.factors != 1))
         pool = residuals.values[~np.isnan(residuals.values)]
-        count = residuals.observations + (self.factors[-1] != 1)
-        self.pool = (pool - pool.mean()) * np.sqrt(count / (residuals.observations - residuals.parameters))
+        # Residuals that are zero by construction are neither drawn nor counted: the pool has the dispersion.
+        self.pool = (pool - pool.mean()) * np.sqrt(
+            len(pool) / (residuals.observations - residuals.parameters)
+        )
         self.dispersion, self.negligible = residuals.dispersion, 1e-20 * np.abs(fitted).max()
         oldest = int(np.argmax(fitted[:, -1] != 0))
         base = np.abs(fitted[oldest, self.guessed])

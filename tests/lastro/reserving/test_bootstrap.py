@@ -5,7 +5,7 @@ import pytest
 
 from lastro.errors import InputError
 from lastro.reserving import Priors, Selection, Triangle, bootstrap, chain_ladder, glm
-from lastro.reserving.resampling import pearson_residuals
+from lastro.reserving.resampling import Resampler, pearson_residuals
 from tests.lastro.reserving.triangles import TAYLOR_ASHE, annual_by_quarter
 
 
@@ -29,7 +29,7 @@ def cell_by_cell(triangle, draws, rate):
     residuals = ((actual - fitted) / np.sqrt(fitted))[past]
     freedom = past.sum() - sum(past.shape) + 1
     dispersion, pool = residuals @ residuals / freedom, residuals[np.abs(residuals) > 1e-7]
-    noise = generator.choice((pool - pool.mean()) * np.sqrt(past.sum() / freedom), (*past.shape, draws))
+    noise = generator.choice((pool - pool.mean()) * np.sqrt(len(pool) / freedom), (*past.shape, draws))
     pseudo = np.where(past[..., None], fitted[..., None] + noise * np.sqrt(fitted)[..., None], np.nan)
     means = np.diff(complete(pseudo.cumsum(axis=1)), axis=1, prepend=0) * ~past[..., None]
     future = means + generator.gamma(np.abs(means) / dispersion, dispersion) - np.abs(means)
@@ -54,6 +54,14 @@ def test_the_pooled_draws_follow_the_cell_by_cell_algorithm(triangle):
         assert np.quantile(ours, levels) == pytest.approx(
             np.quantile(theirs, levels), abs=0.07 * theirs.std()
         )
+
+
+@pytest.mark.parametrize("tail", [1.0, 1.05])
+def test_the_pool_of_residuals_has_the_dispersion(tail):
+    """England and Verrall (2002) give 52,601 for this triangle."""
+    pool = Resampler(chain_ladder(TAYLOR_ASHE, Selection(tail=tail)), None, False).pool
+    assert len(pool) == 53
+    assert pool.var() == pytest.approx(52_601, rel=1e-4)
 
 
 def test_draws_depend_on_the_seed_and_key_but_not_on_the_workers():
@@ -89,7 +97,7 @@ def test_an_excluded_ratio_leaves_the_residuals_and_the_refit():
 def test_a_stated_tail_error_is_simulated():
     run = bootstrap(chain_ladder(TAYLOR_ASHE, Selection(tail=1.2, tail_se=0.05)), 20_000)
     paid, variance = TAYLOR_ASHE.latest[0], run.dispersion
-    expected = (0.05 * paid) ** 2 + 0.2 * paid * variance + 0.2**2 * paid * variance * 55 / 53
+    expected = (0.05 * paid) ** 2 + 0.2 * paid * variance + 0.2**2 * paid * variance
     assert run.standard_deviation[0] == pytest.approx(np.sqrt(expected), rel=0.03)
 
 

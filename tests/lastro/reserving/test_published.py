@@ -1,5 +1,7 @@
 """Figures printed by R ChainLadder and NetSimR, and by Garcia (2004)."""
 
+import sys
+
 import numpy as np
 import polars as pl
 import pytest
@@ -206,7 +208,8 @@ def test_garcia_glm_forecasts(published):
 FACTORS = np.array([0.97404, 0.94752, 0.91450, 0.87827])
 
 
-def test_garcia_bootstrap(published):
+def test_garcia_bootstrap(published, monkeypatch):
+    """The source draws from 8 residuals but scales them as 11, so its pool is widened to match."""
     projection = garcia(4)
     amounts = [885669, 1634954, 3065732, 11385052, 16971407]
     close_to(
@@ -216,6 +219,14 @@ def test_garcia_bootstrap(published):
         amounts,
         1e-5,
     )
+    assert bootstrap(projection, 20_000).total.std() == pytest.approx(glm(projection).predict()[1], rel=0.02)
+
+    def as_in_the_source(*arguments):
+        resampler = Resampler(*arguments)
+        resampler.pool *= np.sqrt(11 / 8)
+        return resampler
+
+    monkeypatch.setattr(sys.modules[bootstrap.__module__], "Resampler", as_in_the_source)
     run = bootstrap(projection, 100_000)
     errors = [370647, 561614, 767445, 1678506, 2549417]
     close_to(
@@ -226,7 +237,7 @@ def test_garcia_bootstrap(published):
 def test_garcia_reserve_profit(published):
     """The source simulates neither process error nor the n / (n - p) correction, so both are taken out."""
     resampler = Resampler(garcia(4), lambda times: FACTORS[np.minimum(times.astype(int), 3)], one_year=False)
-    resampler.dispersion, resampler.pool = 0.0, resampler.pool / np.sqrt(11 / 3)
+    resampler.dispersion, resampler.pool = 0.0, resampler.pool / np.sqrt(8 / 3)
     totals = np.empty((2, 100_000))
     resampler.simulate(stream(1, "profit"), totals)
     profit = np.sort(2_184_418 + totals[1].mean() - totals[1])
