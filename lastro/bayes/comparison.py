@@ -120,7 +120,8 @@ def hold_out(
     sample = Sample.of(
         np.where(hidden, np.nan, run_off.amounts), run_off.counts if model.uses_counts else None
     )
-    prediction = predict(sample, scored, model, draws, stream(seed, "bayes", key, model.name, "hold_out"))
+    generator = stream(seed, "bayes", key, model.name, "hold_out")
+    prediction = predict(sample, scored, model, draws, generator, run_off.exposure)
     scores = []
     for at, actual in enumerate(run_off.amounts[scored]):
         paid = prediction.payments[:, at] > 0

@@ -68,6 +68,11 @@ class ClaimsFit:
         return CashFlows(self.run_off.times, self.by_period.mean(0))
 
     @property
+    def is_exposed(self) -> bool:
+        """Whether it describes claims per unit of premium."""
+        return self.model.uses_exposure and self.run_off.exposure is not None
+
+    @property
     def error_factor(self) -> float:
         """What the chains' memory multiplies the Monte Carlo error of independent draws by."""
         effective = min(self.convergence.table.row(-1, named=True)[name] for name in ("ess_bulk", "ess_tail"))
@@ -107,8 +112,10 @@ class ClaimsFit:
         if ladder is None or 0.99 * low <= ladder <= 1.01 * high:
             return ""
         text = f"The chain ladder's {show(ladder)} is outside the 90% band, {show(low)} to {show(high)}."
-        if self.model.name in ("development", "hierarchical", "hierarchical_counts"):
-            text += " The model has no level by origin, so it suits a book of steady size."
+        if self.is_exposed:
+            text += " The model has no level by origin, so it suits a book with a steady loss ratio."
+        elif self.model.uses_exposure:
+            text += " Without every origin's premium, the model only suits a book of steady size."
         return text
 
     @property
@@ -175,7 +182,7 @@ def run_chain(run_off: RunOff, model: ClaimsModel, draws: int, seed: int, key: s
     """One chain, with a warm-up and a random stream of its own. `key` tells one triangle from another."""
     sample, triangle, future = sample_for(run_off, model), run_off.triangle, run_off.future
     generator = stream(seed, "bayes", key, model.name, chain)
-    prediction = predict(sample, future, model, require_draws(draws), generator)
+    prediction = predict(sample, future, model, require_draws(draws), generator, run_off.exposure)
     owners = np.nonzero(future)[0][:, None] == np.arange(len(future))
     return Chain(
         prediction.labels,
@@ -208,16 +215,21 @@ def fit_claims(
     model: str | ClaimsModel = "static",
     *,
     counts: Triangle | None = None,
+    premium: FloatArray | None = None,
     inflation: Inflation | None = None,
     draws: int = 1000,
     seed: int = 1,
 ) -> ClaimsFit:
     """Fit a Bayesian claims model to paid claims, with four chains of `draws` each.
 
-    `counts` holds the number of payments in the same cells. Look at the fit's `warnings` before using it.
+    `counts` holds the number of payments in the same cells, and `premium` that of each whole origin. Look at
+    the fit's `warnings` before using it.
     """
     chosen = ClaimsModel(model) if isinstance(model, str) else model
-    return fit_run_off(prepare(triangle, counts=counts, inflation=inflation), chosen, draws, seed)
+    premium = premium if chosen.uses_exposure else None
+    return fit_run_off(
+        prepare(triangle, counts=counts, premium=premium, inflation=inflation), chosen, draws, seed
+    )
 
 
 def converged_fit(run_off: RunOff, model: ClaimsModel, draws: int, seed: int, key: str = "") -> ClaimsFit:

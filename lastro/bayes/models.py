@@ -48,6 +48,11 @@ class ClaimsModel:
     def uses_counts(self) -> bool:
         return self.name.endswith("_counts")
 
+    @property
+    def uses_exposure(self) -> bool:
+        """Without a level for each origin, only exposure can tell a model how the book has grown."""
+        return self.name in ("development", "hierarchical", "hierarchical_counts")
+
     def amount_structure(self, origin: IntArray, development: IntArray) -> Structure:
         """The block of log amounts, or of log amounts per payment, on cells with these indices."""
         block = _Builder(origin, development, self.priors)

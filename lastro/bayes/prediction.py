@@ -71,20 +71,34 @@ class Prediction:
 
 
 def predict(
-    sample: Sample, wanted: BoolArray, model: ClaimsModel, draws: int, generator: np.random.Generator
+    sample: Sample,
+    wanted: BoolArray,
+    model: ClaimsModel,
+    draws: int,
+    generator: np.random.Generator,
+    exposure: FloatArray | None = None,
 ) -> Prediction:
-    """Fit the model and simulate the wanted cells. One that the sample does not reach is nil."""
+    """Fit the model and simulate the wanted cells. One that the sample does not reach is nil.
+
+    A model that uses the origins' `exposure` describes the counts per unit of it, or else the amounts.
+    """
     known = sample.reached & ~np.isnan(sample.amounts)
     held = known | (sample.reached & wanted)
     origin, development = np.nonzero(held)
     ahead, reached = wanted[held], sample.reached[wanted]
+    size = np.zeros(len(origin))  # the log of each cell's exposure over the usual
+    if exposure is not None and model.uses_exposure:
+        size = np.log(exposure[origin]) - np.log(exposure[origin]).mean()
+    offset = size * (sample.counts is None)
     # Centring makes the priors, and so the results, the same in any currency unit.
-    values = sample.log_values
+    values = sample.log_values - offset[sample.usable[held]]
     centre = values.mean()
     structure = model.amount_structure(origin, development)
     block = sample_normal(structure, sample.usable[held], values - centre, draws, generator)
     located = np.array([label.startswith(("mean", "level")) for label in structure.labels])
-    block = BlockDraws(block.hyperparameters, block.effects + centre * located, block.log_means + centre)
+    block = BlockDraws(
+        block.hyperparameters, block.effects + centre * located, block.log_means + centre + offset
+    )
     name = "amount" if sample.counts is None else "severity"
     labels = [f"{name}: {label}" for label in (*structure.hyper_labels, *structure.labels)]
     parameters = [block.hyperparameters, block.effects]
@@ -94,13 +108,14 @@ def predict(
     counted = log_rates = numbers = None
     if sample.counts is not None:
         structure, counted = model.count_structure(origin, development), sample.counts[known]
-        frequency = sample_poisson(structure, known[held], counted, draws, generator)
+        frequency = sample_poisson(
+            structure, known[held], counted, draws, generator, np.exp(size[known[held]])
+        )
+        log_counts = frequency.log_means + size
         labels += [f"count: {label}" for label in (*structure.hyper_labels, *structure.labels)]
         parameters += [frequency.hyperparameters, frequency.effects]
-        log_rates, numbers = frequency.log_means[:, known[held]], np.zeros(log_medians.shape)
-        numbers[:, reached] = generator.poisson(
-            np.exp(frequency.log_means[:, ahead].clip(max=_LARGEST_LOG_COUNT))
-        )
+        log_rates, numbers = log_counts[:, known[held]], np.zeros(log_medians.shape)
+        numbers[:, reached] = generator.poisson(np.exp(log_counts[:, ahead].clip(max=_LARGEST_LOG_COUNT)))
         with np.errstate(divide="ignore"):
             log_medians += np.log(numbers)
     noise = block.hyperparameters[:, 0]

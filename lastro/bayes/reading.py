@@ -1,9 +1,11 @@
 """Reading the files of the Bayesian calculator."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lastro.arrays import FloatArray
 from lastro.bayes.term_structure import CurveHistory, Step
 from lastro.errors import Fault, InputError
 from lastro.io import read_curve_history
@@ -27,6 +29,13 @@ def read_claims(
             Fault(cause, "Give a count in every row, or in none.", name_of(path), column="count")
         )
     return cells.triangle(), cells.triangle("count")
+
+
+def read_premium(path: Readable, paid: Triangle, *, cumulative: bool, **reading: Any) -> FloatArray | None:
+    """(origins,): the file's `premium` or `exposure` column, if it has one."""
+    (cells,) = read_groups(path, cumulative=cumulative, extra=["exposure"], **reading)
+    given = cells.columns["exposure"]
+    return None if np.isnan(given).all() else replace(cells, columns={"premium": given}).premiums(paid)
 
 
 def read_history(path: Readable, rate_unit: str, step: Step | None) -> tuple[CurveHistory, tuple[str, ...]]:

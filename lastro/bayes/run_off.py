@@ -6,7 +6,7 @@ import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray
 from lastro.display import brief
-from lastro.errors import InputError
+from lastro.errors import InputError, listed
 from lastro.reserving import Inflation, Triangle, chain_ladder
 
 _ROUNDING = 1e-10  # an increment this small beside its cumulative amount is what subtraction left of zero
@@ -25,12 +25,14 @@ class RunOff:
     times: FloatArray  # (periods,) years to the middle of each
     chain_ladder: float | None  # the reserve on the same footing, where the triangle gives one
     warnings: tuple[str, ...]
+    exposure: FloatArray | None = None  # (origins,) premium, in the prices of the latest diagonal
 
 
 def prepare(
     triangle: Triangle,
     *,
     counts: Triangle | None = None,
+    premium: FloatArray | None = None,
     inflation: Inflation | None = None,
     expired_share: float | None = None,
 ) -> RunOff:
@@ -38,7 +40,7 @@ def prepare(
 
     Origins that develop in shorter steps than their own length are fitted on steps of that length, counted
     back from the latest diagonal. Of an open last origin only `expired_share` of the claims has happened: by
-    default the share of its time that has passed.
+    default the share of its time that has passed. `premium` is that of each whole origin.
     """
     if triangle.interpolated:
         raise InputError(
@@ -93,7 +95,28 @@ def prepare(
         (np.arange(periods) + 0.5) * triangle.development_months / 12,
         projection.total_reserve if projection else None,
         tuple(notes),
+        None if premium is None else _exposure(triangle, premium, inflation),
     )
+
+
+def unpriced(triangle: Triangle, premium: FloatArray) -> list[str]:
+    """The origins that have payments but no premium to measure them by."""
+    lacking = (triangle.increments > 0).any(axis=1) & ~(premium > 0)
+    return [origin for origin, lacks in zip(triangle.origins, lacking, strict=True) if lacks]
+
+
+def _exposure(triangle: Triangle, premium: FloatArray, inflation: Inflation | None) -> FloatArray:
+    premium = np.asarray(premium, float)
+    if premium.shape != triangle.starts.shape:
+        raise InputError(f"Give a premium for each of the {len(triangle.origins)} origins.")
+    if lacking := unpriced(triangle, premium):
+        raise InputError(
+            f"Origin {listed(lacking)} has payments but no positive premium. Give one for every origin, or "
+            "for none."
+        )
+    if inflation is None:
+        return premium
+    return premium / inflation.prices(triangle, triangle.starts + triangle.origin_months)
 
 
 def _squared(triangle: Triangle) -> Triangle:

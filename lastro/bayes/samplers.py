@@ -38,15 +38,20 @@ def sample_normal(
 
 
 def sample_poisson(
-    structure: Structure, observed: BoolArray, counts: FloatArray, draws: int, generator: np.random.Generator
+    structure: Structure,
+    observed: BoolArray,
+    counts: FloatArray,
+    draws: int,
+    generator: np.random.Generator,
+    exposure: FloatArray | float = 1.0,
 ) -> BlockDraws:
     """Sample in the coordinates of a normal approximation, and correct for it by Metropolis-Hastings.
 
     Each step proposes new hyperparameters with the standardised states held, then moves the states by
-    Hamiltonian dynamics whose normal part is solved exactly.
+    Hamiltonian dynamics whose normal part is solved exactly. The log means are per unit of `exposure`.
     """
-    regression, proposal = _approximate(structure, observed, counts, generator)
-    chain = _PoissonChain(regression, counts, generator)
+    regression, proposal = _approximate(structure, observed, counts, exposure, generator)
+    chain = _PoissonChain(regression, counts, exposure, generator)
     chain.run(proposal, _WARM_UP, tune=True)
     if chain.leaps > 3 and structure.hyper_labels:  # a poor approximation also misplaces the proposal
         visited, _ = chain.run(proposal, 3 * _WARM_UP, tune=True)
@@ -64,11 +69,15 @@ def _finish(
 
 
 def _approximate(
-    structure: Structure, observed: BoolArray, counts: FloatArray, generator: np.random.Generator
+    structure: Structure,
+    observed: BoolArray,
+    counts: FloatArray,
+    exposure: FloatArray | float,
+    generator: np.random.Generator,
 ) -> tuple[Regression, Proposal]:
     """Normal pseudo-observations that match the Poisson slope and curvature, averaged over the posterior."""
     dimensions = len(structure.hyper_labels)
-    regression = Regression(structure, observed, np.log(counts + 0.5), counts + 0.5)
+    regression = Regression(structure, observed, np.log((counts + 0.5) / exposure), counts + 0.5)
     proposal = adapt(regression.log_posterior, dimensions, generator)
     for turn in range(12):
         (centred,) = _frames(regression, proposal.centres[:1], np.zeros(1))
@@ -79,7 +88,7 @@ def _approximate(
                 centred.spread**2 if regression.basis is None else regression.basis**2 @ centred.spread**2
             )
             variance += squares / regression.root_weights**2
-        expected = np.exp(mean + 0.5 * variance.clip(max=2.0)).clip(1e-4)
+        expected = (exposure * np.exp(mean + 0.5 * variance.clip(max=2.0))).clip(1e-4)
         change = np.abs(np.log(expected) - 2.0 * np.log(regression.root_weights)).max()
         regression = Regression(structure, observed, mean + counts / expected - 1.0, expected)
         if change < 0.05 or turn == 11 or turn == 4:
@@ -130,8 +139,14 @@ def _frames(regression: Regression, points: FloatArray, proposed: FloatArray) ->
 class _PoissonChain:
     """The target is the normal approximation times exp(excess), the excess being what it leaves out."""
 
-    def __init__(self, regression: Regression, counts: FloatArray, generator: np.random.Generator) -> None:
-        self.regression, self.generator, self.leaps = regression, generator, 2
+    def __init__(
+        self,
+        regression: Regression,
+        counts: FloatArray,
+        exposure: FloatArray | float,
+        generator: np.random.Generator,
+    ) -> None:
+        self.regression, self.exposure, self.generator, self.leaps = regression, exposure, generator, 2
         self.curvature = regression.root_weights**2
         self.linear = counts - self.curvature * regression.restore(regression.values)
         self.shocks = 0.5 * generator.standard_normal(regression.shock_count)
@@ -171,7 +186,7 @@ class _PoissonChain:
     def _excess(self, frame: _Frame, shocks: FloatArray) -> tuple[float, FloatArray]:
         """The Poisson log likelihood less its approximation, and its slope in the log means."""
         log_means = frame.log_means(shocks)
-        means, quadratic = np.exp(log_means), self.curvature * log_means
+        means, quadratic = self.exposure * np.exp(log_means), self.curvature * log_means
         slope = self.linear + quadratic
         return float((slope - 0.5 * quadratic) @ log_means - means.sum()), slope - means
 

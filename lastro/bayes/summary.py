@@ -27,6 +27,7 @@ def claims_results(fit: ClaimsFit, sources: Sequence[Rows] = ()) -> Results:
         measures.add_estimate(results, f"reserve.{name}", widened, "amount", label=label, **origin)
 
     about = {"model": fit.model.name, "chains": len(fit.chains), "draws": len(reserve)}
+    about |= {"exposure": "premium"} if fit.is_exposed else {}
     formula = "mean of the simulated future payments, undiscounted and without a tail"
     record("mean", measures.mean(reserve), "Mean reserve", formula=formula, parameters=about, sources=sources)
     record("sd", measures.standard_deviation(reserve), "Standard deviation", parents=["reserve.mean"])

@@ -25,6 +25,9 @@ _EXTRAS = {
     "premium": Column("premium", "amount", aliases=("earned", "earned premium", "earnedpremnet*")),
     "count": Column("count", "number", required=False),
 }
+_EXTRAS["exposure"] = Column(
+    "exposure", "amount", required=False, aliases=("premium", *_EXTRAS["premium"].aliases)
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -32,7 +32,7 @@ def bayes(
     file: Annotated[
         Path,
         typer.Argument(
-            metavar="FILE", help="origin,development,value and perhaps count; or a wide triangle."
+            metavar="FILE", help="origin,development,value and perhaps count and premium; or a wide triangle."
         ),
     ],
     cumulative: options.Cumulative = None,
@@ -92,7 +92,7 @@ def bayes(
         )
     from lastro.bayes import MODELS, ClaimsModel, fit_curve_history
     from lastro.bayes.calculator import calculate
-    from lastro.bayes.reading import read_claims, read_history
+    from lastro.bayes.reading import read_claims, read_history, read_premium
     from lastro.bayes.run_off import prepare
     from lastro.curves import Curve
     from lastro.io import read_curve
@@ -102,19 +102,21 @@ def bayes(
 
     names = [options.spelt(name) for name in model or ["static"]]
     named = [ClaimsModel(name, shocks, overdispersed) for name in dict.fromkeys(names) if name != "all"]
-    paid, counts = read_claims(
-        file,
-        cumulative=is_cumulative,
-        with_counts="all" in names or any(one.uses_counts for one in named),
-        options=options.read_options(sheet, decimal, date_order, encoding, columns, block, member),
-        year_end=year_end,
-        origin_months=origin_months,
-        development_months=development_months,
-    )
+    reading: dict[str, Any] = {
+        "cumulative": is_cumulative,
+        "options": options.read_options(sheet, decimal, date_order, encoding, columns, block, member),
+        "year_end": year_end,
+        "origin_months": origin_months,
+        "development_months": development_months,
+    }
+    with_counts = "all" in names or any(one.uses_counts for one in named)
+    paid, counts = read_claims(file, with_counts=with_counts, **reading)
     if "all" in names:
         every = [ClaimsModel(name, shocks, overdispersed) for name in MODELS]
         named = [one for one in every if counts or not one.uses_counts]
-    run_off = prepare(paid, counts=counts, inflation=parse_inflation(past_inflation, future_inflation))
+    premium = read_premium(file, paid, **reading) if any(one.uses_exposure for one in named) else None
+    inflation = parse_inflation(past_inflation, future_inflation)
+    run_off = prepare(paid, counts=counts, premium=premium, inflation=inflation)
     discount, dynamic = None, None
     notes: list[str] = []
     if curve is not None:

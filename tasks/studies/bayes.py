@@ -134,7 +134,7 @@ def _line_results(
     settings, reserve = valuation.inputs.settings, valuation.reserves[line]
     currency = settings.line_currency(line)
     for fit in fits:
-        own = claims_results(fit, claim_sources(reserve))
+        own = claims_results(fit, claim_sources(reserve, fit))
         own.warnings = [f"{fit.model.name}: {text}" if text in fit.remarks else text for text in own.warnings]
         if fit is not best:
             own.tables = {"parameters": own.tables["parameters"]}

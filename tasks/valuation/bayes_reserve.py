@@ -2,14 +2,15 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from lastro.bayes import ClaimsModel
-from lastro.bayes.fit import converged_fit
-from lastro.bayes.run_off import RunOff, prepare
+from lastro.bayes.fit import ClaimsFit, converged_fit
+from lastro.bayes.run_off import RunOff, prepare, unpriced
 from lastro.bayes.summary import claims_results
 from lastro.errors import InputError, LastroError
-from lastro.results import Results, Rows
+from lastro.results import Results, Rows, rows
 from tasks.inputs import Inputs
 from tasks.valuation.line_reserve import LineReserve
 
@@ -18,17 +19,22 @@ _OFFICIAL_DRAWS = 4000
 
 def run_off_of(reserve: LineReserve, model: ClaimsModel) -> RunOff:
     projection = reserve.projection
+    premium = reserve.origins["earned"].fill_null(np.nan).to_numpy().copy()
+    premium[-1] /= projection.expired_share or 1.0
     run_off = prepare(
         reserve.triangle,
         counts=reserve.counts if model.uses_counts else None,
+        premium=None if unpriced(reserve.triangle, premium) else premium,
         inflation=projection.inflation,
         expired_share=projection.expired_share,
     )
     return replace(run_off, warnings=())  # the reserving stage has spoken of the triangle and its open origin
 
 
-def claim_sources(reserve: LineReserve) -> tuple[Rows, ...]:
-    return reserve.results.figures[f"reserving.{reserve.line}.reserve.paid"].sources
+def claim_sources(reserve: LineReserve, fit: ClaimsFit) -> tuple[Rows, ...]:
+    own = reserve.results.figures[f"reserving.{reserve.line}.reserve.paid"].sources
+    premiums = rows("premiums", line=reserve.line)
+    return (*own, premiums) if fit.is_exposed and premiums not in own else own
 
 
 def as_reserving_method(inputs: Inputs, base: LineReserve, model: str) -> LineReserve:
@@ -48,12 +54,17 @@ def as_reserving_method(inputs: Inputs, base: LineReserve, model: str) -> LineRe
         fit = converged_fit(run_off, claims_model, _OFFICIAL_DRAWS, inputs.settings.seed, line)
         if fit.dominance:
             raise InputError(fit.dominance)
+        if claims_model.uses_exposure and fit.disagreement:
+            raise InputError(
+                f"The model {model} disagrees with the data, so it is not used. {fit.disagreement} "
+                'The models "static" and "origin" follow each origin\'s own level.'
+            )
     except LastroError as error:
         raise type(error)(f'Line "{line}": {error}') from None
 
     at, paid = f"reserving.{line}", base.projection.paid
     flows, by_origin = fit.cash_flows, fit.by_origin.mean(0)
-    own = claims_results(fit, claim_sources(base))
+    own = claims_results(fit, claim_sources(base, fit))
     own.tables = {name: own.tables[name] for name in ("parameters", "distribution")}
     figures, tables = dict(base.results.figures), dict(base.results.tables)
     total, ultimate = figures[f"{at}.reserve.total"], figures[f"{at}.reserve.ultimate"]
