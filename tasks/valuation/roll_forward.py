@@ -130,8 +130,10 @@ def roll_forward(
     to_date = np.append(data.paid.latest, 0.0)[: len(reserve)] + payments
     diagonal = np.where(current, to_date, np.nan)
     later = replace(data, paid=with_diagonal(data.paid, now, diagonal, season), incurred=None, counts=None)
-    if (shares := _case_shares(data, opening)) is not None and data.incurred is not None:
-        reported = diagonal + reserve * np.append(shares, shares[-1])[: len(reserve)]
+    if data.incurred is not None and data.incurred.origins == data.paid.origins:
+        reported = diagonal + _case_reserves(
+            data.incurred.latest - data.paid.latest, opening.reserve, reserve
+        )
         later = replace(later, incurred=with_diagonal(data.incurred, now, reported, season))
     projection, _, notes = project(later)
     return RollForward(
@@ -204,12 +206,11 @@ def _allocated(paid: float, expected: FloatArray, left: FloatArray) -> FloatArra
     return expected + excess * left / (left.sum() or 1.0)
 
 
-def _case_shares(data: LineData, opening: Projection) -> FloatArray | None:
-    """(origins,): the part of each year-end reserve that was case reserves, which it is taken to remain."""
-    if data.incurred is None or data.incurred.origins != data.paid.origins:
-        return None
-    case, reserve = data.incurred.latest - data.paid.latest, opening.reserve
-    return np.divide(case, reserve, out=np.zeros(len(case)), where=reserve != 0)
+def _case_reserves(case: FloatArray, opening: FloatArray, closing: FloatArray) -> FloatArray:
+    """Each origin's keep their year-end share of its reserve. A new origin takes the youngest's share."""
+    like = np.minimum(np.arange(len(closing)), len(case) - 1)
+    without_reserve = (np.arange(len(closing)) < len(case)).astype(float)
+    return case[like] * np.divide(closing, opening[like], out=without_reserve, where=opening[like] != 0)
 
 
 def _holding(projection: Projection, reserve: FloatArray) -> Projection:
