@@ -78,7 +78,7 @@ def test_a_line_takes_a_bayesian_model_as_its_method():
 
 
 def test_a_fit_that_has_not_converged_feeds_no_official_figure(monkeypatch):
-    monkeypatch.setattr(bayes, "_OFFICIAL_DRAWS", 100)
+    monkeypatch.setattr("tasks.valuation.bayes_reserve._OFFICIAL_DRAWS", 100)
     monkeypatch.setattr("lastro.bayes.diagnostics.RHAT_LIMIT", 0.9)
     with pytest.raises(LastroError, match=r'Line "motor".*has not converged'):
         reserve_line(on_bayes(), "motor")
