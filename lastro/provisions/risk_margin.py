@@ -1,8 +1,6 @@
 """The risk margin: the cost of the capital that a buyer would hold as the obligations run off."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TypeVar
 
 import numpy as np
 
@@ -10,10 +8,8 @@ from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows, year_index
 from lastro.curves import Curve
 from lastro.display import brief
-from lastro.standard_formula.allocation import proportions
+from lastro.standard_formula.annuities import AnnuityFlows
 from lastro.standard_formula.rules import Rules
-
-K = TypeVar("K")
 
 
 @brief
@@ -34,22 +30,8 @@ def cost_of_capital(scr: float, remaining: FloatArray, costs: FloatArray) -> Cos
     >>> cost_of_capital(100, np.array([80.0, 40.0]), np.array([0.0625, 0.0625])).margin
     9.375
     """
-    left = _share_left(remaining)
+    left = share_left(remaining)
     return CostOfCapital(margin=scr * float(left @ costs), scr=scr * left, cost=scr * left * costs)
-
-
-def margin_shares(
-    capital: Mapping[K, float], remaining: Mapping[K, FloatArray], costs: FloatArray
-) -> dict[K, float]:
-    """Each book's share of the margin: that of the cost of its own capital over its own run-off.
-
-    Where no book needs capital, the value of its payments stands in.
-    """
-    if not any(capital.values()):
-        capital = {book: values[0] for book, values in remaining.items()}
-    return proportions(
-        {book: cost_of_capital(scr, remaining[book], costs).margin for book, scr in capital.items()}
-    )
 
 
 def run_off(flows: CashFlows, curve: Curve, years: int) -> FloatArray:
@@ -59,18 +41,48 @@ def run_off(flows: CashFlows, curve: Curve, years: int) -> FloatArray:
     return later[:years] / curve.discount(np.arange(years, dtype=float))
 
 
-def capital_costs(basic: Curve, years: int, rules: Rules) -> FloatArray:
-    """(years,) today's cost of holding one unit of capital through each year (Articles 37, 39)."""
-    elapsed = np.arange(years, dtype=float)
-    costs = rules.scalar("cost_of_capital") * basic.discount(elapsed + 1)
+def claims_provisions(
+    claims: CashFlows, premium: CashFlows, cover: CashFlows, curve: Curve, years: int
+) -> FloatArray:
+    """(years,) the claims provision at the start of each year, with the claims of the cover given by then.
+
+    `claims` and `premium` are the flows of today's two provisions. The premium provision is released in
+    proportion to the discounted `cover`; whatever else is left of its flows has become a claims provision.
+    """
+    unexpired, to_give = run_off(premium, curve, years), run_off(cover, curve, years)
+    incurred = unexpired - unexpired[0] * (to_give / to_give[0])
+    return run_off(claims, curve, years) + incurred
+
+
+def expense_losses(
+    flows: AnnuityFlows, curve: Curve, years: int, *, inflation: float, rise: float, more_inflation: float
+) -> FloatArray:
+    """(years,) the loss on annuities if expenses and their inflation rise from the start of each year."""
+
+    def value(rate: float) -> FloatArray:
+        return run_off(CashFlows(flows.times, flows.expenses * (1 + rate) ** flows.times), curve, years)
+
+    stressed = inflation + more_inflation
+    unstressed_until_then = ((1 + inflation) / (1 + stressed)) ** np.arange(years)
+    return np.asarray((1 + rise) * value(stressed) * unstressed_until_then - value(inflation))
+
+
+def capital_rates(years: int, rules: Rules) -> FloatArray:
+    """(years,) the cost-of-capital rate of each year, which decays from 2027 (Articles 37, 39)."""
+    rates = np.full(years, rules.scalar("cost_of_capital"))
     if rules.has("risk_margin_decay"):
-        costs *= np.maximum(
-            rules.scalar("risk_margin_decay") ** elapsed, rules.scalar("risk_margin_decay_floor")
+        rates *= np.maximum(
+            rules.scalar("risk_margin_decay") ** np.arange(years), rules.scalar("risk_margin_decay_floor")
         )
-    return costs
+    return rates
 
 
-def _share_left(remaining: FloatArray) -> FloatArray:
+def capital_costs(basic: Curve, years: int, rules: Rules) -> FloatArray:
+    """(years,) today's cost of holding one unit of capital through each year (Article 37)."""
+    return capital_rates(years, rules) * basic.discount(np.arange(1.0, years + 1))
+
+
+def share_left(remaining: FloatArray) -> FloatArray:
     """Each year's opening value as a part of today's. With no value today, capital is held for a year."""
     if remaining[0] <= 0:
         return np.eye(1, len(remaining))[0]

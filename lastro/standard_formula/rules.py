@@ -170,6 +170,7 @@ class Rules:
         return next((row for row in editions if row["valid_from"] <= day <= (row["valid_to"] or day)), {})
 
 
+@cache
 def _scalar_topic(name: str) -> str:
     require_known(name, _scalars(), "a rule")
     return next((topic for topic, starts in _SCALAR_PREFIXES.items() if name.startswith(starts)), "other")

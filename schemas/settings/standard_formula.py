@@ -1,6 +1,6 @@
 """Choices that the standard formula leaves to the insurer."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import Field, StringConstraints, field_validator, model_validator
 
@@ -54,6 +54,8 @@ class StandardFormulaSettings(Section):
     """The weight of `future_multi_year` premium. Default: 1, and 0.3 from 8 July 2019."""
     booked_claims_tolerance: float = Field(default=0.1, ge=0)
     """The part of `booked_claims_provision` by which the claims provision may differ without a warning."""
+    buyer_past_premium: Literal["full_year", "nil"] = "full_year"
+    """The risk margin's premium of the last 12 months: the insurer's (Q&A 3005), or nil (Q&A 2144)."""
     segments: dict[Segment, SegmentOverride] = {}
     """Approved parameters, by segment."""
     supplied: dict[str, Supplied] = {}

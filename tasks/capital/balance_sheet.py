@@ -60,8 +60,8 @@ def record_provisions(valuation: Valuation, margin: RiskMargin, results: Results
                 f"{prefix}.risk_margin",
                 share,
                 label=f"{name}: risk margin{'' if segment == line.segment else ' of annuities'}",
-                formula="The risk margin, shared in proportion to the cost of each line's capital over its "
-                "run-off.",
+                formula="The risk margin, shared in proportion to the cost of each line's contribution to "
+                "the buyer's SCR in every year.",
                 article="37",
                 parents=["provisions.risk_margin"],
             )

@@ -120,6 +120,13 @@ def catastrophe_risk(inputs: Inputs) -> Catastrophe:
     return Catastrophe(charges.get(NONLIFE, Charge()), charges.get(HEALTH, Charge()), stage.results)
 
 
+def scenario_premiums(inputs: Inputs) -> dict[str, float]:
+    """By line, next year's gross premium in the scenarios that are multiples of it."""
+    groups = (*man_made.LIABILITY_GROUPS, *man_made.OTHER_GROUPS, "credit_recession", "np_property")
+    held = exposures(inputs, "man_made_exposures").filter(pl.col("scenario").is_in(groups))
+    return natural.sum_by(held, "line", "amount")
+
+
 class _Stage:
     def __init__(self, inputs: Inputs) -> None:
         self.inputs, self.rules = inputs, inputs.rules

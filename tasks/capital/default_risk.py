@@ -20,6 +20,7 @@ from lastro.standard_formula.rules import Rules
 from lastro.standard_formula.tree import Tree
 from tasks.capital.market_risk import in_default_module
 from tasks.capital.underwriting_risk import Underwriting
+from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import Valuation, booked_totals
@@ -34,26 +35,85 @@ _RECEIVABLES = ("overdue_intermediary_receivables", "insurance_receivables", "ot
 
 @dataclass(frozen=True, slots=True)
 class DefaultRisk:
-    run_off: dict[str, float]  # the charges that a buyer of the obligations would keep, by figure
     results: Results
+
+
+@dataclass(frozen=True, slots=True)
+class Reinsurer:
+    """What a reinsurer owes today and how safe that is, in the reporting currency."""
+
+    name: str
+    recoverables: float
+    receivables: float
+    security: float  # collateral times its factor
+    pledged: bool
+    default_probability: float
+    has_treaties: bool = True
+
+    def loss(self, exposure: float, mitigation: float, security: float, rules: Rules) -> float:
+        """The loss given default. Receivables with no treaty behind them are lost in full."""
+        if not self.has_treaties:
+            return exposure
+        return reinsurance_loss(exposure, mitigation, rules, security=security, pledged=self.pledged)
 
 
 def default_risk(valuation: Valuation, underwriting: Underwriting) -> DefaultRisk:
     tree, booked = ledger(valuation.inputs), booked_totals(valuation.inputs)
-    run_off = {
-        name: tree.supplied[name][0] for name in ("scr.default", _TYPE1, _TYPE2) if name in tree.supplied
-    }
     if tree.needs(_TYPE1):
-        run_off[_TYPE1] = _type1(valuation, underwriting, booked.get("reinsurance_receivables", 0.0), tree)
+        _type1(valuation, underwriting, booked.get("reinsurance_receivables", 0.0), tree)
     if tree.needs(_TYPE2):
-        run_off[_TYPE2] = _type2(valuation, *(booked.get(item, 0.0) for item in _RECEIVABLES), tree=tree)
-    return DefaultRisk(run_off, tree.results)
+        _type2(valuation, *(booked.get(item, 0.0) for item in _RECEIVABLES), tree=tree)
+    return DefaultRisk(tree.results)
 
 
-def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float, tree: Tree) -> float:
-    """Record the charge, and return that on reinsurers alone."""
+def insurance_debtors_charge(inputs: Inputs) -> float:
+    """The type 2 charge on policyholders and intermediaries alone."""
+    booked = booked_totals(inputs)
+    overdue, insurance, _ = (booked.get(item, 0.0) for item in _RECEIVABLES)
+    return type2_charge(overdue, insurance, inputs.rules)
+
+
+def reinsurers_of(valuation: Valuation) -> list[Reinsurer]:
+    """Receivables are shared out in proportion to recoverables. With no treaty, an unrated name owes them."""
+    rules, curves = valuation.inputs.rules, valuation.curves
+    receivables = booked_totals(valuation.inputs).get("reinsurance_receivables", 0.0)
+    held = [(line, cession) for line in valuation.provisions.lines.values() for cession in line.cessions]
+    if receivables and not held:
+        unrated = rules.scalar("default_probability_unrated")
+        name = "Reinsurance receivables"
+        return [
+            Reinsurer(
+                name,
+                0.0,
+                receivables,
+                security=0.0,
+                pledged=False,
+                default_probability=unrated,
+                has_treaties=False,
+            )
+        ]
+    values = np.array([line.value(c.claims, curves) + line.value(c.premium, curves) for line, c in held])
+    weights = np.maximum(values, 0.0) if (values > 0).any() else np.ones(len(held))
+    reinsurers = []
+    for name in sorted({cession.treaty["reinsurer"] for _, cession in held}):
+        own = np.array([cession.treaty["reinsurer"] == name for _, cession in held])
+        treaties = [pair for pair, mine in zip(held, own, strict=True) if mine]
+        reinsurers.append(
+            Reinsurer(
+                name,
+                recoverables=float(values[own].sum()),
+                receivables=float(receivables * weights[own].sum() / weights.sum()),
+                security=sum(_security(c.treaty, rules) * line.exchange_rate for line, c in treaties),
+                pledged=any(c.treaty["pledged"] for _, c in treaties),
+                default_probability=max(c.default_probability for _, c in treaties),
+            )
+        )
+    return reinsurers
+
+
+def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float, tree: Tree) -> None:
     inputs, rules, results = valuation.inputs, valuation.inputs.rules, tree.results
-    reinsurers = _reinsurers(valuation, underwriting, receivables, results)
+    reinsurers = _reinsurers(valuation, underwriting, results)
     cash = valuation.portfolio.positions.filter(asset_class="cash")
     others = inputs.table("counterparties").sort("id")
     rates = np.array([inputs.exchange_rate(currency) for currency in others["currency"]], dtype=float)
@@ -98,7 +158,6 @@ def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float,
         ],
     )
     results.tables[_TYPE1] = names.sort("loss_given_default", descending=True, maintain_order=True).head(1000)
-    return _by_name(reinsurers, rules)[0].charge
 
 
 def _record_mitigation(valuation: Valuation, underwriting: Underwriting, tree: Tree) -> str:
@@ -140,32 +199,21 @@ def _exposures(frame: pl.DataFrame, name: str, kind: str, losses: pl.Series, rul
     return pl.DataFrame(dict(zip(_EXPOSURE, columns, strict=True)), schema=_EXPOSURE)
 
 
-def _reinsurers(
-    valuation: Valuation, underwriting: Underwriting, receivables: float, results: Results
-) -> pl.DataFrame:
-    """A row for each reinsurer. Receivables are shared out in proportion to recoverables."""
-    rules, curves = valuation.inputs.rules, valuation.curves
-    held = [(line, cession) for line in valuation.provisions.lines.values() for cession in line.cessions]
-    values = np.array([line.value(c.claims, curves) + line.value(c.premium, curves) for line, c in held])
-    weights = np.maximum(values, 0.0) if (values > 0).any() else np.ones(len(held))
+def _reinsurers(valuation: Valuation, underwriting: Underwriting, results: Results) -> pl.DataFrame:
+    """A row for each reinsurer."""
+    cessions = [cession for line in valuation.provisions.lines.values() for cession in line.cessions]
     table = []
-    for name, mitigation in underwriting.mitigation.items():
-        own = np.array([cession.treaty["reinsurer"] == name for _, cession in held])
-        treaties = [pair for pair, mine in zip(held, own, strict=True) if mine]
-        exposure = float(values[own].sum() + receivables * weights[own].sum() / weights.sum())
-        security = sum(_security(c.treaty, rules) * line.exchange_rate for line, c in treaties)
-        pledged = any(c.treaty["pledged"] for _, c in treaties)
-        probabilities = {c.default_probability for _, c in treaties}
-        if len(probabilities) > 1:
+    for reinsurer in reinsurers_of(valuation):
+        name, exposure = reinsurer.name, reinsurer.recoverables + reinsurer.receivables
+        if not cessions:
+            results.warn("No reinsurance is loaded, so reinsurance receivables are owed by one unrated name.")
+        if len({c.default_probability for c in cessions if c.treaty["reinsurer"] == name}) > 1:
             results.warn(
                 f'The reinsurer "{name}" has more than one credit quality. Default risk takes the worst.'
             )
-        loss = reinsurance_loss(exposure, mitigation, rules, security=security, pledged=pledged)
-        table.append((name, "reinsurance", exposure, mitigation, loss, max(probabilities)))
-    if receivables and not held:
-        results.warn("No reinsurance is loaded, so reinsurance receivables are owed by one unrated name.")
-        probability = rules.scalar("default_probability_unrated")
-        table.append(("Reinsurance receivables", "reinsurance", receivables, 0.0, receivables, probability))
+        mitigation = underwriting.mitigation.get(name, 0.0)
+        loss = reinsurer.loss(exposure, mitigation, reinsurer.security, valuation.inputs.rules)
+        table.append((name, "reinsurance", exposure, mitigation, loss, reinsurer.default_probability))
     return pl.DataFrame(table, schema=_EXPOSURE, orient="row")
 
 
@@ -190,8 +238,7 @@ def _by_name(exposures: pl.DataFrame, rules: Rules) -> tuple[Type1Risk, pl.DataF
     return type1_risk(sums["loss_given_default"], probabilities, rules), names
 
 
-def _type2(valuation: Valuation, overdue: float, insurance: float, other: float, *, tree: Tree) -> float:
-    """Record the charge, and return that on policyholders and intermediaries alone."""
+def _type2(valuation: Valuation, overdue: float, insurance: float, other: float, *, tree: Tree) -> None:
     rules = valuation.inputs.rules
     loans = valuation.portfolio.positions.filter(in_default_module(rules), asset_class="loan")
     unsecured = pl.col("reporting_value") - pl.col("recovery").fill_null(0.0) * pl.col("exchange_rate")
@@ -224,4 +271,3 @@ def _type2(valuation: Valuation, overdue: float, insurance: float, other: float,
             *(valuation.portfolio.sources("loan") if loans.height else []),
         ],
     )
-    return type2_charge(overdue, insurance, rules)

@@ -1,5 +1,6 @@
 """Lapse risk of non-life and of health business run like it."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import polars as pl
@@ -27,23 +28,27 @@ class Lapse:
     nonlife: Charge
     health: Charge
     results: Results
+    existing: Mapping[str, Mapping[str, float]]  # by figure and line, without contracts yet to be written
 
 
 def lapse_risk(inputs: Inputs) -> Lapse:
     """Every line that still gives cover must have rows or a declaration."""
     results, demands, health = Results(), Demands(inputs), health_lines(inputs)
-    charges, table = [], []
+    charges, table, existing = [], [], {}
     for figure, rule, article, is_health in _MODULES:
         given = take_supplied(inputs, results, figure) if reported(inputs, figure) else 0.0
         if given is not None:
             charges.append(Charge(given, given, {UNALLOCATED: given} if given else {}))
+            existing[figure] = charges[-1].by_line
             continue
         lines = [line for line in inputs.settings.lines if (line in health) == is_health]
         frame = exposures(inputs, _KIND, results).filter(pl.col("line").is_in(lines))
         demands.refuse_declared(frame, ["lapse"])
         rate = inputs.rules.scalar(rule)
         columns = (frame[name].to_numpy() for name in ("provision", "refund", "future_contracts"))
-        by_line = sum_by(frame.with_columns(loss=lapse_losses(*columns, rate=rate)), "line", "loss")
+        losses = frame.with_columns(loss=lapse_losses(*columns, rate=rate))
+        by_line = sum_by(losses, "line", "loss")
+        existing[figure] = sum_by(losses.filter(~pl.col("future_contracts")), "line", "loss")
         for line in lines:
             if line not in by_line:
                 demands.require(line, "lapse", _KIND, figure, "")
@@ -61,4 +66,4 @@ def lapse_risk(inputs: Inputs) -> Lapse:
     demands.settle()
     schema = {"figure": pl.String, "line": pl.String, "loss": pl.Float64}
     results.tables["lapse.lines"] = pl.DataFrame(table, schema, orient="row")
-    return Lapse(charges[0], charges[1], results)
+    return Lapse(charges[0], charges[1], results, existing)

@@ -11,7 +11,6 @@ from lastro.standard_formula.premium_reserve import module_of
 from tasks.capital.underwriting_risk import Underwriting
 from tasks.valuation.valuation import Valuation
 
-ANNUITY_NODES = ("scr.health.slt", "scr.life")
 _COLUMNS = {
     "nonlife": "underwriting",
     "health": "underwriting",
@@ -22,7 +21,7 @@ _COLUMNS = {
 }
 
 
-def split_by_line(
+def _split_by_line(
     valuation: Valuation, underwriting: Underwriting, contributions: Mapping[str, float]
 ) -> dict[str, dict[str, float]]:
     """Each lowest node's contribution by line.
@@ -57,7 +56,7 @@ def allocate_to_lines(
     valuation: Valuation, underwriting: Underwriting, contributions: Mapping[str, float], results: Results
 ) -> None:
     """Record `allocation.line.*` and the table `allocation.lines`. Adjustments follow the sum of the rest."""
-    split = split_by_line(valuation, underwriting, contributions)
+    split = _split_by_line(valuation, underwriting, contributions)
     columns = list(dict.fromkeys(_COLUMNS.values()))
     parts = {line: dict.fromkeys(columns, 0.0) for line in valuation.provisions.lines}
     for node, amounts in split.items():

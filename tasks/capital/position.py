@@ -8,7 +8,7 @@ from lastro.results import Results
 from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
 from tasks.capital.accounts import tie_to_accounts
-from tasks.capital.catastrophe import Catastrophe, catastrophe_risk
+from tasks.capital.catastrophe import Catastrophe, catastrophe_risk, scenario_premiums
 from tasks.capital.default_risk import DefaultRisk, default_risk
 from tasks.capital.lapse import Lapse, lapse_risk
 from tasks.capital.market_risk import market_risk
@@ -132,16 +132,12 @@ def _build_capital(
     market: Pending[Results],
     settings: Settings,
 ) -> Pending[Position]:
-    def risks(of: Pending[Valuation], label: str = "") -> tuple[Pending[Underwriting], Pending[DefaultRisk]]:
-        underwriting = runner.step(f"Underwriting risk{label}", underwriting_risk, of, hazards)
-        return underwriting, runner.step(f"Default risk{label}", default_risk, of, underwriting)
-
-    underwriting, default = risks(valuation)
+    underwriting = runner.step("Underwriting risk", underwriting_risk, valuation, hazards)
+    default = runner.step("Default risk", default_risk, valuation, underwriting)
+    basic = valuation
     if settings.curve.volatility_adjustment:  # a buyer is assumed not to use it (Article 38)
         basic = runner.step("Discount on the basic curves", _on_basic_curves, valuation)
-        margin = runner.step("Risk margin", risk_margin, basic, *risks(basic, " on the basic curves"))
-    else:
-        margin = runner.step("Risk margin", risk_margin, valuation, underwriting, default)
+    margin = runner.step("Risk margin", risk_margin, basic, hazards)
     return runner.step(
         "Solvency position", _position, valuation, hazards, market, underwriting, default, margin
     )
@@ -158,7 +154,9 @@ def _hazards(
         estimated = specific_parameters(valuation.inputs, valuation.reserves)
         results.include(estimated.results)
         specific = estimated.approved
-    return Hazards(catastrophe, lapse, specific, results)
+    return Hazards(
+        catastrophe, lapse, specific, results, scenario_premiums=scenario_premiums(valuation.inputs)
+    )
 
 
 def _position(

@@ -1,35 +1,37 @@
-"""The risk margin's stage: a buyer's SCR, the payments that it runs off with, and the margin by line."""
+"""The risk margin's stage: the cost of a buyer's SCR in each future year, and the margin by line."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
-from lastro.cashflows import years_spanned
 from lastro.errors import InputError
-from lastro.provisions.risk_margin import capital_costs, cost_of_capital, margin_shares, run_off
+from lastro.provisions.risk_margin import capital_costs, capital_rates
 from lastro.results import Results
-from lastro.standard_formula.allocation import contributions
+from lastro.standard_formula.allocation import proportions
 from lastro.standard_formula.capital import Activity, OperationalRisk, operational_risk
-from tasks.capital.default_risk import DefaultRisk
-from tasks.capital.line_allocation import ANNUITY_NODES, split_by_line
-from tasks.capital.underwriting_risk import Underwriting, aggregated
+from tasks.capital.buyer_books import Books
+from tasks.capital.buyer_risks import Buyer, project_buyer
+from tasks.capital.underwriting_risk import Hazards
+from tasks.inputs import Inputs
+from tasks.inputs.exposures import reported
 from tasks.inputs.supplied import ledger
 from tasks.valuation.valuation import Valuation
 
 _NAME = "provisions.risk_margin"
 _BUYER_MODULES = ("nonlife", "health", "life", "default")
-
-
-class _Book(NamedTuple):
-    """A line's annuities, or its other obligations."""
-
-    line: str
-    annuities: bool
+_ANNUITY_RISKS = ("longevity", "expense", "revision")
+# The table's risks, each after its parts.
+_RISKS = (
+    *("nonlife.premium_reserve", "nonlife.catastrophe", "nonlife.lapse", "nonlife"),
+    *("health.nslt.premium_reserve", "health.nslt.lapse", "health.nslt"),
+    *(f"health.slt.{risk}" for risk in _ANNUITY_RISKS),
+    *("health.slt", "health.catastrophe", "health"),
+    *(f"life.{risk}" for risk in _ANNUITY_RISKS),
+    *("life", "default.type1", "default.type2", "default", "bscr", "operational"),
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -50,8 +52,8 @@ def operational(valuation: Valuation) -> OperationalRisk:
     return operational_risk(nonlife, Activity(best_estimate=life), valuation.inputs.rules)
 
 
-def risk_margin(valuation: Valuation, underwriting: Underwriting, default: DefaultRisk) -> RiskMargin:
-    """The margin and its split by line. The valuation and the two risks are those on the basic curves."""
+def risk_margin(valuation: Valuation, hazards: Hazards) -> RiskMargin:
+    """The margin and its split by line. The valuation is that on the basic curves."""
     inputs = valuation.inputs
     tree = ledger(inputs)
     if not tree.needs("scr.bscr") and tree.needs(_NAME):
@@ -59,26 +61,20 @@ def risk_margin(valuation: Valuation, underwriting: Underwriting, default: Defau
             "The risk margin needs the underwriting and default charges, which are not calculated when "
             f"scr.bscr or scr.total is supplied. Supply {_NAME} too."
         )
-    buyer = aggregated(inputs, {**underwriting.charges, **default.run_off})
-    if "scr.operational" in tree.supplied:
-        operational_charge, _ = tree.supplied["scr.operational"]
-    else:
-        operational_charge = operational(valuation).charge(buyer["scr.bscr"])
-    buyer_scr = buyer["scr.bscr"] + operational_charge
-
-    years, remaining = _remaining(valuation)
-    whole = sum(remaining.values(), np.zeros(years))
-    costs = capital_costs(valuation.curves.basic[inputs.currency], years, inputs.rules)
-    projected = cost_of_capital(buyer_scr, whole, costs)
-    if buyer_scr and whole[0] <= 0 and tree.needs(_NAME):
+    books = Books.of(valuation)
+    buyer = project_buyer(books, hazards)
+    costs = capital_costs(valuation.curves.basic[inputs.currency], books.years, inputs.rules)
+    scr = buyer.scr.sum(axis=0)
+    if scr[0] and not scr[1:].any() and buyer.payments[:, 0].sum() <= 0 and tree.needs(_NAME):
         tree.results.warn(
             "No net payments are expected, so the risk margin is the cost of one year's capital."
         )
     margin = tree.add(
         _NAME,
-        projected.margin,
+        float(scr @ costs),
         formula="The cost of capital on a buyer's SCR in each future year, discounted on the basic curve. "
-        "That SCR is today's for underwriting, related default and operational risk, scaled by the run-off.",
+        "That SCR is projected risk by risk, with no new business: underwriting, related default and "
+        "operational risk.",
         article="37 to 39, 58",
         parents=[
             *(f"scr.{name}" for name in (*_BUYER_MODULES, "operational")),
@@ -87,24 +83,22 @@ def risk_margin(valuation: Valuation, underwriting: Underwriting, default: Defau
         ],
         parameters={
             "cost_of_capital": inputs.rules.scalar("cost_of_capital"),
-            "buyer_scr": buyer_scr,
-            **{f"buyer_{name}": buyer[f"scr.{name}"] for name in _BUYER_MODULES if f"scr.{name}" in buyer},
-            "buyer_operational": operational_charge,
+            "buyer_scr": float(scr[0]),
+            **{
+                f"buyer_{name}": float(buyer.charges[f"scr.{name}"][:, 0].sum())
+                for name in (*_BUYER_MODULES, "operational")
+            },
+            "buyer_past_premium": inputs.settings.standard_formula.buyer_past_premium,
             "time_decay": inputs.rules.has("risk_margin_decay"),
         },
     )
     if tree.needs(_NAME):
-        tree.results.tables[_NAME] = pl.DataFrame(
-            {
-                "year": np.arange(years),
-                "net_best_estimate": whole,
-                "scr": projected.scr,
-                "cost": projected.cost,
-            }
-        )
+        tree.results.tables[_NAME] = _by_year(inputs, buyer, costs)
+        tree.results.tables[f"{_NAME}.segments"] = _by_segment(buyer)
 
-    capital = _capital_by_book(valuation, underwriting, buyer, remaining)
-    shares = margin_shares(capital, remaining, costs)
+    # Article 37(3). Where no book needs capital, the value of its payments stands in.
+    own_costs = (buyer.scr if scr.any() else buyer.payments) @ costs
+    shares = proportions(dict(zip(books.names, own_costs.tolist(), strict=False)))
     return RiskMargin(
         lines={book.line: margin * share for book, share in shares.items() if not book.annuities},
         annuities={book.line: margin * share for book, share in shares.items() if book.annuities},
@@ -112,28 +106,40 @@ def risk_margin(valuation: Valuation, underwriting: Underwriting, default: Defau
     )
 
 
-def _capital_by_book(
-    valuation: Valuation, underwriting: Underwriting, buyer: Results, books: Iterable[_Book]
-) -> dict[_Book, float]:
-    """Each book's contribution to the buyer's SCR. A line's annuities bear its life-type charges."""
-    capital = dict.fromkeys(books, 0.0)
-    nodes = split_by_line(valuation, underwriting, contributions(buyer, valuation.inputs.rules))
-    for node, amounts in nodes.items():
-        for line, amount in amounts.items():
-            on_annuities = node in ANNUITY_NODES and line in valuation.provisions.annuities.lines
-            capital[_Book(line, annuities=on_annuities)] += amount
-    return capital
+def _by_year(inputs: Inputs, buyer: Buyer, costs: FloatArray) -> pl.DataFrame:
+    """A risk below a supplied charge is blank."""
+    years, scr = len(costs), buyer.scr.sum(axis=0)
+    rates, nil = capital_rates(years, inputs.rules), np.zeros((1, years))
+    risks = {
+        risk.replace(".", "_"): buyer.charges.get(f"scr.{risk}", nil).sum(axis=0)
+        if reported(inputs, f"scr.{risk}")
+        else pl.Series([None] * years, dtype=pl.Float64)
+        for risk in _RISKS
+    }
+    return pl.DataFrame(
+        {
+            "year": np.arange(years),
+            "net_best_estimate": buyer.payments.sum(axis=0),
+            **risks,
+            "scr": scr,
+            "rate": rates,
+            "discount_factor": costs / rates,
+            "cost": scr * costs,
+        }
+    )
 
 
-def _remaining(valuation: Valuation) -> tuple[int, dict[_Book, FloatArray]]:
-    """The years of run-off, and the value at the start of each of every book's later net payments."""
-    lines = valuation.provisions.lines
-    payments = {_Book(name, annuities=False): line.net_outgo for name, line in lines.items()}
-    for name, annuity in valuation.provisions.annuities.lines.items():
-        payments[_Book(name, annuities=True)] = annuity.cash_flows
-    years = max((years_spanned(flows.times[flows.amounts != 0]) for flows in payments.values()), default=1)
-    remaining = {}
-    for book, flows in payments.items():
-        line = lines[book.line]
-        remaining[book] = run_off(flows, valuation.curves.basic[line.currency], years) * line.exchange_rate
-    return years, remaining
+def _by_segment(buyer: Buyer) -> pl.DataFrame:
+    """Premium and reserve risk, in the years in which a segment has any."""
+    table = []
+    for name, path in buyer.segments.items():
+        premiums, reserves = (volumes.sum(axis=0).clip(0) for volumes in (path.premiums, path.reserves))
+        parameters = (path.risk.premium_sigma, path.risk.reserve_sigma, path.risk.diversification)
+        table += [
+            (name, year, premiums[year], reserves[year], *parameters, charge)
+            for year, charge in enumerate(path.charge.sum(axis=0))
+            if charge
+        ]
+    numbers = ("premium_volume", "reserve_volume", "premium_sigma", "reserve_sigma", "diversification")
+    schema = {"segment": pl.String, "year": pl.Int64} | dict.fromkeys((*numbers, "charge"), pl.Float64)
+    return pl.DataFrame(table, schema=schema, orient="row")

@@ -45,6 +45,7 @@ class Hazards:
     specific: Mapping[str, SpecificParameters]  # the approved parameters, by segment
     results: Results
     production: Mapping[str, float] = field(default_factory=dict)  # factors on segments' volume measures
+    scenario_premiums: Mapping[str, float] = field(default_factory=dict)  # in catastrophe rows, by line
 
 
 @dataclass(frozen=True, slots=True)
@@ -56,7 +57,7 @@ class Underwriting:
 
 
 @dataclass(frozen=True, slots=True)
-class _Segment:
+class Segment:
     risk: SegmentRisk
     volumes: SegmentVolumes
 
@@ -73,17 +74,17 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
         "scr.health.slt": annuities.health,
         "scr.life": annuities.life,
     }
-    parameters = _parameters(inputs, hazards.specific, tree.results)
+    parameters = segment_parameters(inputs, hazards.specific, tree.results)
     lines = list(valuation.provisions.lines.values())
 
-    def assess(without: str | None) -> tuple[dict[str, _Segment], dict[str, float]]:
+    def assess(without: str | None) -> tuple[dict[str, Segment], dict[str, float]]:
         volumes = {
             line.line: _net_volumes(valuation, line, without).scaled(
                 hazards.production.get(line.segment, 1.0)
             )
             for line in lines
         }
-        segments = _segments(inputs, volumes, parameters)
+        segments = segments_of(inputs, volumes, parameters)
         risks = [segment.risk for segment in segments.values()]
         charges = {
             name: premium_reserve_charge(risks, module, inputs.rules)
@@ -97,21 +98,21 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     by_line: dict[str, Mapping[str, float]] = {name: charge.by_line for name, charge in others.items()}
     by_line |= _record(inputs, tree, segments, parameters)
     reinsurers = sorted({cession.treaty["reinsurer"] for line in lines for cession in line.cessions})
-    net = aggregated(inputs, charges)["scr.bscr"]
+    net = _aggregated(inputs, charges)["scr.bscr"]
     mitigation = {
-        name: max(aggregated(inputs, assess(name)[1])["scr.bscr"] - net, 0.0) for name in reinsurers
+        name: max(_aggregated(inputs, assess(name)[1])["scr.bscr"] - net, 0.0) for name in reinsurers
     }
     return Underwriting(charges, by_line, mitigation, tree.results)
 
 
-def aggregated(inputs: Inputs, charges: Mapping[str, float]) -> Results:
+def _aggregated(inputs: Inputs, charges: Mapping[str, float]) -> Results:
     """The tree up to `scr.total` from these nodes alone."""
     tree = Tree({name: (value, "given") for name, value in charges.items()})
     Aggregation(tree, inputs.rules).value("scr.total")
     return tree.results
 
 
-def _parameters(
+def segment_parameters(
     inputs: Inputs, approved: Mapping[str, SpecificParameters], results: Results
 ) -> dict[str, SpecificParameters]:
     """The settings' overrides, under any approved specific parameters."""
@@ -147,8 +148,7 @@ def _net_volumes(valuation: Valuation, line: LineProvisions, without: str | None
     volumes = line.volumes
     curves = valuation.curves
     dropped = [cession for cession in line.cessions if cession.treaty["reinsurer"] == without]
-    kept = [cession for cession in line.cessions if cession.treaty["reinsurer"] != without]
-    taken_back = _share_of_ceded_premium(line, without)
+    taken_back = share_of_ceded_premium(line, without, volumes.earned or volumes.next_gross)
     last = volumes.earned_net + taken_back * (volumes.earned - volumes.earned_net)
     upcoming = volumes.next_net + taken_back * (volumes.next_gross - volumes.next_net)
     growth = upcoming / volumes.next_net if volumes.next_net > 0 else 1.0
@@ -158,15 +158,21 @@ def _net_volumes(valuation: Valuation, line: LineProvisions, without: str | None
         next=line.exchange_rate * upcoming,
         future=line.exchange_rate * volumes.future_net * growth,
         reserve=reserve + sum(line.value(cession.claims, curves) for cession in dropped),
-        covered=any(cession.treaty["type"] in _NON_PROPORTIONAL for cession in kept),
+        covered=is_covered(line, without),
         regions=volumes.regions,
     )
 
 
-def _share_of_ceded_premium(line: LineProvisions, reinsurer: str | None) -> float:
-    """By what each treaty costs or, if none has a price, by its share."""
+def is_covered(line: LineProvisions, without: str | None) -> bool:
+    """Whether a line has non-proportional cover from a reinsurer other than `without`."""
+    treaties = (cession.treaty for cession in line.cessions)
+    return any(treaty["type"] in _NON_PROPORTIONAL and treaty["reinsurer"] != without for treaty in treaties)
+
+
+def share_of_ceded_premium(line: LineProvisions, reinsurer: str | None, gross: float) -> float:
+    """By what each treaty costs in a year of this gross premium or, if none has a price, by its share."""
     treaties = [cession.treaty for cession in line.cessions]
-    costs = [ceded_premium(treaty, line.volumes.earned or line.volumes.next_gross) for treaty in treaties]
+    costs = [ceded_premium(treaty, gross) for treaty in treaties]
     weights = costs if any(costs) else [treaty["share"] for treaty in treaties]
     own = sum(
         weight for weight, treaty in zip(weights, treaties, strict=True) if treaty["reinsurer"] == reinsurer
@@ -174,9 +180,9 @@ def _share_of_ceded_premium(line: LineProvisions, reinsurer: str | None) -> floa
     return own / sum(weights) if own else 0.0
 
 
-def _segments(
+def segments_of(
     inputs: Inputs, by_line: Mapping[str, NetVolumes], parameters: Mapping[str, SpecificParameters]
-) -> dict[str, _Segment]:
+) -> dict[str, Segment]:
     segments = {}
     for name in SEGMENTS:
         own = {line: net for line, net in by_line.items() if inputs.settings.lines[line].segment == name}
@@ -194,12 +200,12 @@ def _segments(
             adverse_development=(override.adverse_development_factor if override else None) or 1.0,
             specific=parameters.get(name),
         )
-        segments[name] = _Segment(risk, volumes)
+        segments[name] = Segment(risk, volumes)
     return segments
 
 
 def _record(
-    inputs: Inputs, tree: Tree, segments: Mapping[str, _Segment], parameters: Mapping[str, SpecificParameters]
+    inputs: Inputs, tree: Tree, segments: Mapping[str, Segment], parameters: Mapping[str, SpecificParameters]
 ) -> dict[str, Mapping[str, float]]:
     """Record both modules' figures, and return each line's contribution to them."""
     by_line: dict[str, Mapping[str, float]] = {}
@@ -244,7 +250,7 @@ def _record(
 
 
 def _record_segment(
-    inputs: Inputs, results: Results, figure: str, segment: _Segment, specific: SpecificParameters
+    inputs: Inputs, results: Results, figure: str, segment: Segment, specific: SpecificParameters
 ) -> None:
     risk, label = segment.risk, SEGMENTS[segment.risk.segment]
     volumes, sigmas = ("116", "117") if module_of(risk.segment) == "nonlife" else ("147", "148")

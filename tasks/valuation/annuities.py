@@ -2,17 +2,19 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
+from lastro.curves import Curve
 from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import MissingInputError
+from lastro.provisions.risk_margin import expense_losses, run_off
 from lastro.results import Results, rows
-from lastro.standard_formula.annuities import Annuitants, AnnuityFlows, project_annuities
+from lastro.standard_formula.annuities import Annuitants, project_annuities, values_after_longevity_shock
 from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.nodes import LABELS
 from tasks.inputs import Inputs
@@ -51,6 +53,7 @@ class AnnuityLine:
     currency: str
     cash_flows: CashFlows  # benefits and expenses
     best_estimate: float
+    losses: Mapping[str, FloatArray]  # by risk, (years,): from a stress at the start of each year
 
 
 @dataclass(frozen=True, slots=True)
@@ -92,12 +95,10 @@ def value_annuities(
         currency = inputs.settings.line_currency(line)
         exchange_rate, curve = inputs.exchange_rate(currency), curves.discount[currency]
         annuitants = _annuitants(inputs, own, names, mortality, exchange_rate)
-        flows, stressed = _project(inputs, annuitants, mortality, module, shocks[module])
+        flows, by_year = _project(inputs, annuitants, mortality, curve, module, shocks[module])
         value = curve.present_value(flows)
-        lines[line] = AnnuityLine(line, module, currency, flows, value)
-        losses[line] = {
-            risk: exchange_rate * (curve.present_value(f) - value) for risk, f in stressed.items()
-        }
+        lines[line] = AnnuityLine(line, module, currency, flows, value, by_year)
+        losses[line] = {risk: exchange_rate * float(amounts[0]) for risk, amounts in by_year.items()}
         results.add(
             f"annuities.{line}.best_estimate",
             exchange_rate * value,
@@ -205,29 +206,41 @@ def _annuitants(
 
 
 def _project(
-    inputs: Inputs, annuitants: Annuitants, mortality: FloatArray, module: Module, revision: float
-) -> tuple[CashFlows, dict[str, CashFlows]]:
-    """The expected payments, and those under each stress."""
+    inputs: Inputs,
+    annuitants: Annuitants,
+    mortality: FloatArray,
+    curve: Curve,
+    module: Module,
+    revision: float,
+) -> tuple[CashFlows, dict[str, FloatArray]]:
+    """The expected payments, and the loss from each stress if it comes at the start of each future year."""
     settings, rules = inputs.settings.annuities, inputs.rules
-
-    def project(mortality_factor: float) -> AnnuityFlows:
-        return project_annuities(
-            annuitants,
-            mortality,
-            payments_per_year=settings.payments_per_year,
-            mortality_factor=mortality_factor,
-            improvement=settings.mortality_improvement,
-            table_age=(inputs.valuation_date - inputs.table("life_tables")["date"][0]).days / DAYS_PER_YEAR,
-        )
-
-    base, inflation = project(1.0), settings.expense_inflation
-    return base.total(inflation=inflation), {
-        "longevity": project(1 - rules.scalar(f"{module}_longevity")).total(inflation=inflation),
-        "expense": base.total(
-            inflation=inflation + rules.scalar(f"{module}_expense_inflation"),
-            expense_rise=rules.scalar(f"{module}_expense"),
+    basis: dict[str, Any] = {
+        "payments_per_year": settings.payments_per_year,
+        "improvement": settings.mortality_improvement,
+        "table_age": (inputs.valuation_date - inputs.table("life_tables")["date"][0]).days / DAYS_PER_YEAR,
+    }
+    expected, inflation = project_annuities(annuitants, mortality, **basis), settings.expense_inflation
+    longer_lives = values_after_longevity_shock(
+        annuitants,
+        mortality,
+        curve.discount,
+        shock=rules.scalar(f"{module}_longevity"),
+        inflation=inflation,
+        **basis,
+    )
+    flows, years = expected.total(inflation=inflation), len(longer_lives)
+    return flows, {
+        "longevity": longer_lives - run_off(flows, curve, years),
+        "expense": expense_losses(
+            expected,
+            curve,
+            years,
+            inflation=inflation,
+            rise=rules.scalar(f"{module}_expense"),
+            more_inflation=rules.scalar(f"{module}_expense_inflation"),
         ),
-        "revision": base.total(inflation=inflation, revision=revision),
+        "revision": revision * run_off(CashFlows(expected.times, expected.revisable), curve, years),
     }
 
 

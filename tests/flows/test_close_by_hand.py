@@ -7,6 +7,7 @@ import pytest
 
 RATE = 0.02
 EXPENSE_TIME = 1 / 3
+MOTOR_IN_FORCE, MEDICAL_IN_FORCE = 10.5e6, 4e6  # the larger of last year's written and earned premium
 UP = {1: 0.70, 2: 0.70, 3: 0.64, 4: 0.59}  # Article 166
 DOWN = {1: 0.75, 2: 0.65, 3: 0.56, 4: 0.50}  # Article 167
 
@@ -79,9 +80,9 @@ def by_hand():
     market = sqrt(up**2 + linked**2 + concentration**2)
 
     # Underwriting risk.
-    def nonlife_for(premium, reserve):
+    def nonlife_for(premium, reserve, catastrophe=1.5e6):
         return combine(
-            [premium_and_reserve(premium, reserve, 0.1 * 0.8, 0.09), 1.5e6], [[1, 0.25], [0.25, 1]]
+            [premium_and_reserve(premium, reserve, 0.1 * 0.8, 0.09), catastrophe], [[1, 0.25], [0.25, 1]]
         )
 
     nonlife = nonlife_for(8.8e6, value(motor_claims) - value(ceded_claims))
@@ -92,12 +93,12 @@ def by_hand():
     mitigation = hypot(nonlife_for(11e6, value(motor_claims)), health) - hypot(nonlife, health)
     reinsurer = (0.0001, 0.5 * (value(ceded) + 0.5 * mitigation))
 
-    def default_for(exposures):
-        return combine([type_1(exposures), 0.15 * 8e5], [[1, 0.75], [0.75, 1]])
+    def default_for(exposures, debtors=8e5):
+        return combine([type_1(exposures), 0.15 * debtors], [[1, 0.75], [0.75, 1]])
 
     default = default_for([reinsurer, (0.0005, 2.5e6)])
 
-    def basic(market, default):
+    def basic(market, default, health=health, nonlife=nonlife):
         matrix = [[1, 0.25, 0.25, 0.25], [0.25, 1, 0.25, 0.5], [0.25, 0.25, 1, 0], [0.25, 0.5, 0, 1]]
         return combine([market, default, health, nonlife], matrix)
 
@@ -105,14 +106,26 @@ def by_hand():
     operational = 0.03 * max(14e6, best_estimate)
     scr = bscr + operational
 
-    # The risk margin: a buyer holds no market risk and no cash, and its capital runs off with the provisions.
-    buyer = basic(0, default_for([reinsurer])) + operational
-    remaining = [
-        value([(time - year, amount) for time, amount in net if time > year or not year]) for year in range(3)
-    ]
-    margin = sum(
-        0.06 * buyer * left / remaining[0] / (1 + RATE) ** (year + 1) for year, left in enumerate(remaining)
-    )
+    # The risk margin. A buyer holds no market risk and no cash, and writes nothing new. In its first year it
+    # has the last 12 months' premium, the debtors, and catastrophe risk for the cover that is unexpired.
+    def buyer(year):
+        def left(flows):
+            return value([(time - year, amount) for time, amount in flows if time > year])
+
+        first = year == 0
+        gross, recoveries, care = (
+            (motor_claims, ceded_claims, medical_claims) if first else (motor, ceded, medical)
+        )
+        storm, pandemic = first * 1.5e6 * 4e6 / MOTOR_IN_FORCE, first * 2e5 * 1e6 / MEDICAL_IN_FORCE
+        nonlife = nonlife_for(first * 8e6, left(gross) - left(recoveries), storm)
+        nslt = premium_and_reserve(first * 4e6, left(care), 0.05, 0.057)
+        health = combine([nslt, pandemic], [[1, 0.25], [0.25, 1]])
+        mitigation = hypot(nonlife_for(first * 10e6, left(gross), storm), health) - hypot(nonlife, health)
+        default = default_for([(0.0001, 0.5 * (left(ceded) + 0.5 * mitigation))], first * 8e5)
+        charge, earned = basic(0, default, health, nonlife), (14e6, 4e6 + 1e6, 0)[year]
+        return charge + min(0.3 * charge, 0.03 * max(earned, left(motor + medical)))
+
+    margin = sum(0.06 * buyer(year) / (1 + RATE) ** (year + 1) for year in range(3))
 
     excess = 23.5e6 + 8e5 + value(ceded) - best_estimate - margin - 1e6 - 1e6
     tier_1 = excess - 3e5

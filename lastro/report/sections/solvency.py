@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import polars as pl
 
-from lastro.report.blocks import Block, Details, Facts, Section, Table, Text, Waterfall
+from lastro.report.blocks import Block, Details, Facts, Section, Table, Waterfall
+from lastro.report.sections.risk_margin import margin_blocks
 from lastro.results import Results, Unit
 from lastro.standard_formula.nodes import SEGMENTS
 
@@ -133,12 +134,10 @@ def _provisions(results: Results) -> list[Block]:
         *("best_estimate", "risk_margin", "total"),
         pl.col("recoverables").alias("recoverable from reinsurers"),
     )
-    blocks: list[Block] = [Table("Technical provisions by line", _with_total(lines), total_row=True)]
-    if (margin := results.tables.get("provisions.risk_margin")) is not None:
-        shown = margin.head(_LONGEST).rename({"scr": "buyer's SCR", "cost": "discounted cost"})
-        note = Text(f"The first {len(shown)} of {len(margin)} years of the run-off.", "note")
-        blocks.append(Details("Risk margin by year", [Table("Risk margin by year", shown), note]))
-    return blocks
+    return [
+        Table("Technical provisions by line", _with_total(lines), total_row=True),
+        *margin_blocks(results),
+    ]
 
 
 def _capital(results: Results) -> list[Block]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from lastro.curves import Curve
-from lastro.provisions.risk_margin import capital_costs, cost_of_capital, margin_shares
+from lastro.provisions.risk_margin import capital_costs, cost_of_capital
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 
 
@@ -19,10 +19,3 @@ def test_future_capital_follows_the_payments_left_and_is_never_negative(remainin
     found = cost_of_capital(100, np.array(remaining, float), np.array([0.06, 0.05, 0.04]))
     costs = [0.06 * scr[0], 0.05 * scr[1], 0.04 * scr[2]]
     assert [*found.scr, *found.cost, found.margin] == pytest.approx([*scr, *costs, sum(costs)])
-
-
-@pytest.mark.parametrize(("capital", "short"), [((30, 10), 30 / 45), ((30, 0), 1), ((0, 0), 20 / 110)])
-def test_books_share_the_margin_by_capital_and_run_off_or_else_by_value(capital, short):
-    remaining = {"short": np.array([20.0, 0.0]), "long": np.array([60.0, 30.0])}
-    shares = margin_shares(dict(zip(remaining, capital, strict=True)), remaining, np.array([0.06, 0.06]))
-    assert shares == pytest.approx({"short": short, "long": 1 - short})

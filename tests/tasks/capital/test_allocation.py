@@ -76,21 +76,26 @@ def test_each_line_bears_its_marginal_underwriting_risk_and_its_part_of_the_rest
         assert table[line] == approx(parts | {"total": sum(parts.values())}, rel=1e-7)
 
 
-def test_the_risk_margin_runs_off_with_all_lines_and_is_shared_by_each_ones_cost():
-    def cost(capital, today, later):
-        return 0.06 * capital * (1 / 1.02 + later / today / 1.02**2)
+def test_each_line_bears_the_cost_of_its_contribution_to_every_years_buyer():
+    def opening(motor=1, fleet=1, care=1):  # no cover is unexpired, so there is no catastrophe risk
+        premium, reserve = (
+            motor * amounts["motor"] + fleet * amounts["fleet"] for amounts in (PREMIUM, RESERVE)
+        )
+        nonlife = 3 * pair(0.08 * premium, 0.09 * reserve, 0.5)
+        return pair(nonlife, care * 3 * pair(0.05 * 3e6, 0.057 * CLAIMS, 0.5), 0)
 
+    charges = {"motor": 3 * 0.09 * LATER["motor"], "fleet": 0, "care": 3 * 0.057 * LATER["care"]}
+    later = pair(charges["motor"], charges["care"], 0)
     results = three_lines()
-    capital = basic_scr(market=0) + OPERATIONAL
-    today, later = sum(RESERVE.values()), sum(LATER.values())
-    margin = cost(capital, today, later)
     assert results.tables["provisions.risk_margin"]["scr"].to_list() == approx(
-        [capital, capital * later / today]
+        [opening() + OPERATIONAL, later + 0.03 * sum(LATER.values())]
     )
-    costs = {line: cost(marginal(line, market=0), RESERVE[line], LATER[line]) for line in PREMIUM}
-    for line, own in costs.items():
+    for line in PREMIUM:
+        first = (opening(**{line: 1.0001}) - opening(**{line: 0.9999})) / 0.0002
+        first += OPERATIONAL * PREMIUM[line] / 21e6
+        second = charges[line] ** 2 / later + 0.03 * LATER[line]
         assert results[f"provisions.{line}.risk_margin"] == approx(
-            margin * own / sum(costs.values()), rel=1e-7
+            0.06 * (first / 1.02 + second / 1.02**2), rel=1e-7
         )
 
 

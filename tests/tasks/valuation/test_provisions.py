@@ -55,10 +55,10 @@ def test_the_risk_margin_on_both_sides_of_the_review(rules, cost, decay, sigma):
     premium, reserve = sigma * 6e6, 0.09 * CLAIMS
     underwriting = 3 * (premium**2 + premium * reserve + reserve**2) ** 0.5
     capital = underwriting + 0.03 * (6e6 + 6e6 - 1.2 * 4e6)  # no market risk, and no bank's default
-    left = 0.45e6 / 1.02**0.5 / CLAIMS
+    later = (3 * 0.09 + 0.03) * 0.45e6 / 1.02**0.5  # reserve and operational risk
     results = close(rules=rules)
     assert results["provisions.risk_margin"] == pytest.approx(
-        cost * capital * (1 / 1.02 + decay * left / 1.02**2)
+        cost * (capital / 1.02 + decay * later / 1.02**2)
     )
     assert results["provisions.motor.risk_margin"] == pytest.approx(results["provisions.risk_margin"])
 
