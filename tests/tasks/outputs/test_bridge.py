@@ -86,4 +86,4 @@ def test_a_lower_risk_margin_is_taxed_or_a_warning_says_that_it_is_not():
     before_tax = gain(*taxed, "balance_sheet.excess_before_deferred_tax")
     assert gain(*taxed, "own_funds.basic") == pytest.approx(before_tax * (1 - 0.225))
     assert gain(*untaxed, "own_funds.basic") == pytest.approx(before_tax)
-    assert [any("untaxed" in text for text in side.warnings) for side in (*taxed, *untaxed)] == [0, 0, 0, 1]
+    assert [any("untaxed" in text for text in side.warnings) for side in (*taxed, *untaxed)] == [0, 0, 1, 1]
