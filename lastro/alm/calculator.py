@@ -53,13 +53,14 @@ def calculate(request: AlmRequest) -> Results:
     warnings: list[str] = []
     reading = _reading_by_file(request.reading)
     plain = replace(request.reading, sheet=None, range=None, member=None, columns={})
-    payments = read_liabilities(request.liabilities, request.day, reading["liabilities"], warnings)
+    owed_in: dict[str, str] = {}
+    payments = read_liabilities(request.liabilities, request.day, reading["liabilities"], warnings, owed_in)
     table = read_curve(request.curve, reading["curve"], **request.units)
     spots = Spots.of(table.frame["maturity"], table.frame["rate"])
     curve = _fitted(spots, request)
     flows = CashFlows(payments["time"].to_numpy(), payments["amount"].to_numpy())
     balance = read_balance(
-        request.bonds, flows, request.day, curve, reading["bonds"], request.calendar, warnings
+        request.bonds, flows, request.day, curve, reading["bonds"], request.calendar, warnings, owed_in
     )
     longest = max(flows.times.max(), balance.book.times.max(initial=0.0))
     if longest > spots.maturities[-1] + 0.1 and "ufr" not in curve.parameters:

@@ -1,6 +1,7 @@
 """Reading the files of the interest-rate calculator. Its time is actual days over 365."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -8,14 +9,21 @@ import numpy as np
 import polars as pl
 
 from lastro.alm.balance import Balance
-from lastro.alm.bonds import project_bonds
+from lastro.alm.bonds import BondBook, project_bonds
 from lastro.alm.schedule import DAY_COUNTS, Calendar
+from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve, Spots
+from lastro.curves.instruments import Instruments
 from lastro.errors import Fault, InputError
-from lastro.io import Column, ReadOptions, read_table
+from lastro.io import Column, ReadOptions
 from lastro.io.curve_columns import HIGHEST_RATE, LONGEST_YEARS, LOWEST_RATE
-from lastro.io.reading import Readable, name_of
+from lastro.io.curve_rows import PER_YEAR, annual, require_frequency
+from lastro.io.reading import Readable, Reading, name_of
+from lastro.io.stated import in_force, require_quote
+from lastro.io.table import whole_table
+from lastro.io.witnesses import stated_currencies
+from lastro.io.words import may_be
 
 DAYS_PER_YEAR = 365
 _FACE = 100.0
@@ -28,7 +36,14 @@ _BONDS = (
     Column("coupon", "rate", aliases=("coupon rate",)),
     Column("maturity", "date", aliases=("maturity date",)),
     Column("nominal", "amount", required=False, aliases=("face", "face value")),
-    Column("price", "number", required=False, minimum=0.2, maximum=1000, aliases=("clean price",)),
+    Column(
+        "price",
+        "number",
+        required=False,
+        minimum=0.2,
+        maximum=1000,
+        aliases=("clean price", "dirty price", "full price"),
+    ),
     Column("value", "amount", required=False, aliases=("market value",)),
     Column("frequency", "integer", required=False, default=1, aliases=("coupons per year",)),
     Column("day_count", "text", required=False, default="act/act", allowed=DAY_COUNTS),
@@ -44,9 +59,18 @@ _SCENARIOS = (
 )
 
 
-def read_liabilities(path: Readable, day: date, options: ReadOptions, warnings: list[str]) -> pl.DataFrame:
-    """`date`, `amount` and `time`, one row for each date and in order."""
-    table = read_table(path, _LIABILITIES, options)
+def read_liabilities(
+    path: Readable,
+    day: date,
+    options: ReadOptions,
+    warnings: list[str],
+    owed_in: dict[str, str] | None = None,
+) -> pl.DataFrame:
+    """`date`, `amount` and `time`, one row for each date and in order. `owed_in` takes the unit stated."""
+    reading = Reading(path, options)
+    table = whole_table(reading, _LIABILITIES)
+    if owed_in is not None:
+        owed_in |= _unit(reading)
     warnings += table.warnings
     frame = table.frame.with_columns(time=(pl.col("date") - day).dt.total_days() / DAYS_PER_YEAR)
     if frame.is_empty():
@@ -77,45 +101,116 @@ def read_balance(
     options: ReadOptions,
     calendar: Calendar,
     warnings: list[str],
+    owed_in: Mapping[str, str] | None = None,
 ) -> Balance:
     """A bond with no `nominal` is not held but may be bought. With no `price` or `value` it has no spread."""
-    file = None if path is None else name_of(path)
-
-    def fault(row: Mapping[str, Any], column: str | None, cause: str, remedy: str) -> Fault:
-        column = "price" if column == "value" and row.get("price") is not None else column
-        return Fault(cause, remedy, file, None, row["source_row"], column)
-
     if path is None:
         book = project_bonds(pl.DataFrame(schema={"id": pl.String}), day, curve)
         return Balance(curve, liabilities, book, [], np.empty(0), np.empty(0), np.empty(0, bool))
-    table = read_table(path, _BONDS, options)
-    frame = table.frame.with_columns(pl.col("id").fill_null(pl.format("row {}", "source_row")))
-    if frame.is_empty():
-        raise InputError(Fault("There are no bonds below the header.", file=name_of(path)))
+    reading = Reading(path, options)
+    terms, units, book = _read_bonds(reading, _BONDS, day, curve, calendar)
+    _require_alike(_unit(reading), owed_in or {}, reading)
+    warnings += [*reading.warnings, *book.warnings]
+    if unpriced := terms["value"].null_count():
+        warnings.append(f"{unpriced:,} of the bonds have no price or value and are priced on the curve.")
+    count = len(book)
+    return Balance(
+        curve, liabilities, book, terms["id"].to_list(), np.full(count, _FACE), units, np.ones(count, bool)
+    )
+
+
+def read_dated_bonds(
+    path: Readable, day: date, options: ReadOptions, *, frequency: int = 1, rate_unit: str = "decimal"
+) -> tuple[Instruments, tuple[str, ...]]:
+    """The same bonds as quotes to fit a curve to. `frequency` is that of bonds that give none."""
+    columns = [replace(c, default=frequency) if c.name == "frequency" else c for c in _BONDS]
+    reading = Reading(path, options)
+    # Fixed payments do not depend on the curve, which here serves only to judge the prices' unit.
+    terms, _, book = _read_bonds(reading, columns, day, Curve.flat(0.03), Calendar(), rate_unit)
+    if "frequency" not in reading.headers:
+        require_frequency(reading, "coupon", frequency)
+    unfit = {
+        "A bond needs a price to fit a curve to.": pl.col("value").is_null(),
+        "A floating or callable bond cannot fix a curve. Remove it.": pl.col("floating")
+        | (pl.col("call_date") > day),
+        "The bond matures on the day of the prices. Remove it.": pl.col("maturity") == day,
+    }
+    for cause, wrong in unfit.items():
+        reading.reject(terms.filter(wrong), None, cause)
+    reading.raise_faults()
+    quotes = Instruments.from_flows(book.owner, book.times, book.amounts / _FACE, book.market_values / _FACE)
+    return quotes, tuple(reading.warnings)
+
+
+def _read_bonds(
+    reading: Reading,
+    columns: Sequence[Column],
+    day: date,
+    curve: Curve,
+    calendar: Calendar,
+    rate_unit: str = "decimal",
+) -> tuple[pl.DataFrame, FloatArray, BondBook]:
+    """Each bond's terms and full `value` for 100 of face value, the hundreds held, and the payments.
+
+    A price is clean and a value is full, unless the file says otherwise.
+    """
+
+    def fault(row: Mapping[str, Any], column: str | None, cause: str, remedy: str) -> Fault:
+        column = "price" if column == "value" and row.get("price") is not None else column
+        return Fault(cause, remedy, reading.file, None, row["source_row"], column)
+
+    frame = whole_table(reading, columns, rate_unit=rate_unit).frame
+    frame = frame.with_columns(pl.col("id").fill_null(pl.format("row {}", "source_row")))
     units = frame["nominal"].fill_null(0.0).to_numpy() / _FACE
     if (unsized := frame.filter(pl.Series(units == 0) & (pl.col("value") != 0))).height:
         cause, remedy = "A market value needs its face value.", "Give nominal, or a price in place of value."
         raise InputError(fault(row, "nominal", cause, remedy) for row in unsized.iter_rows(named=True))
     terms = frame.with_columns(value=(pl.col("value") / pl.Series(units)).fill_nan(None), nominal=_FACE)
     basis: dict[str, Any] = {"fault": fault, "calendar": calendar, "days_per_year": DAYS_PER_YEAR}
-    if frame["price"].count():
+    said = {name: told["price"].value for name, told in reading.stated.items() if "price" in told}
+    value, price = pl.col("value"), pl.col("price")
+    if frame["price"].count() or said.get("value") == "clean":
         accrued = pl.Series(project_bonds(terms, day, curve, **basis).accrued)
-        terms = terms.with_columns(pl.col("value").fill_null(pl.col("price") + accrued))
-    book = project_bonds(terms, day, curve, **basis)
-    warnings += [*table.warnings, *book.warnings]
-    if unpriced := terms["value"].null_count():
-        warnings.append(f"{unpriced:,} of the bonds have no price or value and are priced on the curve.")
-    count = len(book)
-    return Balance(
-        curve, liabilities, book, frame["id"].to_list(), np.full(count, _FACE), units, np.ones(count, bool)
-    )
+        value = value + accrued if said.get("value") == "clean" else value
+        terms = terms.with_columns(
+            value.fill_null(price if said.get("price") == "dirty" else price + accrued)
+        )
+    return terms, units, project_bonds(terms, day, curve, **basis)
+
+
+def _unit(reading: Reading) -> dict[str, str]:
+    """The unit and the currency that a file states for its amounts."""
+    found = {"unit": reading.inferred["unit"]} if "unit" in reading.inferred else {}
+    stated = next(stated_currencies(reading.inferred), None)
+    return found | ({"currency": stated[1]} if stated else {})
+
+
+def _require_alike(bonds: Mapping[str, str], owed: Mapping[str, str], reading: Reading) -> None:
+    if "nominal" not in reading.headers:
+        return
+    for topic in ("unit", "currency"):
+        held, due = bonds.get(topic), owed.get(topic)
+        if held and due and not may_be(held, due) and not may_be(due, held):
+            raise reading.refusal(
+                f"The bonds are in {held}, and the liabilities in {due}.", "Give both alike."
+            )
+    if len({bonds.get("unit", "units"), owed.get("unit", "units")}) > 1:
+        unit = bonds.get("unit") or owed["unit"]
+        reading.warn(f"Of the bonds and the liabilities, only one file says {unit}. Both are taken to be so.")
 
 
 def read_scenarios(path: Readable, options: ReadOptions, warnings: list[str]) -> dict[str, Spots]:
     """Whole curves by name, from `scenario,maturity,rate`: years and annual spot rates as decimals."""
-    table, found = read_table(path, _SCENARIOS, options), {}
-    warnings += table.warnings
-    for (name,), part in table.frame.group_by("scenario", maintain_order=True):
+    reading, found = Reading(path, options), {}
+    frame = whole_table(reading, _SCENARIOS).frame
+    years = pl.col("maturity") / PER_YEAR[in_force(reading, "maturity", "maturity_unit", "years")]
+    frame = frame.with_columns(
+        years, annual(pl.col("rate"), in_force(reading, "rate", "compounding", "annual"))
+    )
+    require_quote(reading, "rate", "spot")
+    reading.raise_faults()
+    warnings += reading.warnings
+    for (name,), part in frame.group_by("scenario", maintain_order=True):
         try:
             found[str(name)] = Spots.of(part["maturity"], part["rate"])
         except InputError as error:

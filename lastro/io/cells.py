@@ -10,10 +10,11 @@ import polars as pl
 
 from lastro.errors import InputError, suggest
 from lastro.io import numbers, words
-from lastro.io.columns import NUMERIC, RATE_DIVISORS, Column
+from lastro.io.columns import NUMERIC, RATE_DIVISORS, Column, ReadOptions
 from lastro.io.grid import EXACT, as_text
 from lastro.io.periods import CENTURY_PIVOT, AmbiguousOrderError, Period, order_shown, parse_period
 from lastro.io.reading import ROW, Reading, quoted
+from lastro.io.stated import may_show_percent
 
 BLANK = "The cell is empty, and this column needs a value."
 Votes = Callable[[pl.Series], dict[str, int]]
@@ -31,7 +32,8 @@ class Converter:
     scale: float = 1.0
     rate_unit: str = "decimal"
     _settled: dict[str, str | None] = field(default_factory=dict)
-    _signs: dict[str, set[str]] = field(default_factory=dict)
+    signed: set[str] = field(default_factory=set)  # the columns in which a currency's sign was seen
+    _rate_units: dict[str, str] = field(default_factory=dict)
 
     def convert(self, block: pl.DataFrame, column: Column) -> tuple[pl.Series, pl.Series | None]:
         """A column's values, and the cause of each cell's fault if any cell has one."""
@@ -76,7 +78,7 @@ class Converter:
             family = NUMERIC if column.type in NUMERIC else ("date",)
             others = [c.name for c in self.columns if c.type in family and c is not column]
             elsewhere: set[str] = set()
-            found = None
+            found, accounted = None, dict(self.reading.set_aside)
             for block in self.raw():
                 text = as_text(block[column.name])
                 if own := votes(text.head(_VOTING_ROWS)) or votes(text):
@@ -86,6 +88,7 @@ class Converter:
                     elsewhere |= set(votes(as_text(block[name])) if name in block.columns else ())
             else:
                 found = elsewhere.pop() if len(elsewhere) == 1 else None
+            self.reading.set_aside = accounted  # rows that are read again are not left out again
             self._settled[column.name] = found
             if found and self.reading.inferred.setdefault(what, found) != found:
                 self.reading.inferred[f"{what} of {column.name}"] = found
@@ -97,7 +100,8 @@ class Converter:
             return mark
         if not (text.str.contains("[.,]") & ~text.str.starts_with(EXACT)).any():
             return "."
-        small = column.type == "rate" and self.rate_unit != "basis_points"
+        said = self.reading.stated.get(column.name, {}).get("rate_unit")
+        small = column.type == "rate" and (said.value if said else self.rate_unit) != "basis_points"
         if mark := self._settle(column, partial(numbers.marks_shown, small=small), "decimal mark"):
             return mark
         doubtful = numbers.ambiguous(text)
@@ -125,15 +129,18 @@ class Converter:
             text = cells if cells.dtype == pl.String else as_text(cells)
             mark = self._decimal(text, column, block)
             values, divisors = numbers.parse_numbers(text, mark)
-            if column.type == "amount":
-                self._check_signs(text, column)
+            if column.type == "amount" and text.str.contains(numbers.CURRENCY_SIGN).any():
+                self.signed.add(column.name)
             if values.null_count() > text.null_count():
                 values, causes = self._unreadable(text, values, column, mark)
         if divisors is not None and column.type in ("amount", "integer"):
             causes = _add_cause(
                 causes, divisors.is_not_null(), "is a percentage, which this column cannot hold."
             )
-        unit = RATE_DIVISORS[self.rate_unit] if column.type == "rate" else 1.0
+        unit = 1.0
+        if column.type == "rate":
+            bare = values if divisors is None else values.filter(divisors.is_null())
+            unit = RATE_DIVISORS[self._rate_unit(column, bare)]
         if divisors is not None:
             if unit == 1 and column.type == "rate" and (values.filter(divisors.is_null()).abs() >= 1).any():
                 self.reading.warn(
@@ -142,8 +149,9 @@ class Converter:
             values = values / divisors.fill_null(unit)
         elif unit != 1:
             values = pl.Series(values.to_numpy() / unit, nan_to_null=True)  # polars would multiply by 1/unit
-        if column.type == "amount" and self.scale != 1:
-            values = values * self.scale
+        scale = self.reading.scales.get(column.name, self.scale if column.type == "amount" else 1.0)
+        if scale != 1:
+            values = values * scale
         if column.type == "integer":
             broken = ((values != values.round()) | (values.abs() > 2**53)).fill_null(False)
             if broken.any():
@@ -169,20 +177,30 @@ class Converter:
         causes = _add_cause(None, bad & other, f'is not a number where the decimal mark is "{mark}".')
         return values, _add_cause(causes, bad, "is not a number.")
 
-    def _check_signs(self, text: pl.Series, column: Column) -> None:
-        currencies = {other.name for other in self.columns if other.type == "currency"}
-        if currencies & {*self.reading.headers, *self.reading.options.constants}:
-            return
-        signed = text.filter(text.str.contains(numbers.CURRENCY_SIGN))
-        signs = self._signs.setdefault(column.name, set())
-        signs |= {words.SIGNS.get(s, s) for s in signed.str.extract(f"({numbers.CURRENCY_SIGN})").unique()}
-        if len(signs - {"$"}) > 1 or ("$" in signs and signs & {"EUR", "GBP"}):
-            cause = f"The amounts are in several currencies ({', '.join(sorted(signs))})."
-            raise self.reading.refusal(cause, "Convert them to one.", column=column.name)
-        if signs and currencies:
-            marks = ", ".join(sorted(signs))
-            warning = f"Amounts are marked {marks}, but without a currency column the default applies."
-            self.reading.warn(warning, column=column.name)
+    def _rate_unit(self, column: Column, bare: pl.Series) -> str:
+        """The unit that the file states, or else the one declared. "%" over small values may mean either."""
+        reading = self.reading
+        said = reading.stated.get(column.name, {}).get("rate_unit")
+        if said is None or said.value == self.rate_unit or not (bare != 0).any():
+            return self.rate_unit
+        if column.name not in self._rate_units:
+            unit = said.value
+            cause = f"{quoted(said.text)} says percent, but rates without a sign are read as decimals."
+            if (
+                unit != "percent"
+                or self.rate_unit != "decimal"
+                or (bare.abs() > max(column.maximum or 1, 1)).any()
+            ):
+                reading.inferred[f"unit of {column.name}"] = unit.replace("_", " ")
+            elif may_show_percent(reading):
+                unit = self.rate_unit
+                reading.warn(f"{cause} A cell that shows 5% holds 0.05.", column=column.name)
+            else:
+                advice = reading.options.advice("rate_unit", "percent")
+                remedy = f"{advice} Or write each with its sign; or, if 0.05 is 5%, correct that text."
+                reading.faults.append(reading.fault(cause, remedy, column=column.name))
+            self._rate_units[column.name] = unit
+        return self._rate_units[column.name]
 
     def _texts(self, cells: pl.Series, column: Column) -> pl.Series:
         text = cells if cells.dtype == pl.String else as_text(cells)
@@ -238,6 +256,19 @@ class Converter:
             "currency": words.parse_currency,
         }
         return parsers[column.type]
+
+
+def fits(column: Column, cells: Sequence[str], reading: Reading) -> bool:
+    """Whether most of a few cells could be values of a column. No cells fit any."""
+    if not cells or column.name in reading.options.values or (column.type == "text" and not column.allowed):
+        return True
+    block = pl.DataFrame({column.name: cells[:20], ROW: None})
+    for decimal, order in ((".", "dmy"), (",", "mdy")):
+        quiet = Reading(reading.path, ReadOptions(decimal=decimal, date_order=order))  # type: ignore[arg-type]
+        causes = Converter(quiet, [column], lambda: iter([block])).convert(block, column)[1]
+        if causes is None or causes.count() * 4 <= block.height:
+            return True
+    return False
 
 
 def _iso_days(cells: pl.Series) -> pl.Series | None:

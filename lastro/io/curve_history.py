@@ -52,6 +52,7 @@ def read_curve_history(
     else:
         frame = market.wide_curves(request)
     if "variant" in frame.columns:
+        reading.leave_out("with the volatility adjustment", int((frame["variant"] == "with_va").sum()))
         frame = frame.filter(pl.col("variant") != "with_va")
     repeated = frame.drop_nulls(["date", "maturity"]).filter(
         ~pl.struct("date", "maturity").is_first_distinct()

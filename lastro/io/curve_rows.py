@@ -1,6 +1,5 @@
 """Rows of maturities and rates, brought to years and annually compounded decimals."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -11,23 +10,13 @@ from lastro.io.curve_columns import MATURITY, RATE, check_plausible
 from lastro.io.formats import locate
 from lastro.io.grid import EXACT, as_text
 from lastro.io.headers import adopt, find_header
-from lastro.io.reading import Reading
+from lastro.io.reading import Reading, quoted
 from lastro.io.rows import raw_blocks, typed_rows
+from lastro.io.stated import in_force, require_quote
+from lastro.io.tenors import parse_tenor
 
 PER_YEAR = {"years": 1.0, "months": 12.0, "days": 365.0}
 PAYMENTS = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12, "continuous": 0}
-
-_TENOR = re.compile(
-    r"(?i)(?:([0-9]+(?:\.[0-9]+)?) ?(y|a|m|w|d)(?:ears?|rs?|nos?|o|os|onths?|eses|eeks?|k|ays?)? ?)"
-)
-_TENOR_PER_YEAR = {"y": 1, "a": 1, "m": 12, "w": 365 / 7, "d": 365}
-
-
-def parse_tenor(text: str) -> float | None:
-    """The years in a label such as "3M", "10 Yr" or "1Y6M"."""
-    if not text or len(text) > 20 or _TENOR.sub("", text):
-        return None
-    return sum(float(number) / _TENOR_PER_YEAR[unit.lower()] for number, unit in _TENOR.findall(text))
 
 
 def annual(rate: pl.Expr, compounding: str) -> pl.Expr:
@@ -43,16 +32,38 @@ def check_units(reading: Reading, maturity_unit: str, rate_unit: str, compoundin
             raise reading.refusal(f'"{unit}" is not known.', f"Use one of: {', '.join(known)}.")
 
 
+def require_frequency(reading: Reading, column: str, frequency: int) -> None:
+    said = reading.stated.get(column, {}).get("compounding")
+    if said and (payments := PAYMENTS[said.value]) != frequency:
+        cause = f'{quoted(said.text)} says "{said.value}", but --frequency is {frequency}.'
+        remedy = f"Pass --frequency {payments}." if payments else "Give the rates as they are paid."
+        reading.faults.append(reading.fault(cause, remedy))
+
+
 def curve_rows(
-    reading: Reading, columns: list[Column], maturity_unit: str, rate_unit: str, compounding: str
+    reading: Reading,
+    columns: list[Column],
+    maturity_unit: str,
+    rate_unit: str,
+    compounding: str,
+    *,
+    par_frequency: int | None = None,
 ) -> pl.DataFrame:
-    """A long table of rates. A maturity that carries its own unit, such as "6M", keeps it."""
+    """A long table of rates. A maturity that carries its own unit, such as "6M", keeps it.
+
+    With `par_frequency` they are par rates with so many coupons a year, and stay as they are quoted.
+    """
     columns = [
         replace(c, aliases={"maturity": MATURITY, "rate": RATE}.get(c.name, c).aliases) for c in columns
     ]
     grid, header = locate(reading, lambda grid: find_header(grid, columns, reading))
     adopt(header, grid, columns, reading, 1.0)
-    per_year = PER_YEAR[maturity_unit]
+    per_year = PER_YEAR[in_force(reading, "maturity", "maturity_unit", maturity_unit)]
+    require_quote(reading, "rate", "par" if par_frequency else "spot")
+    if par_frequency is None:
+        compounding = in_force(reading, "rate", "compounding", compounding)
+    else:
+        require_frequency(reading, "rate", par_frequency)
 
     def raw() -> Iterator[pl.DataFrame]:
         for block in raw_blocks(grid, header, reading):

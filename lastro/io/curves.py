@@ -22,11 +22,19 @@ def read_curve(
 
     EIOPA's workbook gives its euro curve, or the one that `options.columns["rate"]` names.
     """
-    reading = Reading(path, options or ReadOptions())
+    return one_curve(Reading(path, options or ReadOptions()), maturity_unit, rate_unit, compounding)
+
+
+def one_curve(
+    reading: Reading, maturity_unit: str, rate_unit: str, compounding: str, par_frequency: int | None = None
+) -> Table:
+    """As `read_curve`. With `par_frequency` the rates are par yields with so many coupons a year."""
     check_units(reading, maturity_unit, rate_unit, compounding)
     if eiopa.is_term_structure(opened := open_file(reading, eiopa.TERM_STRUCTURES)):
         return reading.finish(eiopa.one_curve(opened, reading))
-    frame = curve_rows(reading, [MATURITY, RATE], maturity_unit, rate_unit, compounding)
+    frame = curve_rows(
+        reading, [MATURITY, RATE], maturity_unit, rate_unit, compounding, par_frequency=par_frequency
+    )
     reading.reject(frame.filter(pl.col("maturity") < 0), "maturity", "is negative.", "maturity")
     repeated = frame.drop_nulls("maturity").filter(~pl.col("maturity").is_first_distinct())
     reading.reject(repeated, "maturity", "appears twice. A file holds one curve.", "maturity")

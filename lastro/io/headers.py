@@ -1,21 +1,42 @@
 """Finding the header row and the place of each column in it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 
 from lastro.errors import InputError, listed, suggest
+from lastro.io.cells import fits
 from lastro.io.columns import Column
 from lastro.io.grid import CellGrid
 from lastro.io.merges import refuse_merged_amounts
 from lastro.io.reading import Reading, quoted
-from lastro.io.words import fold
+from lastro.io.stated import scales, statements
+from lastro.io.statements import statement
+from lastro.io.words import CURRENCY_HEADERS, DASHES, MISSING, fold
 
 _UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|[%€$£*]|\b(?:in )?(?:EUR|USD|GBP|BRL))\s*$")
-_LARGE_UNIT = re.compile(
-    r"(?i)\b(?:thousands?|millions?|milhares|milh[oõ]es|tausend|milliers|[kmt]eur|[km]usd)\b"
-    r"|(?:['\u2019€$£(]|\b(?:eur|usd|gbp|brl|in)) ?000s?\b|\b[km]€|€ ?[km]\b"
+_MONEY = re.compile(
+    r"(?i)amount|paid|payment|reserve|outstanding|incurred|recover|salvage|subrogat|expense|premium|ceded"
+    r"|accrued|collateral|betrag|zahlung|pr[aä]mie|montant|prime|importe|importo|pr[eéê]mio|bedrag|pag[oa]"
+)
+# Headers that give the date of a whole table, besides the date column's own names.
+_DATE_HEADERS = (
+    *("valuation date", "reporting date", "report date", "reference date", "position date", "balance date"),
+    *("as of", "as of date", "as at", "as at date", "period end", "stichtag", "bewertungsstichtag", "datum"),
+    *("data", "data de referencia", "fecha", "date d'arrete", "date de valorisation"),
+)
+_CURRENCY_OF = (
+    "claim",
+    "payment",
+    "paid",
+    "transaction",
+    "premium",
+    "amount",
+    "code",
+    "iso",
+    "codigo",
+    "zahlungs",
 )
 _YEARS = ("year", "ano")
 _PARTS = {"quarter": "Q", "qtr": "Q", "trimestre": "Q", "month": "M", "mes": "M"}
@@ -105,18 +126,31 @@ def find_header(grid: CellGrid, columns: Sequence[Column], reading: Reading) -> 
     assert best is not None
     shown = listed([quoted(cell) for cell in best.cells if cell], 12)
     faults = []
+    by_name, free = {column.name: column for column in columns}, best.unused
     for name in [name for name in needed if name not in best.places] or names[:1]:
         wanted = options.columns.get(name, name)
-        unused = [best.cells[at] for at in best.unused]
-        near = _resembling(wanted, unused) if name != "date" else None
-        near = near or _nearest(wanted, unused, 0.6)
+        fitting = [best.cells[at] for at in free if fits(by_name[name], _below(grid, best, at), reading)]
+        near = _resembling(wanted, fitting) if name != "date" else None
+        near = near or _nearest(wanted, fitting, 0.6)
         cause = f'There is no column "{wanted}" among {shown}.'
         advice = options.column_advice(name, near or "its header")
-        if options.source is not None and near is None:
+        if near is None and fitting and (by_name[name].type != "text" or by_name[name].allowed):
+            advice = options.column_advice(name, fitting[0] if len(fitting) == 1 else "its header")
+            advice += f" Only the values of {listed([quoted(cell) for cell in fitting], 6)} would fit."
+        if options.source is not None and near is None and by_name[name].type != "amount":
             also = ", or set date_from_name = true" if name == "date" else ""
             advice += f" If the file has none, set constants.{name}{also}."
+        free = [at for at in free if best.cells[at] != near]
         faults.append(reading.fault(cause, advice, best.row or None))
-    raise InputError(faults)
+    # The unit is told now, not in a second round.
+    said = statements(grid, best.row, best.cells, best.places, columns)
+    raise InputError([*faults, *scales(said, columns, Reading(reading.path, options), reading.scale)[1]])
+
+
+def _below(grid: CellGrid, header: Header, at: int) -> list[str]:
+    """The first cells of a column that hold something."""
+    cells = (row[at] for number, row in grid.head if number > header.row and at < len(row))
+    return [cell for cell in cells if cell and cell.lower() not in (*MISSING, *DASHES)]
 
 
 def _likeness(header: Header) -> tuple[int, int]:
@@ -134,15 +168,27 @@ def _resembling(name: str, cells: Sequence[str]) -> str | None:
     return _nearest(name, cells, 0.82) or next(within, None)
 
 
-def adopt(header: Header, grid: CellGrid, columns: Sequence[Column], reading: Reading, scale: float) -> None:
-    """Record the header that was chosen, and say what in it or above it deserves a second look."""
+def adopt(
+    header: Header,
+    grid: CellGrid,
+    columns: Sequence[Column],
+    reading: Reading,
+    scale: float,
+    *,
+    published: bool = False,
+) -> None:
+    """Record the header that was chosen, what it and its titles state, and the columns that are not read."""
     options, cells = reading.options, header.cells
     refuse_merged_amounts(grid, header.row, cells, header.places, columns, reading)
     if header.row > 1:
         reading.inferred["header row"] = str(header.row)
+    reading.witnesses = {name: (at, cells[at]) for name, at in _witnesses(header, columns, reading).items()}
+    heard = [at for at, _ in reading.witnesses.values()]
     unused = [cells[at] for at in header.unused]
-    if unused:
-        reading.inferred["columns not read"] = listed(unused, 20)
+    unread = {cells[at]: _below(grid, header, at) for at in header.unused if at not in heard}
+    if unread:
+        reading.inferred["columns not read"] = listed(unread, 20)
+    doubted = set()
     for column in columns:
         if column.name in header.places:
             cell = reading.headers[column.name] = cells[header.places[column.name]]
@@ -155,14 +201,57 @@ def adopt(header: Header, grid: CellGrid, columns: Sequence[Column], reading: Re
             ):
                 advice = f"Rename one, or choose. {options.column_advice(column.name)}"
                 raise reading.refusal("Two columns have this header.", advice, header.row, column.name)
-        elif column.name not in options.constants and (near := _resembling(column.name, unused)):
-            advice = options.column_advice(column.name, near)
-            reading.warn(f'This column is not read. Is it "{column.name}"? {advice}', column=near)
-    amounts = [reading.headers.get(column.name, "") for column in columns if column.type == "amount"]
-    if options.source is not None and scale == 1 and amounts:
-        titles = [cell for row, above in grid.head if row < header.row for cell in above]
-        if stated := next((text for text in (*amounts, *titles) if _LARGE_UNIT.search(text)), None):
-            reading.warn(
-                f"{quoted(stated)} suggests thousands or millions, but amounts are read as units. "
-                f"Set scale under [sources.{options.source}]."
+        elif column.name not in options.constants:
+            fitting = [cell for cell, below in unread.items() if fits(column, below, reading)]
+            like = (
+                _resembling(name, fitting)
+                for name in (column.name, *column.aliases[:8])
+                if len(name) > 5 or name == column.name
             )
+            if near := next(filter(None, like), None):
+                doubted.add(near)
+                advice = options.column_advice(column.name, near)
+                reading.warn(f'This column is not read. Is it "{column.name}"? {advice}', column=near)
+    if options.source is not None and not published and any(column.type == "amount" for column in columns):
+        _warn_of_amounts({cell: below for cell, below in unread.items() if cell not in doubted}, reading)
+
+    reading.stated = statements(grid, header.row, cells, header.places, columns)
+    own, faults = scales(reading.stated, columns, reading, scale)
+    amounts = [column.name for column in columns if column.type == "amount"]
+    reading.scales = dict.fromkeys(amounts, scale) | own
+    reading.faults += faults
+
+
+def _warn_of_amounts(unread: Mapping[str, list[str]], reading: Reading) -> None:
+    amounts = [
+        quoted(cell)
+        for cell, below in unread.items()
+        if _MONEY.search(cell) or {"currency", "scale"} & set(statement([cell]))
+        if below
+        and fits(Column(cell, "amount"), below, reading)
+        and not re.search(r"(?i)date|id\b|no\b", cell)
+    ]
+    if amounts:
+        reading.warn(f"These columns look like amounts, and are not read: {listed(amounts)}.")
+
+
+def _witnesses(header: Header, columns: Sequence[Column], reading: Reading) -> dict[str, int]:
+    """The columns that a constant stands in for, and a currency column where the input has none."""
+    options, free = reading.options, header.unused
+    found = {}
+    for column in columns:
+        if column.name in options.constants:
+            usual = _DATE_HEADERS if column.name == "date" else ()
+            names = (options.columns.get(column.name, column.name), *column.aliases, *usual)
+            places = (at for name in names for at in places_of(name, header.cells) if at in free)
+            if (at := next(places, None)) is not None:
+                found[column.name] = at
+    if "currency" not in (*header.places, *found) and any(c.type in ("amount", "currency") for c in columns):
+        for at in free:
+            key = fold(header.cells[at])
+            if any(
+                key.removeprefix(word) in CURRENCY_HEADERS or key.removesuffix(word) in CURRENCY_HEADERS
+                for word in _CURRENCY_OF
+            ):
+                found.setdefault("currency", at)
+    return found

@@ -3,9 +3,9 @@
 import polars as pl
 
 from lastro.io.grid import EXACT
+from lastro.io.words import CURRENCY_CODES
 
-_CODES = "EUR|USD|GBP|CHF|BRL|JPY|SEK|NOK|DKK|PLN|CZK|HUF|RON|BGN|ISK|CAD|AUD"
-CURRENCY_SIGN = rf"R\$|US\$|[€$£¥]|{_CODES}|kr\.?|zł|Kč"
+CURRENCY_SIGN = rf"R\$|US\$|[€$£¥]|{CURRENCY_CODES}|kr\.?|zł|Kč"
 _EXPONENT = r"(?:[eE][-+]?[0-9]{1,3})?"
 
 

@@ -12,6 +12,7 @@ import polars as pl
 from lastro.errors import Fault, InputError
 from lastro.io import limits
 from lastro.io.columns import Column, ReadOptions, SetAside, Table
+from lastro.io.statements import Statement
 
 ROW = "source_row"
 
@@ -42,6 +43,13 @@ class Reading:
     faults: list[Fault] = field(default_factory=list)
     counts: Counter[tuple[str | None, str]] = field(default_factory=Counter)
     set_aside: dict[str, SetAside] = field(default_factory=dict)  # by reason
+    scale: float = 1.0  # as declared
+    dated_by_name: bool = False
+    in_reporting_currency: bool = False
+    # Of the table whose header was last adopted, by our names:
+    stated: dict[str, Statement] = field(default_factory=dict)
+    scales: dict[str, float] = field(default_factory=dict)  # of its amounts, and of what states its own
+    witnesses: dict[str, tuple[int, str]] = field(default_factory=dict)  # a place and its header
 
     @property
     def file(self) -> str:

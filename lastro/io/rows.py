@@ -1,23 +1,29 @@
 """From a grid and its header to typed rows: filters, repeated headers, notes and totals are left out."""
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
 
 from lastro.errors import listed, suggest
+from lastro.io import numbers, words
 from lastro.io.cells import BLANK, Converter
 from lastro.io.columns import Column
 from lastro.io.grid import EXACT, CellGrid, as_text
 from lastro.io.headers import Header, places_of
-from lastro.io.numbers import CURRENCY_SIGN
 from lastro.io.reading import ROW, Reading, quoted
-from lastro.io.totals import FILLED, LEAD, TOTAL, doubt_last_row, totals_and_notes, without_totals
-
-_UNIT = re.compile(
-    rf"(?i)[(\[][^0-9]*(?:000)?[)\]]|-|%|bps?|[km]?(?:{CURRENCY_SIGN})(?: ?'?000)?"
-    r"|years?|months?|days?|units?"
+from lastro.io.stated import units_row
+from lastro.io.totals import (
+    CERTAIN,
+    FILLED,
+    LABEL,
+    LEAD,
+    TOTAL,
+    doubt_last_row,
+    may_say_total,
+    totals_and_notes,
+    without_totals,
 )
+from lastro.io.witnesses import WITNESS, Witnesses
 
 
 def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
@@ -39,7 +45,7 @@ def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.
             pl.coalesce(texts or [pl.lit(None, pl.String)]).alias(LEAD),
             pl.sum_horizontal(pl.col(names).is_not_null()).alias(FILLED),
         )
-        block = _without_furniture(block, header)
+        block = _without_furniture(block, header, reading)
         if grid.separator and len(names) > width:
             beyond = pl.any_horizontal(pl.col(names[width:]).is_not_null())
             cause = (
@@ -55,7 +61,13 @@ def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.
             distinct = text.drop_nulls().unique().to_list()
             seen[at].update(distinct)
             keys = {_filter_key(word) for word in kept}
-            block = block.filter(text.is_in([word for word in distinct if _filter_key(word) in keys]))
+            wanted = text.is_in([word for word in distinct if _filter_key(word) in keys]).fill_null(False)
+            reading.leave_out(
+                "not chosen by where",
+                block.height - int(wanted.sum()),
+                _amount(block, ~wanted, header, reading),
+            )
+            block = block.filter(wanted)
         yield _named(block, header, reading)
     for at, kept in filters.items():
         for word in kept:
@@ -65,12 +77,27 @@ def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.
 
 def _below(grid: CellGrid, header: Header, reading: Reading) -> int:
     """The header's last row: a row of units may follow the names."""
-    row, cells = next((row for row in grid.head if row[0] > header.row), (0, []))
-    filled = [cell for cell in cells if cell]
-    if not filled or not all(_UNIT.fullmatch(cell) for cell in filled):
+    if (units := units_row(grid, header.row)) is None:
         return header.row
-    reading.warn(f"The row of units ({listed(filled)}) is left out, and its units are not applied.", row)
-    return row
+    reading.inferred["row of units"] = listed([cell for cell in units[1] if cell])
+    reading.leave_out("units", 1)
+    return units[0]
+
+
+def _amount(block: pl.DataFrame, rows: pl.Series, header: Header, reading: Reading) -> float | None:
+    """The sum of some raw rows' first amount. They are not used, so a cell that is no number counts nil."""
+    name = next(iter(reading.scales), None)
+    if name not in header.places or not rows.any():
+        return None
+    cells = block[str(header.places[name])]
+    if cells.dtype.is_numeric():
+        values = cells.filter(rows).cast(pl.Float64).fill_nan(None)
+    else:
+        text = as_text(cells)
+        votes = numbers.marks_shown(text.head(2_000)) or {reading.inferred.get("decimal mark", "."): 1}
+        mark = reading.options.decimal or max(votes, key=votes.__getitem__)
+        values = numbers.parse_numbers(text.filter(rows), mark)[0]
+    return float(values.sum()) * reading.scales[name]
 
 
 def _filter_key(word: str) -> str:
@@ -84,14 +111,17 @@ def _filter_place(name: str, header: Header, reading: Reading) -> int:
     return found[0]
 
 
-def _without_furniture(block: pl.DataFrame, header: Header) -> pl.DataFrame:
+def _without_furniture(block: pl.DataFrame, header: Header, reading: Reading) -> pl.DataFrame:
     """Drop blank rows, comments, and the header where it is repeated."""
     comment = pl.col(LEAD).str.starts_with("# ") | pl.col(LEAD).str.starts_with("```")
-    drop = (pl.col(FILLED) == 0) | (comment & (pl.col(FILLED) == 1))
     named = [at for at, cell in enumerate(header.cells) if cell and block[str(at)].dtype == pl.String]
-    if named:
-        drop |= pl.all_horizontal(pl.col(str(at)) == header.cells[at] for at in named[:8])
-    mask = block.select(drop.fill_null(False)).to_series()
+    same = [pl.col(str(at)) == header.cells[at] for at in named[:8]] or [pl.col(FILLED) < 0]
+    found = block.select(
+        blank=pl.col(FILLED) == 0, notes=comment & (pl.col(FILLED) == 1), headers=pl.all_horizontal(same)
+    ).fill_null(False)
+    reading.leave_out("notes", int(found["notes"].sum()))
+    reading.leave_out("repeated headers", int((found["headers"] & ~found["notes"]).sum()))
+    mask = found["blank"] | found["notes"] | found["headers"]
     return block.filter(~mask) if mask.any() else block
 
 
@@ -102,14 +132,19 @@ def _named(block: pl.DataFrame, header: Header, reading: Reading) -> pl.DataFram
         number = part.str.extract(r"(?i)^[qtm]?0?([0-9]{1,2})(?:\.0|º|[qt])?$")
         dated = pl.when(part.str.contains("[0-9]{4}")).then(part).otherwise(year + " " + part.fill_null("?"))
         named[name] = pl.select(pl.coalesce(year + letter + number, dated)).to_series()
-    for name, spellings in reading.options.values.items():
-        if name in named:
+    named |= {WITNESS + name: block[str(at)] for name, (at, _) in reading.witnesses.items()}
+    for column, spellings in reading.options.values.items():
+        if (name := column if column in named else WITNESS + column) in named:
             text = as_text(named[name]).str.strip_prefix(EXACT)
             ours = {_filter_key(theirs.strip()): word for theirs, word in spellings.items()}
             found = {c: ours[_filter_key(c)] for c in text.drop_nulls().unique() if _filter_key(c) in ours}
             changed = text.replace_strict(found, default=None, return_dtype=pl.String) if found else None
             named[name] = named[name] if changed is None else changed.fill_null(as_text(named[name]))
             named[name] = as_text(named[name].fill_null(ours[""]) if "" in ours else named[name])
+    others = [block[str(at)] for at in header.unused if block[str(at)].dtype == pl.String]
+    if labels := [cells for cells in others if may_say_total(cells)]:
+        says = (pl.when(cells.str.contains(words.TOTAL_WITHIN)).then(cells) for cells in labels)
+        named[LABEL] = pl.select(pl.coalesce(says)).to_series()
     return block.select(ROW, LEAD, FILLED).with_columns(**named)
 
 
@@ -129,7 +164,7 @@ def typed_rows(
         for column in columns
         if column.name in reading.options.constants
     }
-    frames = []
+    frames, witnesses = [], Witnesses(reading, columns, converter, constants)
     for block in raw():
         present = [column for column in columns if column.name in block.columns]
         converted = {column.name: converter.convert(block, column) for column in present}
@@ -138,13 +173,17 @@ def typed_rows(
         if notes.any():
             warn_of_notes(block.filter(notes), reading)
         for name, cause in causes.items():
-            faulty = block.with_columns(source_cause=cause).filter(~notes & ~totals.fill_null(False))
+            faulty = block.with_columns(source_cause=cause).filter(
+                ~notes & ~(totals == CERTAIN).fill_null(False)
+            )
             for (text,), rows in faulty.drop_nulls("source_cause").group_by(
                 "source_cause", maintain_order=True
             ):
                 reading.reject(rows, name, str(text), None if text == BLANK else name)
         frame = pl.DataFrame([*(values for values, _ in converted.values()), block[ROW], totals.alias(TOTAL)])
+        witnesses.hear(block, frame, ~notes & (totals != CERTAIN).fill_null(True))
         frames.append(frame.filter(~notes) if notes.any() else frame)
+    witnesses.conclude()
     frame = without_totals(pl.concat(frames, rechunk=False), columns, reading)
     doubt_last_row(frame, columns, reading)
     absent = [column for column in columns if column.name not in frame.columns]
@@ -155,6 +194,7 @@ def typed_rows(
 
 
 def warn_of_notes(notes: pl.DataFrame, reading: Reading) -> None:
+    reading.leave_out("notes", notes.height)
     for row, text in notes.select(ROW, LEAD).head(20).iter_rows():
         reading.warn(f"{quoted(text)} is taken as a note and left out.", row)
 

@@ -23,7 +23,14 @@ def read_table(
 ) -> Table:
     """Read a frame, or text, a workbook or Parquet, plain or packed. An InputError lists every fault."""
     require_known(rate_unit, get_args(RateUnit), "a unit of rates")
-    reading = Reading(path, options or ReadOptions())
+    return whole_table(Reading(path, options or ReadOptions()), columns, scale=scale, rate_unit=rate_unit)
+
+
+def whole_table(
+    reading: Reading, columns: Sequence[Column], *, scale: float = 1.0, rate_unit: str = "decimal"
+) -> Table:
+    """As `read_table`, for a caller that will ask the reading what the file stated."""
+    reading.scale = scale
     frame = table_rows(reading, columns, scale=scale, rate_unit=rate_unit)
     reading.check(frame, columns)
     if frame.is_empty() and not reading.faults:
@@ -32,14 +39,16 @@ def read_table(
 
 
 def table_rows(
-    reading: Reading, columns: Sequence[Column], *, scale: float = 1.0, rate_unit: str = "decimal"
+    reading: Reading,
+    columns: Sequence[Column],
+    *,
+    scale: float = 1.0,
+    rate_unit: str = "decimal",
+    published: bool = False,
 ) -> pl.DataFrame:
-    """The typed rows, their faults being left in `reading`."""
+    """The typed rows, their faults being left in `reading`. A `published` layout hides no amount."""
     grid, header = locate(reading, lambda grid: find_header(grid, columns, reading))
-    adopt(header, grid, columns, reading, scale)
-    for column in columns:
-        if column.type == "rate" and rate_unit == "decimal" and "%" in reading.headers.get(column.name, ""):
-            reading.warn("Rates without a percent sign are read as decimals: 0.05 is 5%.", column=column.name)
+    adopt(header, grid, columns, reading, scale, published=published)
     frame = typed_rows(
         lambda: raw_blocks(grid, header, reading),
         columns,

@@ -12,6 +12,7 @@ from lastro.io.grid import CellGrid, as_text
 from lastro.io.headers import Header
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import raw_blocks, typed_rows
+from lastro.io.stated import SPREAD
 
 HEADING = "source_column"
 
@@ -69,6 +70,8 @@ def wide_rows(
             stacked = stack(block, header, value.name)
             yield stacked.filter(~pl.col(value.name).is_in(words.DASHES))
 
+    if value.type == "rate":
+        reading.stated[value.name] = reading.stated.get(SPREAD, {})
     columns = [*keys, Column("place", "integer"), value]
     frame = typed_rows(raw, columns, reading, separator=grid.separator, rate_unit=rate_unit)
     meaning = pl.col("place").replace_strict(dict(header.spread), return_dtype=across.dtype)

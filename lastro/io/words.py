@@ -7,11 +7,29 @@ from functools import lru_cache
 MISSING = ("n/a", "na", "n.a.", "n.a", "n/d", "n.d.", "nd", "nan", "null", "none", "<na>", "nat", "\\n", ".")
 DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
 
+_SUBTOTAL = r"(?:grand |sub-? ?|sous-? ?)tota(?:l|ls|is|le|les|ux|al)|(?:zwischen|gesamt|end)summe"
 _TOTAL = (
-    r"(?:grand |sub-? ?)?tota(?:l|ls|is|le|les|ux|al)(?: geral| general| général)?|sum|soma|suma|summe|gesamt"
+    rf"{_SUBTOTAL}|tota(?:l|ls|is|le|les|ux|al|lt)(?: geral| general| général)?"
+    r"|sum|summa|soma|somme|suma|summe|gesamt"
 )
+TOTAL_STEMS = ("tota", "sum", "som", "gesamt")  # a quick test before the patterns
 TOTAL_ALONE = rf"(?i)^(?:{_TOTAL}):?$"
 TOTAL_WITHIN = rf"(?i)^(?:{_TOTAL})(?:$|[ :(])| (?:{_TOTAL}):?$"
+# What a total is of. With these words alone, a label cannot be a company's or a fund's name.
+_GROUPS = (
+    r"equit\w+|shares?|stocks?|bonds?|cash|deposits?|loans?|propert\w+|funds?|assets?|liabilities|investments?"
+    r"|portfolio|government|corporate|covered|other|fixed|income|real|estate|type ?[12]|claims?|paid|payments"
+    r"|premiums?|class|of|for|and|all|de|des|d[aoe]s?|aktien|anleihen|renten|immobilien|aktiva|passiva"
+    r"|actions|obligations|actifs?|passifs?|a[cç]+[oõ]es|obriga[cç][oõ]es|ac?tivos?|acciones|bonos|azioni"
+    r"|obbligazioni|aandelen|obligaties|eur|usd|gbp|chf|(?:19|20)\d\d(?:[-/]?q?\d\d?){0,2}"
+)
+TOTAL_OF_GROUP = (
+    rf"(?i)^(?:{_SUBTOTAL})\b|\b(?:{_SUBTOTAL}):?$"
+    rf"|^(?:{_TOTAL})(?:[ :_(-]+(?:{_GROUPS}))+[):]?$|^(?:(?:{_GROUPS})[ _-]+)+(?:{_TOTAL}):?$"
+)
+TOTAL_COMPANY = (
+    r"(?i)^total (?:s\.? ?[ae]\b|plc|ltd|inc|nv|ag|energ|capital|return|gabon|produce|system|[\d.,/ ]+%)"
+)
 
 _BOOLEANS = dict.fromkeys(
     (
@@ -42,6 +60,20 @@ _GRADES |= dict.fromkeys(("CAA", "CA", "CC", "C"), "CCC") | dict.fromkeys(("D", 
 _UNRATED = {"", "nr", "wr", "wd", "na", "nd", "unrated", "notrated", "norating", "semrating", "none", "null"}
 
 SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD", "EURO": "EUR", "EUROS": "EUR"}
+SIGNS |= {"ZŁ": "PLN", "KČ": "CZK"}
+CURRENCY_CODES = (
+    "EUR|USD|GBP|CHF|BRL|JPY|SEK|NOK|DKK|PLN|CZK|HUF|RON|BGN|ISK|CAD|AUD|NZD|CNY|HKD|SGD|ZAR|MXN|INR"
+)
+PENCE = "GBX"
+CURRENCY_HEADERS = (
+    *("currency", "ccy", "currencycode", "cur", "curr", "isocurrency", "currencyiso", "moeda", "moneda"),
+    *("divisa", "devise", "monnaie", "wahrung", "waehrung", "whg", "valuta", "munt", "waluta", "valuutta"),
+)
+_SHARED_SIGNS = {
+    "$": ("USD", "CAD", "AUD", "NZD", "HKD", "SGD", "TWD", "MXN", "CLP", "COP", "ARS", "BRL"),
+    "kr": ("SEK", "NOK", "DKK", "ISK"),
+    "¥": ("JPY", "CNY"),
+}
 
 
 @lru_cache(maxsize=4096)
@@ -72,7 +104,22 @@ def parse_rating(text: str) -> str | None:
 
 
 def parse_currency(text: str) -> str:
-    code = SIGNS.get(text.upper(), text.upper())
+    code = PENCE if text == "GBp" else SIGNS.get(text.upper(), text.upper())
     if not re.fullmatch("[A-Z]{3}", code):
         raise ValueError("is not a currency. Write its three-letter code, such as EUR.")
     return code
+
+
+def currency_meant(text: str) -> str | None:
+    """A currency's code, or a sign that several share. None if the text is neither."""
+    if (sign := text.lower().removesuffix(".")) in _SHARED_SIGNS:
+        return sign
+    try:
+        return None if text.lower() in MISSING else parse_currency(text)
+    except ValueError:
+        return None
+
+
+def may_be(stated: str, code: str) -> bool:
+    """Whether a code or a shared sign, such as "$", can mean this currency."""
+    return code == stated or code in _SHARED_SIGNS.get(stated, ())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 from typing import Annotated, Any, Literal, cast
 
@@ -84,6 +85,12 @@ def curve(
         _text("--quotes", "Spot rates; par yields or swaps; or maturity,coupon,price (full, per 100).", None),
     ] = "spot",
     frequency: Annotated[int, typer.Option(min=1, max=12, help="Coupons a year, for par and bonds.")] = 1,
+    day: Annotated[
+        date | None,
+        shared.date_option(
+            "--date", "With --quotes bonds: maturities are dates, and prices clean on this day."
+        ),
+    ] = None,
     compare: Annotated[bool, typer.Option("--compare", help="Fit every other method too.")] = False,
     each_day: Annotated[
         bool,
@@ -130,6 +137,7 @@ def curve(
     report: shared.Report = None,
 ) -> None:
     """Fit a yield curve to spot rates, par yields, swaps or bond prices."""
+    from lastro.alm.files import read_dated_bonds
     from lastro.alm.shock_sets import legal_speed
     from lastro.curves.diagnostics import curve_results, history_results
     from lastro.curves.fitting import FitOptions, unused_options
@@ -161,6 +169,10 @@ def curve(
         positive=positive,
         **_spline(ends, end_values),
     )
+    if day and (quotes != "bonds" or cra or compounding != "annual" or maturity_unit != "years"):
+        raise typer.BadParameter(
+            "It is for --quotes bonds, without --cra, --compounding or --maturity-unit.", param_hint="--date"
+        )
     if each_day:
         if method not in HUMPS or quotes != "spot" or times or compare or options != FitOptions():
             raise typer.BadParameter(
@@ -169,7 +181,11 @@ def curve(
         table = read_curve_history(file, reading, **units)
         results, warnings = history_results(table.frame, humps=HUMPS[method]), table.warnings
     else:
-        given, warnings = read_quotes(file, quotes, reading, units, frequency=frequency, cra=cra or 0.0)
+        given, warnings = (
+            read_dated_bonds(file, day, reading, frequency=frequency, rate_unit=rate_unit)
+            if day
+            else read_quotes(file, quotes, reading, units, frequency=frequency, cra=cra or 0.0)
+        )
         results = curve_results(given, cast(Any, method), options, at=times, compare=compare)
         if not compare and (unused := unused_options(cast(Any, method), options)):
             results.warn(f"This method does not use: {', '.join(unused)}.")

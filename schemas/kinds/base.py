@@ -14,7 +14,7 @@ CURRENCY = Column(
     "currency",
     "Default: the reporting currency.",
     required=False,
-    aliases=("ccy", "currency_code", "moeda"),
+    aliases=("ccy", "currency_code", "moeda", "moneda", "divisa", "devise", "währung", "waehrung", "valuta"),
 )
 POSITION_DATE = Column("date", "date", "The date that the row describes.")
 

@@ -15,9 +15,11 @@ class SourceSettings(Section):
     """A file or a pattern such as "inputs/assets/*.csv", relative to the project."""
     kind: str | None = None
     """The kind of input. Default: the source's name."""
-    layout: Literal["table", "wide", "eiopa", "ecb", "us_treasury", "schedule_p", "susep"] = "table"
+    layout: Literal[
+        "table", "wide", "eiopa", "ecb", "us_treasury", "schedule_p", "susep", "trial_balance"
+    ] = "table"
     """A "table" has a column for each field and "wide" one for each maturity, series, currency or rating.
-    The others are publishers' layouts."""
+    A "trial_balance" has a row for each account. The others are publishers' layouts."""
     columns: dict[str, str] = {}
     """The file's header for each column whose name differs from ours."""
     constants: dict[str, date | bool | int | float | str] = {}
@@ -32,6 +34,11 @@ class SourceSettings(Section):
     """The curves, currencies or series to take from a file that holds several. Default: all."""
     scale: float = 1.0
     """What one unit of an amount in the file is worth: 1000 for thousands, -1 to reverse the signs."""
+    in_reporting_currency: bool | list[str] = False
+    """The amounts, or those of the columns listed, are already in the reporting currency. A currency column
+    then gives only the currency risk."""
+    accounts: dict[str, list[str | int]] = {}
+    """Trial balance: for each item, and for "ignored", its accounts: 4100, "4100-4199" or "41*"."""
     rate_unit: Literal["decimal", "percent", "basis_points"] = "decimal"
     """The unit of rates written without a percent sign."""
     maturity_unit: Literal["years", "months", "days"] = "years"

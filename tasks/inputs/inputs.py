@@ -7,6 +7,7 @@ import polars as pl
 
 from lastro.errors import MissingInputError
 from lastro.standard_formula.rules import Rules
+from schemas.reported import exchange_history
 from schemas.settings import Settings
 from schemas.snapshot import Snapshot
 
@@ -38,16 +39,7 @@ class Inputs:
 
     def exchange_history(self, currency: str) -> pl.DataFrame:
         """`date` and `rate`: the value of one unit of `currency` in the reporting currency, oldest first."""
-        quotes = self.snapshot.table("exchange_rates").select("date", "base", "currency", "rate")
-        bases = quotes.select("date", "base", currency="base", rate=pl.lit(1.0)).unique()
-        quotes = pl.concat([quotes, bases])
-        home, foreign = (quotes.filter(pl.col("currency") == code) for code in (self.currency, currency))
-        return (
-            home.join(foreign, on=["date", "base"])
-            .sort("date", "base")
-            .unique("date", keep="first", maintain_order=True)
-            .select("date", rate=pl.col("rate") / pl.col("rate_right"))
-        )
+        return exchange_history(self.snapshot, currency, self.currency)
 
     def exchange_rate(self, currency: str) -> float:
         """The value of one unit of `currency` in the reporting currency at the valuation date."""

@@ -1,18 +1,22 @@
 """Reading one file of a source as rows of its kind."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path, PurePosixPath
 
 import polars as pl
 
 from lastro.errors import Fault, InputError, suggest
-from lastro.io import ReadOptions, Table
+from lastro.io import Column, ReadOptions, Table
 from lastro.io.grid import EXACT
 from lastro.io.layouts.catalogue import read_layout
 from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import constant
+from lastro.io.stated import CLEAN_KEY
+from lastro.io.words import PENCE
 from schemas.kinds import KINDS
+from schemas.reported import ALL, REPORTED_KEY
 from schemas.settings import Settings
 from schemas.settings.sources import SourceSettings
 from schemas.snapshot import frame_schema
@@ -40,7 +44,10 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
             update={"constants": {**declared.constants, "date": _named_date(shown_as)}}
         )
     reading = Reading(path, _options(declared, shown_as, source))
+    reading.scale, reading.dated_by_name = declared.scale, declared.date_from_name
     columns = KINDS[kind].columns
+    if declared.in_reporting_currency:
+        _declare_reported(declared.in_reporting_currency, columns, reading)
     units = declared.model_dump(
         include=set(LayoutRequest.__dataclass_fields__) - {"kind", "columns", "select"}
     )
@@ -71,12 +78,38 @@ def read_source(path: Path, shown_as: str, source: str, settings: Settings) -> T
         "source_sheet",
         ROW,
     )
+    if reading.in_reporting_currency and "currency" in frame.columns:
+        frame = frame.with_columns(pl.col("currency").replace(PENCE, "GBP"))
+    said = reading.stated.get("value", {}).get("price")
+    if said and said.value == "clean" and "coupon" in frame.columns:
+        reading.inferred[CLEAN_KEY] = said.text
     # A cell that could not be read is null by now, and has its fault already.
     unread = {column for column, _ in reading.counts}
     for breach in breaches(frame, kind):
         rows = breach.rows.drop_nulls(breach.column) if breach.column in unread else breach.rows
         reading.reject(rows, breach.column, breach.cause, breach.column if breach.quote else None)
     return reading.finish(frame)
+
+
+def _declare_reported(declared: bool | list[str], columns: Sequence[Column], reading: Reading) -> None:
+    """Keep the declaration with the load: the reporting currency and its rates are not known here."""
+    amounts = [column.name for column in columns if column.type == "amount"]
+    if not amounts:
+        raise reading.refusal("This input has no amounts.", "Remove in_reporting_currency.")
+    for name in declared if isinstance(declared, list) else ():
+        if name not in amounts:
+            cause = f'Under in_reporting_currency, "{name}" is not an amount of this input.'
+            raise reading.refusal(cause, suggest(name, amounts))
+    if (
+        isinstance(declared, list)
+        and set(declared) != set(amounts)
+        and all(c.name != "currency" for c in columns)
+    ):
+        raise reading.refusal(
+            "A line's amounts are all in one currency.", "Set in_reporting_currency = true."
+        )
+    reading.in_reporting_currency = True
+    reading.inferred[REPORTED_KEY] = ", ".join(declared) if isinstance(declared, list) else ALL
 
 
 def _named_date(file: str) -> str:

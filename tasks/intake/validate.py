@@ -19,6 +19,7 @@ from tasks.intake.checks.market import exchange_rates, measure_market
 from tasks.intake.checks.measure import Measure
 from tasks.intake.checks.premiums import measure_premiums, monthly_premiums
 from tasks.intake.checks.repeats import measure_repeats
+from tasks.intake.checks.statements import measure_statements
 from tasks.running.runner import DirectRunner, Pending, Runner
 
 _OUTCOME = {
@@ -76,7 +77,8 @@ def build_validation(
 
 
 def _completeness(inputs: Inputs) -> Measured:
-    return Measured((*measure_presence(inputs), *measure_accounts(inputs), *measure_lines(inputs)))
+    stated = (*measure_lines(inputs), *measure_statements(inputs))
+    return Measured((*measure_presence(inputs), *measure_accounts(inputs), *stated))
 
 
 def _business(inputs: Inputs) -> Measured:

@@ -129,7 +129,7 @@ def with_period_length(request: LayoutRequest) -> pl.DataFrame:
     if "months" in reading.headers or "months" in reading.options.constants:
         return frame
     months = timeline.spacing([month_number(day) for day in frame["date"].drop_nulls().unique()], 0)
-    if not months and frame.height and not reading.faults:
+    if not months and frame.height and not frame["date"].has_nulls():
         raise reading.refusal(
             "With a single date, the length of the period is not known.",
             f"Add a months column, or set constants.months = 3 under [sources.{reading.options.source}].",
@@ -155,7 +155,10 @@ def schedule_p(request: LayoutRequest) -> pl.DataFrame:
         Column(name, types.get(name, "amount"), aliases=headers)  # type: ignore[arg-type]
         for name, headers in _SCHEDULE_P.items()
     ]
-    frame = table_rows(reading, columns, scale=request.scale)
+    premium = "earned" if request.select == ("direct",) else "net_earned"
+    if request.kind == "premiums":  # the first amount is the one that accounts for the rows
+        columns.sort(key=lambda column: column.name != premium)
+    frame = table_rows(reading, columns, scale=request.scale, published=True)
     _of_one(frame, "group", "GRCODE", reading)
     if request.scale == 1:
         reading.warn("Schedule P is in thousands, and is read as it stands. Set scale = 1000 for dollars.")
@@ -171,6 +174,8 @@ def schedule_p(request: LayoutRequest) -> pl.DataFrame:
     yearly = frame.sort("development_year", maintain_order=True).unique(
         ["line", "accident_year"], keep="first", maintain_order=True
     )
+    repeated = float(frame[premium].sum()) - float(yearly[premium].sum())
+    reading.leave_out("repeats of an accident year's premium", frame.height - yearly.height, repeated)
     yearly = yearly.sort(ROW).with_columns(date=pl.date(year, 12, 31), months=12)
     if not request.select:
         reading.warn(
@@ -193,10 +198,11 @@ def susep(request: LayoutRequest) -> pl.DataFrame:
         Column(name, types.get(name, "amount"), aliases=headers)  # type: ignore[arg-type]
         for name, headers in _SUSEP.items()
     ]
-    frame = table_rows(reading, columns, scale=request.scale)
+    frame = table_rows(reading, columns, scale=request.scale, published=True)
     _of_one(frame, "company", "coenti", reading)
     frame = frame.with_columns(first=pl.col(ROW).min().over("line", "date"))
     _, firsts, groups = np.unique(frame["first"].to_numpy(), return_index=True, return_inverse=True)
+    reading.leave_out("added to another row of their line", frame.height - len(firsts))
     sums = [pl.Series(n, np.bincount(groups, frame[n].to_numpy())) for n in ("earned", "written", "retained")]
     return (
         frame[firsts]

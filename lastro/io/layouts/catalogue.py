@@ -6,7 +6,7 @@ import polars as pl
 
 from lastro.errors import require_known
 from lastro.io.curve_rows import curve_rows
-from lastro.io.layouts import business, eiopa, market
+from lastro.io.layouts import business, eiopa, market, trial_balance
 from lastro.io.layouts.request import LayoutRequest
 from lastro.io.table import table_rows
 
@@ -41,6 +41,7 @@ LAYOUTS: dict[str, dict[str, Reader]] = {
     "ecb": {"curves": market.ecb_curve, "exchange_rates": market.exchange_rates},
     "us_treasury": {"market": market.treasury_par_yields},
     "schedule_p": {"triangles": business.schedule_p, "premiums": business.schedule_p},
+    "trial_balance": {"balance_sheet": trial_balance.read},
     "susep": {"premiums": business.susep},
 }
 
@@ -56,6 +57,9 @@ def read_layout(layout: str, request: LayoutRequest) -> pl.DataFrame:
         reader = readers.get(request.kind, _table)
         if request.select and reader not in _SELECTING:
             raise request.reading.refusal("This layout does not use select.", "Filter rows with where.")
+        if request.accounts and reader is not trial_balance.read:
+            advice = request.reading.options.advice("layout", "trial_balance")
+            raise request.reading.refusal("This layout does not use accounts.", advice)
         return reader(request)
     why = "Par yields are not spot rates. " if layout == "us_treasury" else ""
     raise request.reading.refusal(

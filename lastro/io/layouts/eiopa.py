@@ -15,7 +15,7 @@ from lastro.io.curve_columns import MATURITY, RATE, check_plausible
 from lastro.io.formats import locate, open_file
 from lastro.io.grid import EXACT, CellGrid
 from lastro.io.headers import adopt, find_header
-from lastro.io.layouts.request import LayoutRequest
+from lastro.io.layouts.request import NOT_SELECTED, LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.rows import typed_rows
 from lastro.io.wide import WideHeader, spread_over, wide_rows
@@ -121,7 +121,10 @@ def _term_structures(book: Workbook, reading: Reading, select: Sequence[str]) ->
         curves = {at: (code.split("_")[0], names[at]) for at, code in enumerate(codes) if "_LLP_" in code}
         side = str(labelled["llp"][0])
         body = grid.whole().filter(pl.col(side).str.contains(f"^{EXACT}?[0-9]+$"))
-        for at, currency in _choose(curves, select, day, reading).items():
+        chosen = _choose(curves, select, day, reading)
+        others = sum(body[str(at)].count() for at in curves if at not in chosen and str(at) in body.columns)
+        reading.leave_out(NOT_SELECTED if select else "of countries that use another's curve", others)
+        for at, currency in chosen.items():
             reading.headers["rate"] = names[at]
             rates = _numbers(body.select(ROW, maturity=side, rate=str(at)), [MATURITY, RATE], reading)
             frames.append(
@@ -251,7 +254,10 @@ def read_vectors(request: LayoutRequest) -> pl.DataFrame:
             raise reading.refusal("The curves' codes are not where EIOPA puts them.")
         body = grid.whole(after=found[0])
         curves = {at: (code,) for at, code in enumerate(found[1]) if code and at}
-        for at, currency in _choose(curves, request.select, day, reading).items():
+        chosen = _choose(curves, request.select, day, reading)
+        others = sum(body[str(at)].count() for at in curves if at not in chosen and str(at) in body.columns)
+        reading.leave_out(NOT_SELECTED if request.select else "of countries that use another's curve", others)
+        for at, currency in chosen.items():
             block = body.select(ROW, maturity=str(at - 1), qb=str(at)).drop_nulls("qb")
             labels = {"currency": currency, "variant": variant, "source_sheet": grid.sheet, "date": day}
             frames.append(

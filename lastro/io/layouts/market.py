@@ -5,25 +5,28 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from lastro.errors import InputError, listed
 from lastro.io import words
 from lastro.io.columns import Column
 from lastro.io.curve_columns import check_plausible
-from lastro.io.curve_rows import PER_YEAR, annual, parse_tenor
+from lastro.io.curve_rows import PER_YEAR, annual
 from lastro.io.formats import locate, open_file
-from lastro.io.grid import CellGrid
-from lastro.io.headers import adopt, find_header, match_row
-from lastro.io.layouts.request import LayoutRequest
-from lastro.io.reading import ROW, Reading
+from lastro.io.grid import CellGrid, as_text
+from lastro.io.headers import Header, adopt, find_header, match_row
+from lastro.io.layouts.request import NOT_SELECTED, LayoutRequest
+from lastro.io.reading import ROW, Reading, quoted
+from lastro.io.stated import in_force, require_quote
 from lastro.io.table import table_rows
+from lastro.io.tenors import is_unknown_tenor, parse_tenor
 from lastro.io.wide import WideHeader, spread_over, wide_rows
 
 DAY = Column("date", "date", aliases=("time period", "observation date", "reference date", "data", "day"))
 _ECB_KEY = re.compile(r"YC\.[A-Z0-9_.]+\.([A-Z]{2})_(\w+)")
 _ECB_SPOT = re.compile(r"(?i)(?:SR|ecb)_(\w+)")
-_PAR_HEADER = re.compile(r"[0-9.]+ (?:Mo|Month|Yr)")
+_PAR_HEADER = re.compile(r"[0-9.]+ (?:Mo|Yr)|1\.5 Month")
 _ROW_SUM_TOLERANCE = 0.005
 
 
@@ -34,7 +37,10 @@ def _spread(
     value: Column,
     meaning: Callable[[str], Any],
     rate_unit: str = "decimal",
+    select: Sequence[str] = (),
 ) -> pl.DataFrame:
+    """`select` keeps the columns that have one of these meanings."""
+
     def find(grid: CellGrid) -> WideHeader:
         header = find_header(grid, keys, reading)
         if spread := spread_over(header.cells, header, meaning):
@@ -42,18 +48,46 @@ def _spread(
         raise reading.refusal(f"No column is headed by a {across.name}.", "Check the layout.", header.row)
 
     grid, header = locate(reading, find)
+    if select:
+        header = _selected(grid, header, select, reading)
     adopt(header.with_values(), grid, keys, reading, 1.0)
+    if across.name == "maturity":
+        _doubt_tenors(header.with_values(), reading)
     return wide_rows(grid, header, keys, across, value, reading, rate_unit=rate_unit)
+
+
+def _selected(grid: CellGrid, header: WideHeader, select: Sequence[str], reading: Reading) -> WideHeader:
+    """Each value of the other columns would have been a row."""
+    wanted = set(map(words.fold, select))
+    chosen = {at: name for at, name in header.spread.items() if words.fold(name) in wanted}
+    if not chosen:
+        raise reading.refusal(f"There are no values for {listed(select)}.", "Correct select.")
+    for block in grid.blocks():
+        below = block.filter(pl.col(ROW) > header.keys.row)
+        others = [str(at) for at in header.spread if at not in chosen and str(at) in below.columns]
+        counts = (as_text(below[name]).str.contains("[0-9]").sum() for name in others)
+        reading.leave_out(NOT_SELECTED, int(sum(counts)))
+    return WideHeader(header.keys, chosen)
+
+
+def _doubt_tenors(header: Header, reading: Reading) -> None:
+    for cell in (header.cells[at] for at in header.unused):
+        if is_unknown_tenor(cell):
+            remedy = 'Write it as "3M" or "10Y".'
+            if reading.options.source is not None:
+                remedy += f' Or set values.maturity = {{ {quoted(cell)} = "3M" }}, with "" to leave it out.'
+            if cell not in reading.inferred.get("maturities renamed", "").split("; "):
+                reading.faults.append(
+                    reading.fault(
+                        "This looks like a maturity, but is not known as one.", remedy, header.row, cell
+                    )
+                )
+        elif re.search(r"(?i)[0-9]|^o/?n$|overnight", cell) and not _ECB_KEY.search(cell):
+            reading.warn("This column is not read, as its header is not a maturity.", column=cell)
 
 
 def _keys(request: LayoutRequest, *spread: str) -> list[Column]:
     return [DAY if c.name == "date" else c for c in request.columns if c.name not in spread]
-
-
-def _selected(request: LayoutRequest, name: str | None) -> str | None:
-    return (
-        name if name and (not request.select or words.fold(name) in map(words.fold, request.select)) else None
-    )
 
 
 def _check_selection(request: LayoutRequest, found: pl.Series) -> None:
@@ -66,9 +100,17 @@ def wide_curves(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date and a column for each maturity."""
     reading = request.reading
 
+    options = reading.options
+    renamed = options.values.get("maturity", {})
+    reading.options = replace(options, values={k: v for k, v in options.values.items() if k != "maturity"})
+    if renamed:
+        reading.inferred["maturities renamed"] = "; ".join(renamed)
+
     def maturity(cell: str) -> float | None:
+        """In years, or negative for a bare number, whose unit a title may give."""
+        cell = renamed.get(cell, cell)
         if re.fullmatch(r"[0-9]+(?:[.,][0-9]+)?", cell):
-            return float(cell.replace(",", ".")) / PER_YEAR[request.maturity_unit]
+            return -float(cell.replace(",", "."))
         if _PAR_HEADER.fullmatch(cell) and request.compounding is None:
             raise reading.refusal(
                 "These headers are those of the US Treasury's par yields, which are not spot rates.",
@@ -80,8 +122,13 @@ def wide_curves(request: LayoutRequest) -> pl.DataFrame:
     frame = _spread(
         reading, keys, request.column("maturity"), request.column("rate"), maturity, request.rate_unit
     )
+    per_year = PER_YEAR[in_force(reading, "maturity", "maturity_unit", request.maturity_unit)]
+    labels = frame["maturity"].to_numpy()
+    frame = frame.with_columns(maturity=np.where(labels > 0, labels, np.abs(labels) / per_year))
+    require_quote(reading, "rate", "spot")
+    compounding = in_force(reading, "rate", "compounding", request.compounding or "annual")
     check_plausible(frame, reading)
-    return frame.with_columns(annual(pl.col("rate"), request.compounding or "annual"))
+    return frame.with_columns(annual(pl.col("rate"), compounding))
 
 
 def wide_series(request: LayoutRequest) -> pl.DataFrame:
@@ -92,9 +139,11 @@ def wide_series(request: LayoutRequest) -> pl.DataFrame:
     reading.options = replace(options, values={k: v for k, v in options.values.items() if k != "series"})
 
     def series(cell: str) -> str | None:
-        return None if words.fold(cell) == "timeperiod" else _selected(request, cell)
+        return None if words.fold(cell) == "timeperiod" else cell
 
-    frame = _spread(reading, [DAY], request.column("series"), request.column("value"), series)
+    frame = _spread(
+        reading, [DAY], request.column("series"), request.column("value"), series, select=request.select
+    )
     _check_selection(request, frame["series"])
     renamed = {name: names.get(words.fold(name), name) for name in frame["series"].unique()}
     return frame.with_columns(pl.col("series").replace(renamed))
@@ -104,10 +153,17 @@ def exchange_rates(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date and a column for each currency, as the ECB publishes them."""
 
     def currency(cell: str) -> str | None:
-        return _selected(request, cell.upper()) if re.fullmatch("[A-Za-z]{3}", cell) else None
+        return cell.upper() if re.fullmatch("[A-Za-z]{3}", cell) else None
 
     keys = _keys(request, "currency", "rate")
-    frame = _spread(request.reading, keys, request.column("currency"), request.column("rate"), currency)
+    frame = _spread(
+        request.reading,
+        keys,
+        request.column("currency"),
+        request.column("rate"),
+        currency,
+        select=request.select,
+    )
     _check_selection(request, frame["currency"])
     return frame
 
@@ -138,10 +194,13 @@ def ecb_curve(request: LayoutRequest) -> pl.DataFrame:
     if isinstance(opened, CellGrid) and any(
         {"key", "rate"} <= set(match_row(*row, long, reading).places) for row in opened.head
     ):
-        frame = table_rows(reading, long, rate_unit="percent").drop_nulls(["rate", "key"])
+        frame = table_rows(reading, long, rate_unit="percent", published=True)
+        rows, frame = frame.height, frame.drop_nulls(["rate", "key"])
+        reading.leave_out("without a rate", rows - frame.height)
         years = {key: ecb_maturity(key) for key in frame["key"].unique().sort()}
         if others := [key for key, found in years.items() if found is None]:
             reading.inferred["series that are not spot rates, left out"] = listed(others, 4)
+            reading.leave_out("not spot rates", int(frame["key"].is_in(others).sum()))
         maturities = pl.col("key").replace_strict(years, return_dtype=pl.Float64)
         frame = (
             frame.with_columns(maturity=maturities).drop_nulls("maturity")
@@ -209,6 +268,7 @@ def transition_matrix(request: LayoutRequest) -> pl.DataFrame:
     reading.raise_faults()
     if (frame["horizon"] != 1).any():
         reading.inferred["horizon"] = "one year; the other rows are left out"
+        reading.leave_out("of other horizons than a year", int((frame["horizon"] != 1).sum()))
         frame = frame.filter(pl.col("horizon") == 1)
     faults = [
         reading.fault(
@@ -224,4 +284,5 @@ def transition_matrix(request: LayoutRequest) -> pl.DataFrame:
     if (frame["to_rating"] == "NR").any():
         reading.inferred["withdrawn ratings"] = "spread over the others in proportion"
     rated = frame.filter(pl.col("to_rating") != "NR")
+    reading.leave_out("withdrawn ratings", frame.height - rated.height)
     return rated.with_columns(pl.col("probability") / pl.col("probability").cum_sum().last().over(ROW))

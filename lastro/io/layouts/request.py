@@ -1,10 +1,12 @@
 """What a layout is asked for."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 from lastro.io.columns import Column
 from lastro.io.reading import Reading
+
+NOT_SELECTED = "not chosen by select"
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,6 +25,7 @@ class LayoutRequest:
     year_end: int = 12
     origin_months: int | None = None
     development_months: int | None = None
+    accounts: Mapping[str, Sequence[str | int]] = field(default_factory=dict)
 
     def column(self, name: str) -> Column:
         return next(column for column in self.columns if column.name == name)

@@ -106,9 +106,9 @@ def test_blanks_can_be_zero_and_signs_reversed(source):
 
 def test_a_rating_or_currency_that_would_be_lost_is_named(source):
     text = "date,id,asset_class,issuer,value,S&P rating\n2024,a,cash,Bank,$5,AA\n"
-    warnings = " ".join(source(text, "assets").warnings)
-    assert 'columns.rating = "S&P rating"' in warnings
-    assert "marked $" in warnings
+    table = source(text, "assets")
+    assert 'columns.rating = "S&P rating"' in " ".join(table.warnings)
+    assert table.inferred["currency stated for the rows"] == "$ (value, row 2)"
 
 
 def test_faults_of_cells_and_of_rows_are_listed_together(source):
@@ -161,10 +161,11 @@ def test_a_refusal_names_the_setting(source, text, kind, settings, message):
 
 def test_a_title_in_thousands_is_noticed_and_periods_follow_from_the_dates(source):
     text = "Premiums (EUR 000)\nline,quarter,earned\nm,2024Q1,5\nm,2024Q2,6\n"
-    table = source(text, "premiums")
+    table = source(text, "premiums", scale=1000)
     assert table.frame["date", "months"].rows() == [(date(2024, 3, 31), 3), (date(2024, 6, 30), 3)]
-    assert "Set scale" in table.warnings[0]
-    assert source(text, "premiums", scale=1000).warnings == ()
+    assert table.warnings == ()
+    with pytest.raises(InputError, match="Set scale = 1000"):
+        source(text, "premiums")
 
 
 def test_an_incremental_triangle_is_cumulated_over_its_empty_cells(source):
