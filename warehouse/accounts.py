@@ -8,6 +8,7 @@ import polars as pl
 
 from lastro.errors import Fault
 from schemas.kinds import KINDS
+from schemas.reported import in_own_currencies
 from schemas.settings import Settings
 from schemas.snapshot import Account, Doubt, Snapshot
 from warehouse import loads, unused
@@ -51,6 +52,7 @@ def accounted_snapshot(
         if carried:
             snapshot = _carry(snapshot, parts, list(carried), read)
             doubts += [_carrying(parts, part, day, key) for part, key in carried.items()]
+    snapshot = in_own_currencies(snapshot, settings.entity.currency)
     return replace(snapshot, accounts=tuple(sorted(accounts, key=_order)), doubts=tuple(doubts))
 
 

@@ -8,7 +8,6 @@ import polars as pl
 
 from lastro.errors import Fault, InputError
 from schemas.kinds import KINDS
-from schemas.reported import in_own_currencies
 from schemas.snapshot import PROVENANCE, Load, Snapshot
 from warehouse.hashing import hash_rows, hash_value
 from warehouse.loads import SourceState
@@ -56,7 +55,7 @@ def assemble(
             loads.append(_annotated(holding, notes))
     if faults:
         raise InputError(faults)
-    return in_own_currencies(Snapshot(day, known_at, frames, tuple(loads)), currency)
+    return Snapshot(day, known_at, frames, tuple(loads))
 
 
 def hash_inputs(snapshot: Snapshot) -> str:

@@ -126,24 +126,26 @@ def find_header(grid: CellGrid, columns: Sequence[Column], reading: Reading) -> 
     assert best is not None
     shown = listed([quoted(cell) for cell in best.cells if cell], 12)
     faults = []
-    by_name, free = {column.name: column for column in columns}, best.unused
+    by_name, free, likely = {column.name: column for column in columns}, best.unused, dict(best.places)
     for name in [name for name in needed if name not in best.places] or names[:1]:
         wanted = options.columns.get(name, name)
         fitting = [best.cells[at] for at in free if fits(by_name[name], _below(grid, best, at), reading)]
         near = _resembling(wanted, fitting) if name != "date" else None
-        near = near or _nearest(wanted, fitting, 0.6)
+        near = named = near or _nearest(wanted, fitting, 0.6)
         cause = f'There is no column "{wanted}" among {shown}.'
         advice = options.column_advice(name, near or "its header")
         if near is None and fitting and (by_name[name].type != "text" or by_name[name].allowed):
-            advice = options.column_advice(name, fitting[0] if len(fitting) == 1 else "its header")
+            near = fitting[0] if len(fitting) == 1 else None
+            advice = options.column_advice(name, near or "its header")
             advice += f" Only the values of {listed([quoted(cell) for cell in fitting], 6)} would fit."
-        if options.source is not None and near is None and by_name[name].type != "amount":
+        if options.source is not None and not named and by_name[name].type != "amount":
             also = ", or set date_from_name = true" if name == "date" else ""
             advice += f" If the file has none, set constants.{name}{also}."
-        free = [at for at in free if best.cells[at] != near]
+        likely |= {name: at for at in free if best.cells[at] == near}
+        free = [at for at in free if at not in likely.values()]
         faults.append(reading.fault(cause, advice, best.row or None))
     # The unit is told now, not in a second round.
-    said = statements(grid, best.row, best.cells, best.places, columns)
+    said = statements(grid, best.row, best.cells, likely, columns)
     raise InputError([*faults, *scales(said, columns, Reading(reading.path, options), reading.scale)[1]])
 
 

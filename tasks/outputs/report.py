@@ -169,8 +169,21 @@ def _assumptions(settings: Settings) -> pl.DataFrame:
 
 
 def _files(snapshot: Snapshot, zone: str) -> pl.DataFrame:
-    rows = [(x.load_id, x.file, x.rows, _moment(x.loaded_at, zone), x.sha256) for x in snapshot.loads]
-    return pl.DataFrame(rows, ["load", "file", "rows", "loaded", "SHA-256"], orient="row")
+    rows = [
+        (
+            x.load_id,
+            x.file,
+            x.rows,
+            _moment(x.loaded_at, zone),
+            x.sha256,
+            x.inferred.get("columns not read", ""),
+        )
+        for x in snapshot.loads
+    ]
+    files = pl.DataFrame(
+        rows, ["load", "file", "rows", "loaded", "SHA-256", "columns not read"], orient="row"
+    )
+    return files if any(row[-1] for row in rows) else files.drop("columns not read")
 
 
 def _audit(run: Run, zone: str) -> dict[str, str]:

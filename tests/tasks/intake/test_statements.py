@@ -33,7 +33,7 @@ def project(tmp_path):
 
 
 def close(folder):
-    return preview(load_project(folder), DAY).results
+    return preview(load_project(folder), DAY)
 
 
 def declare(folder, file, setting):
