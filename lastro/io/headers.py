@@ -141,7 +141,8 @@ def find_header(grid: CellGrid, columns: Sequence[Column], reading: Reading) -> 
         if options.source is not None and not named and by_name[name].type != "amount":
             also = ", or set date_from_name = true" if name == "date" else ""
             advice += f" If the file has none, set constants.{name}{also}."
-        likely |= {name: at for at in free if best.cells[at] == near}
+        if near is not None:
+            likely[name] = best.cells.index(near)
         free = [at for at in free if at not in likely.values()]
         faults.append(reading.fault(cause, advice, best.row or None))
     # The unit is told now, not in a second round.

@@ -95,8 +95,8 @@ def _amount(block: pl.DataFrame, rows: pl.Series, header: Header, reading: Readi
     else:
         text = as_text(cells)
         votes = numbers.marks_shown(text.head(2_000)) or {reading.inferred.get("decimal mark", "."): 1}
-        mark = reading.options.decimal or max(votes, key=votes.__getitem__)
-        values = numbers.parse_numbers(text.filter(rows), mark)[0]
+        mark = max(votes, key=votes.__getitem__)
+        values = numbers.parse_numbers(text.filter(rows), reading.options.decimal or mark)[0]
     return float(values.sum()) * reading.scales[name]
 
 

@@ -47,7 +47,7 @@ def statements(
     if spread:  # the corner of a wide table is a title too
         titles += [cell for at, cell in enumerate(cells) if at <= min(spread) - 1]
     general = statement(titles, title=True)
-    found = {SPREAD: {**general, **own(*spread)}} if spread else {}
+    found: dict[str, Statement] = {SPREAD: {**general, **own(*spread)}} if spread else {}
     for column in columns:
         if column.type in NUMERIC and column.name in places:
             shared = {t: said for t, said in general.items() if t != "scale" or column.type == "amount"}

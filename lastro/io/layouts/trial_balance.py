@@ -33,9 +33,9 @@ def read(request: LayoutRequest) -> pl.DataFrame:
     """A row for each date, item and currency, which points to the first of its accounts."""
     reading = request.reading
     items = (*request.column("item").allowed, IGNORED)
-    for item in request.accounts:
-        if item not in items:
-            raise reading.refusal(f'Under accounts, "{item}" is not an item.', suggest(item, items))
+    for name in request.accounts:
+        if name not in items:
+            raise reading.refusal(f'Under accounts, "{name}" is not an item.', suggest(name, items))
     frame = _without_parents(_balances(request), reading)
     found = {account: _items(account, request.accounts) for account in frame["account"].unique()}
     account, section = pl.col("account"), f"[sources.{reading.options.source}.accounts]"
