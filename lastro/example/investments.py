@@ -124,6 +124,16 @@ def fund_holdings(positions: pl.DataFrame) -> pl.DataFrame:
     return positions.filter(shares | bonds).select("date", pl.lit("F001").alias("fund"), pl.exclude("date"))
 
 
+def _accounts(items: dict[str, float], scale: float) -> dict[str, float]:
+    """What the accounts hold in place of solvency values, and the equity that balances them."""
+    assets = {"booked_recoverables": 3.6e6, "booked_acquisition_costs": 1.9e6, "booked_premiums_due": 3.3e6}
+    owed = {"booked_claims_provision": 32.5e6, "booked_premium_provision": 16.8e6}
+    net = sum(x for item, x in items.items() if item.endswith(("receivables", "_assets", "_investments")))
+    net -= sum(x for item, x in items.items() if item.endswith(("payables", "liabilities", "tier2")))
+    booked = {item: amount * scale for item, amount in (assets | owed).items()}
+    return booked | {"booked_equity": net + scale * (sum(assets.values()) - sum(owed.values()))}
+
+
 def balance_sheet(positions: pl.DataFrame, market: Markets) -> pl.DataFrame:
     items = {
         "insurance_receivables": 3.1e6,
@@ -142,5 +152,7 @@ def balance_sheet(positions: pl.DataFrame, market: Markets) -> pl.DataFrame:
         dollars = np.where(held["currency"] == "USD", round(market.dollars[DATES.index(day)], 4), 1)
         amounts = {item: amount * size(day) * rng.lognormal(0, 0.05) for item, amount in items.items()}
         amounts |= fixed | {"booked_investments": (held["value"].to_numpy() / dollars).sum()}
+        if day in QUARTERS[-3:]:
+            amounts |= _accounts(amounts, size(day))
         rows += [{"date": day, "item": item, "amount": round(amount)} for item, amount in amounts.items()]
     return pl.DataFrame(rows)

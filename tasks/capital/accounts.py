@@ -53,8 +53,7 @@ def _compare_claims(valuation: Valuation, booked: float, position: Results, resu
     if abs(gap) > valuation.inputs.settings.standard_formula.booked_claims_tolerance * booked:
         results.warn(
             f"The claims provision is far {'above' if gap > 0 else 'below'} that of the accounts: "
-            f"{discounted:,.0f} ({undiscounted:,.0f} undiscounted) against a booked_claims_provision of "
-            f"{booked:,.0f}."
+            f"{discounted:,.0f} ({undiscounted:,.0f} undiscounted) against {booked:,.0f} booked."
         )
 
 
@@ -135,7 +134,7 @@ def _revaluations(
     add("risk_margin", "Risk margin", -1, 0.0, ["provisions.risk_margin"], [])
     taxes = ["deferred_tax_liabilities", "deferred_tax_assets"]
     loaded = booked.get(taxes[0], 0.0) - booked.get(taxes[1], 0.0)
-    add("deferred_tax", "Deferred tax on these steps", -1, loaded, [NET_TAX], taxes)
+    add("deferred_tax", "Change in deferred tax", -1, loaded, [NET_TAX], taxes)
     if "own_shares" in booked:  # the accounts take them off equity
         add("own_shares", "Own shares shown as an asset", 1, 0.0, ["balance_sheet.own_shares"], [])
     return steps, missing

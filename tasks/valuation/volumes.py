@@ -154,8 +154,8 @@ def _term(inputs: Inputs, line: str, stated: Row, beyond: float, kept: float, no
         return 1.0
     if later >= unearned and months is None:  # most likely a plan of no new business, which shows no term
         notes.append(
-            "next year's premium is nil although some premium is unearned. That cover is timed as annual, and "
-            "counts in full in the premium volume. Correct next_12m_gross, or set term_months."
+            "next year's premium is nil although some premium is unearned. That cover is timed as annual, "
+            "and counts in full in the premium volume. Correct next_12m_gross, or set term_months."
         )
         return 1.0
     term = implied_term(later / unearned)

@@ -4,6 +4,7 @@ import polars as pl
 
 from lastro.report.blocks import Block, Details, Point, Points, Section, Table, Text
 from lastro.report.record import Record
+from lastro.report.sections import accounts
 from lastro.report.wording import counted
 from lastro.results import Figure, Results, show
 from lastro.standard_formula.calculator import PROVISIONAL
@@ -28,6 +29,7 @@ def remarks(record: Record) -> tuple[list[str], list[str]]:
     results = record.results
     shown = (
         *("The SCR is not covered", "The MCR is not covered", "Tier 1 is below", PROVISIONAL),
+        *(point.text for point in accounts.points(results)),
         *(f"{figure.name} is supplied as " for figure in supplied(record.results)),
         *record.outcomes.filter(passed=False)["detail"],
     )
