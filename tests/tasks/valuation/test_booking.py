@@ -139,3 +139,9 @@ def test_a_project_without_any_triangle_passes_its_checks_and_reports(cli, small
     assert found["figures"]["provisions.claims"] == 5e6
     assert "From the &lt;pool&gt;." in report.read_text()
     assert "Nil in every line" in report.read_text()
+
+
+def test_a_segment_with_a_line_without_a_triangle_has_no_specific_parameter():
+    usp = {"usp": {"segments": {"general_liability": {"reserve": "prudent", "approved": ["reserve"]}}}}
+    with pytest.raises(InputError, match='"other" has no triangle'):
+        close(two_lines(supplying(provisions__other__claims=1e6), usp, line=PATTERN), **BARE)
