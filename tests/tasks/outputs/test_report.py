@@ -75,7 +75,14 @@ def with_figures(record, **values):
 
 def test_the_sections_come_in_order_and_a_study_that_did_not_run_is_absent(record):
     assert [section.title for section in close_sections(record)] == [
-        *("Summary", "Balance sheet and own funds", "Capital requirements", "Where the numbers come from"),
+        *(
+            "Summary",
+            "Balance sheet and own funds",
+            "From the accounts to own funds",
+            "What the best estimate holds",
+            "Capital requirements",
+            "Where the numbers come from",
+        ),
         *("Since the last close", "History", "The 2027 rules", "Sensitivities and stresses"),
         *("Claims reserves", "Yield curves", "Catastrophe, lapse and annuities"),
         *("Data quality and judgement", "Audit"),
