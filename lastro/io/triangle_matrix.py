@@ -67,7 +67,7 @@ def _with_labels(grid: CellGrid, reading: Reading) -> tuple[CellGrid, str] | Non
     origins = [] if side else [pl.Series([f"N-{n}" if n else "N" for n in reversed(range(len(numbers)))])]
     cells = [*origins, *(frame[name] for name in names)]
     block = pl.DataFrame([*(column.alias(str(at)) for at, column in enumerate(cells)), frame[ROW]])
-    titles = [row for row in grid.head if row[0] < numbers[0] - 1 and row[0] < body[0][0]]
+    titles = [(row - 1, cells) for row, cells in grid.head if row < body[0][0]]  # room for the header
     header = (numbers[0] - 1, ["origin", *lags])
     first = head_of(block, limits.HEADER_ROWS)
     note = (

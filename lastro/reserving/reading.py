@@ -202,13 +202,20 @@ def _with_incurred(
     def fault(row: Row, cause: str, remedy: str) -> Fault:
         return Fault(cause, remedy, name_of(companion.path), other.inferred.get("sheet"), row[ROW])
 
+    units = [cells.inferred.get("unit") for cells in (paid, other)]
+    if None not in units and units[0] != units[1]:
+        cause = f"These amounts are in {units[1]}, and the paid ones in {units[0]}."
+        raise InputError(Fault(cause, "Give both in one unit.", name_of(companion.path)))
+    notes = [*paid.warnings, *other.warnings]
+    if units[0] != units[1]:
+        notes.append(f"Only one triangle says that it is in {units[0] or units[1]}. Both are taken to be.")
     parts = [
         cells.frame.rename({"value": name}).with_columns(origin_months=cells.origin_months)
         for cells, name in ((paid, "paid"), (other, companion.measure))
     ]
     frame = pl.concat([*parts, pl.DataFrame(schema={"incurred": pl.Float64})], how="diagonal")
     frame = paired(frame, by, fault).rename({"paid": "value"})
-    return replace(paid, frame=frame, warnings=(*paid.warnings, *other.warnings))
+    return replace(paid, frame=frame, warnings=tuple(notes))
 
 
 def _mislabelled(triangle: Triangle, cumulative: bool) -> list[str]:

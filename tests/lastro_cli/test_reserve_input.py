@@ -175,3 +175,10 @@ def test_faulty_transactions(refusal, save):
     early = save(TRANSACTIONS.replace("2024-08-01", "2024-06-01"))
     assert "row 6: The transaction is booked before its accident" in refusal(early, "--transactions")
     assert "not the last day of a month" in refusal(early, "--transactions", "--date", "2025-12-15")
+
+
+def test_a_pair_must_be_in_one_unit(refusal, save):
+    paid, incurred = save("In thousands\n" + PAID), save("In millions\n" + INCURRED, "b.csv")
+    assert "in millions, and the paid ones in thousands" in refusal(
+        paid, "--cumulative", "--incurred-file", incurred
+    )

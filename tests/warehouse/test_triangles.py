@@ -139,3 +139,22 @@ def test_a_stated_date_must_be_that_of_the_latest_diagonal(close):
 def test_quarter_after_yearly_diagonals(close, rows, form):
     later = "Accident year,2023-12-31,2024-12-31,2025-12-31,2026-03-31\n" + rows, form
     assert reserve(close("paid", paid=(PAID, "cumulative = true"), refreshed=later)) == ON_PAID
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Paid claims in EUR millions\n" + PAID,
+        PAID.replace("Accident year", "Accident year (EUR m)"),
+        "Paid claims in EUR millions\n3200,5500,6500\n3500,5700,\n4000,,\n",
+    ],
+)
+def test_a_unit_that_a_triangle_states_is_held_against_its_scale(close, text):
+    assert "scale = 1000000" in refusal(
+        close("paid", paid=(text, "cumulative = true, constants.date = 2025-12-31"))
+    )
+
+
+def test_a_currency_that_an_incurred_triangle_states_is_held_against_its_line(close):
+    incurred = "Incurred claims in USD thousands\n" + INCURRED, AS_INCURRED
+    assert "USD" in refusal(close(paid=(PAID, "cumulative = true"), incurred=incurred))
