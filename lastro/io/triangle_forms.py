@@ -44,7 +44,6 @@ def labelled_cells(
     grid, header, name = locate_triangle(reading, columns, [measure.name for measure in measures])
     columns = [replace(c, required=True) if c.name == name else c for c in columns]
     columns = [c for c in columns if c.name == name or c is not usual]
-    value = next(column for column in columns if column.name == name)
     beside: dict[int, str] = {}
     if isinstance(header, WideHeader):
         beside = _neighbours(header, grid, reading)
@@ -86,7 +85,7 @@ def labelled_cells(
     as_labels = [replace(c, type="text") if c in (ORIGIN, DEVELOPMENT) else c for c in columns]
     frame = typed_rows(raw, as_labels, reading, separator=grid.separator, scale=scale)
     reading.raise_faults()
-    _account(pl.concat(dropped.values()), scale if value.type == "amount" else 1.0, reading)
+    _account(pl.concat(dropped.values()), reading.scales.get(name, 1.0), reading)
     if frame.is_empty() and reading.options.source is None:
         raise reading.refusal("The triangle has no values.")
     frame = frame.with_columns(pl.col("origin", "development").str.strip_suffix(" 00:00:00"))

@@ -54,11 +54,13 @@ def _line_currency(inputs: Inputs, load: Load) -> Iterator[_Finding]:
                 cause = f'in_reporting_currency says {home}, but the line "{line}" is in {own}.'
                 remedy = f"Give its amounts in {own}, or remove currency under [lines.{line}]."
                 yield Fault(cause, remedy, load.file), _rows(inputs, load).filter(line=line)
-    told = set()
+    told, held = set(), _rows(inputs, load)
+    if load.kind == "triangles" and held.is_empty():  # its amounts were paired with another file's cells
+        held = inputs.snapshot.table(load.kind)
     for line, currency, column, row in stated:
         if line not in settings.lines or may_be(currency, own := settings.line_currency(line)):
             continue
-        if (line, currency) not in told and (rows := _rows(inputs, load).filter(line=line)).height:
+        if (line, currency) not in told and (rows := held.filter(line=line)).height:
             told.add((line, currency))
             cause = f'The file gives this amount in {_named(currency)}, but the line "{line}" is in {own}.'
             remedy = (
