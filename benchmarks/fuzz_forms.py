@@ -39,6 +39,12 @@ def _source(kind: str, **keys: object) -> Read:
 
 
 TABLE, TRIANGLE = _with(read_table, COLUMNS), _with(read_triangle_cells)
+_TRIAL_BALANCE = _source(
+    "balance_sheet",
+    layout="trial_balance",
+    constants={"date": "2025-12-31"},
+    accounts={"insurance_receivables": ["4000-4099"], "other_liabilities": ["46*"], "share_capital": [5100]},
+)
 _PAID = "origin,1,2,3\n2021,100,150,165\n2022,110,160,\n2023,120,,\n"
 _ROWS = "id,date,amount\na,2024-01-31,10.50\nb,2024-02-29,20.00\nc,2024-03-31,30.25\nd,2024-04-30,40.75"
 TEXTS: list[tuple[str, Read]] = [
@@ -76,6 +82,8 @@ TEXTS: list[tuple[str, Read]] = [
         "2025-12-31,a,property,$5,USD\n2025-12-31,b,property,7,USD\n,Total property,property,12,\n",
         _source("assets", scale=1000),
     ),
+    ("account,debit,credit\n4010,80,\n46,,30\n461,,10\n462,,20\n5100,,50\nTotal,80,80\n", _TRIAL_BALANCE),
+    ("account;balance;side\n4010;80,5;D\n461;30,5;C\n5100;50;C\n", _TRIAL_BALANCE),
 ]
 
 
