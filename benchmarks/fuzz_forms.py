@@ -80,7 +80,7 @@ TEXTS: list[tuple[str, Read]] = [
     (
         "Amounts in EUR 000\ndate,id,asset_class,Value (USD),Devise\n,,,(000),\n"
         "2025-12-31,a,property,$5,USD\n2025-12-31,b,property,7,USD\n,Total property,property,12,\n",
-        _source("assets", scale=1000),
+        _source("assets", scale=1000, constants={"issuer": "Office"}),
     ),
     ("account,debit,credit\n4010,80,\n46,,30\n461,,10\n462,,20\n5100,,50\nTotal,80,80\n", _TRIAL_BALANCE),
     ("account;balance;side\n4010;80,5;D\n461;30,5;C\n5100;50;C\n", _TRIAL_BALANCE),
@@ -115,7 +115,7 @@ def binary_files() -> list[tuple[bytes, Read]]:
     pl.read_csv(_ROWS.encode()).write_parquet(parquet)
     names: list[object] = ["id", "date", "amount", "rating", "share"]
     rows: list[list[object]] = [names, ["a", 45322, 1.5, "AA", "=D2/D4"], ["b", None, 2.5]]
-    ages: list[list[object]] = [["Origin", "Development"], [None, 1, 2], [2023, 5, 7], [2024, 6]]
+    ages: list[list[object]] = [["Origin", "Development"], [None, 1, 2], [2023, 50, 70], [2024, 60]]
     return [
         (parquet.getvalue(), TABLE),
         (gzip.compress(_ROWS.encode(), mtime=0), TABLE),
