@@ -118,7 +118,10 @@ def test_the_example_passes(day):
 
 
 def test_every_check_has_a_case():
-    assert {check for check, *_ in SPOILED} == set(CHECKS)
+    # These judge the files, not the rows: their cases are in test_accounting.py and test_statements.py.
+    of_files = {"files_current", "rows_unused", "earlier_loads", "rows_carried"}
+    of_files |= {"stated_currency", "stated_lines", "clean_values"}
+    assert {check for check, *_ in SPOILED} == set(CHECKS) - of_files
 
 
 @pytest.mark.parametrize(("check", "kind", "spoil"), SPOILED, ids=[f"{c}-{k}" for c, k, _ in SPOILED])
