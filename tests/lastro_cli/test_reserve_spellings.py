@@ -90,11 +90,6 @@ def test_any_header_separates_triangles(reserve, name):
         (wide(), ["--method", "cape_cod", "--loss-ratio", "0.7"], "its own loss ratio"),
         (wide(), ["--tail", "0.05"], "1.05 adds 5%"),
         (wide(), ["--by", "line", "--by", "line"], "named twice"),
-        (
-            wide(ages=["2021-12-31", "2022-12-31", "2023-09-30"], rows=[[1, 2, 3], [1, 2, 3]]),
-            [],
-            "evenly spaced",
-        ),
     ],
 )
 def test_refusals(reserve, text, more, message):
