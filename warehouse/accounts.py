@@ -45,10 +45,9 @@ def accounted_snapshot(
             doubts += unused.displaced_rows(parts, day)
         elif kind.name in _FLOWS:
             doubts += unused.silent_flows(parts, snapshot)
-        accounts += _accounts(parts, snapshot, carried)
-        accounts += [
-            _account(parts, load_id, *row) for load_id in parts.holdings for row in left_out[load_id]
-        ]
+        unread = [_account(parts, load_id, *row) for load_id in parts.holdings for row in left_out[load_id]]
+        accounts += [*_accounts(parts, snapshot, carried), *unread]
+        doubts += unused.cut_off_rows(parts, snapshot, unread)
         if carried:
             snapshot = _carry(snapshot, parts, list(carried), read)
             doubts += [_carrying(parts, part, day, key) for part, key in carried.items()]

@@ -1,13 +1,14 @@
 """Rows that a close would pass over although they seem to be meant for it."""
 
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from datetime import date, timedelta
 
 import polars as pl
 
 from lastro.errors import Fault, listed
-from schemas.snapshot import Doubt, Snapshot
+from lastro.io.areas import RUNS_ON
+from schemas.snapshot import Account, Doubt, Snapshot
 from warehouse.parts import Part, Parts, sized, total
 
 _NEAR = timedelta(10)
@@ -123,6 +124,18 @@ def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
                 )
                 remedy = f'Refresh it. If they have ended, waive "files_current.{file}".'
                 yield Doubt("files_current", kind.name, file, Fault(cause, remedy, file), amount)
+
+
+def cut_off_rows(parts: Parts, snapshot: Snapshot, accounts: Iterable[Account]) -> Iterator[Doubt]:
+    """Tables that have outgrown the range that their source reads."""
+    counted = {load.load_id for load in snapshot.loads}
+    for account in accounts:
+        if account.reason == RUNS_ON and account.load_id in counted:
+            remedy = f'Leave the end of range open under [sources.{account.source}], as in "B4:K".'
+            fault = Fault(
+                "The table goes on below its range, and the rest is not read.", remedy, account.file
+            )
+            yield Doubt("rows_unused", parts.kind.name, account.file, fault)
 
 
 def emptied_files(parts: Parts) -> Iterator[Doubt]:

@@ -11,6 +11,7 @@ from lastro.io.grid import Area, CellGrid, HeadRow, filled_cells, is_figure, row
 from lastro.io.reading import ROW, Reading
 
 OUTSIDE = "outside the range"
+RUNS_ON = "outside a range that ends inside the table"
 _CORNER = r"\$?([A-Za-z]{1,3})?\$?([1-9][0-9]{0,8})?"
 _AREA = re.compile(rf"{_CORNER}(?:(:){_CORNER})?")
 
@@ -69,9 +70,10 @@ def cropped(grid: CellGrid, area: Area, reading: Reading) -> CellGrid:
             outside += int((filled_cells(block.filter(~within)) > 0).sum())
             edge += rows_of(columns(block.filter(pl.col(ROW).is_between(area.bottom, area.bottom + 1))))
             yield columns(block.filter(within))
-        if OUTSIDE not in reading.set_aside:  # the blocks may be read more than once
-            reading.leave_out(OUTSIDE, outside)
-        if len(edge) == 2 and _alike(edge[0][1], edge[1][1]):
+        runs_on = len(edge) == 2 and _alike(edge[0][1], edge[1][1])
+        if (reason := RUNS_ON if runs_on else OUTSIDE) not in reading.set_aside:  # it may be read twice
+            reading.leave_out(reason, outside)
+        if runs_on:
             reading.warn("The table seems to go on here, below the range. The rest is not read.", edge[1][0])
 
     head: list[HeadRow] = [row for row in grid.head if row[0] == 0 and area.top == 1]  # a frame's labels

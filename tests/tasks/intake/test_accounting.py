@@ -27,7 +27,7 @@ def outcome(folder, check):
 def test_every_row_is_used_or_set_aside_for_a_reason_and_the_view_keeps_it(tmp_path, cli):
     folder = Folder(tmp_path)
     text = assets((Q3, "a", 1), (Q4, "a", 20), (Q4, "b", 300), (date(2026, 3, 31), "a", 4000))
-    folder.ingest(assets=text)
+    folder.ingest(assets=text + "Total,,,,4321\n")
     folder.close()
     query = "SELECT used, reason, row_count, amount FROM row_accounts ORDER BY amount"
     rows = cli("sql", query, "--json", "--project", tmp_path).json["tables"]["rows"]
@@ -35,6 +35,7 @@ def test_every_row_is_used_or_set_aside_for_a_reason_and_the_view_keeps_it(tmp_p
         (False, "of an earlier date", 1, 1),
         (True, None, 2, 320),
         (False, "dated after the valuation date", 1, 4000),
+        (False, "totals", 1, 4321),
     ]
 
 
@@ -54,6 +55,14 @@ def test_row_of_another_date(tmp_path, day):
     assert (found["passed"], found["severity"]) == (False, "error")
     assert found["detail"].startswith(f"b.csv, row 4: The date {day} is not the valuation date")
     assert "1 row of 1,000,000" in found["detail"]
+
+
+def test_a_table_that_has_outgrown_its_range_stops_the_close(tmp_path):
+    folder = Folder(tmp_path, assets='path = "assets.csv"\nrange = "1:3"')
+    folder.ingest(assets=assets((Q4, "a", 1), (Q4, "b", 2)))
+    assert folder.doubts() == ""
+    folder.ingest(assets=assets((Q4, "a", 1), (Q4, "b", 2), (Q4, "c", 3)))
+    assert "goes on below its range" in outcome(folder, "rows_unused")["detail"]
 
 
 def test_daily_positions_and_a_position_that_was_sold_raise_no_doubt(tmp_path):
