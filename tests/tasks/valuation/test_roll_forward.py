@@ -15,7 +15,7 @@ from tests.tasks.valuation.yearly_books import YEAR_END, Book, day
 MARCH = date(2026, 3, 31)
 # As docs/methods/between-year-ends.md states them: for steady or growing books, and seasonal ones.
 TOLERANCES = {"diagonal": (0.06, 0.08), "expected": (0.01, 0.08), "ledger": (0.002, 0.002)}
-METHODS = {"paid": {"basis": "paid"}, "incurred": {"basis": "incurred"}}
+METHODS = {"default": {}, "paid": {"basis": "paid"}, "incurred": {"basis": "incurred"}}
 
 
 @pytest.mark.parametrize("method", METHODS)
