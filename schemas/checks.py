@@ -8,7 +8,8 @@ from typing import Literal
 class Check:
     """A bound that is text names the setting of [checks] that holds it.
 
-    `late` marks a failure that more input would cure, which a scheduled close waits on.
+    `late` marks a failure that more input would cure, which a scheduled close waits on. A `weighed` error
+    is only a warning where the amount at stake is immaterial.
     """
 
     name: str
@@ -17,6 +18,13 @@ class Check:
     low: float | None = None
     high: float | str | None = 0.0
     late: bool = False
+    weighed: bool = False
+    formerly: tuple[str, ...] = ()  # checks that found such failures before, and whose waivers cover them
+
+
+def _doubt(name: str, description: str, high: float = 1.0, *formerly: str) -> Check:
+    """By default its measure is the factor by which an amount passes its range in `schemas.amounts`."""
+    return Check(name, "error", description, high=high, weighed=True, formerly=formerly)
 
 
 _CHECKS = (
@@ -35,7 +43,7 @@ _CHECKS = (
     Check("claims_gaps", "error", "No month of a busy line lacks transactions."),
     Check("duplicate_claims", "error", "No month or line is mostly repeated rows.", high="duplicate_share"),
     Check("overlapping_extracts", "error", "No two files share transactions.", high=2),
-    Check("repeated_payments", "warning", "No claim has the same payment twice in a day."),
+    _doubt("repeated_payments", "No claim has the same payment twice in a day.", 0),
     Check("claims_ledger", "error", "Last year's payments agree with the ledger.", high="ledger_tolerance"),
     Check("claims_ledger_history", "warning", "Earlier payments agree too.", high="ledger_tolerance"),
     Check("ledger_current", "warning", "The ledger reaches the valuation date for each line."),
@@ -46,26 +54,28 @@ _CHECKS = (
     Check("premium_overlaps", "error", "No month's premium is given twice."),
     Check("premiums_to_date", "error", "Premiums are not year-to-date amounts."),
     Check("premium_movement", "warning", "Premium is like that of a year before.", high="premium_movement"),
-    Check("signs", "error", "Payments and premiums are positive in all."),
-    Check("unit_breaks", "error", "No series of amounts changes its unit.", high=300),
+    _doubt("signs", "No amount has its sign reversed.", 0),
+    _doubt("unit_breaks", "No series of amounts changes its unit."),
+    _doubt("proportions", "Each amount is in proportion to its neighbours."),
     Check("claims_to_premium", "error", "Claims and premiums are in one unit.", low=0.002, high=20),
-    Check("volumes_to_premium", "error", "Volumes and premiums are in one unit.", low=0.002, high=50),
-    Check("assets_to_premium", "error", "Assets and premiums are in one unit.", low=0.02, high=200),
-    Check("balance_sheet_to_assets", "error", "Both are in one unit.", low=0.0005, high=20),
-    Check("reinsurance_to_premium", "warning", "Layers and premiums are in one unit.", low=0.0005, high=500),
-    Check("retention_to_premium", "warning", "Retentions and premiums are in one unit.", low=0.0002, high=50),
-    Check("natural_to_premium", "warning", "Sums insured and premiums are in one unit.", low=2, high=50_000),
-    Check("man_made_to_premium", "warning", "Exposures and premiums are in one unit.", low=0.005, high=5000),
+    _doubt("volumes_to_premium", "Volumes and premiums are in one unit."),
+    _doubt("assets_to_premium", "Assets and premiums are in one unit."),
+    _doubt("balance_sheet_to_assets", "The balance sheet and the assets are in one unit."),
+    _doubt("reinsurance_to_premium", "Layers and premiums are in one unit."),
+    _doubt("retention_to_premium", "Retentions and premiums are in one unit."),
+    _doubt("natural_to_premium", "Sums insured and premiums are in one unit."),
+    _doubt("man_made_to_premium", "Exposures and premiums are in one unit."),
     Check("assets_booked", "error", "Positions add up to the accounts.", high="investments_tolerance"),
     Check("assets_movement", "warning", "Assets are like those of the last date.", high="assets_movement"),
-    Check("assets_repeated", "warning", "Positions are not a copy of the last date's."),
-    Check("issuer_spelling", "warning", "No issuer or reinsurer is spelt in two ways."),
+    _doubt("assets_repeated", "Positions are not a copy of the last date's.", 0),
+    _doubt("issuer_spelling", "No issuer or reinsurer is spelt in two ways.", 0),
     Check("exposures_current", "warning", "Reinsurance and exposures are at most a year old.", high=366),
     Check("curve_current", "error", "Each currency has a curve for the valuation date.", late=True),
     Check("curve_level", "error", "Rates are decimals, not percentages.", high=0.2),
-    Check("curve_repeated", "warning", "The curve is not a copy of an earlier one."),
+    _doubt("curve_repeated", "The curve is not a copy of an earlier one.", 0),
     Check("curve_movement", "warning", "The curve is like last quarter's.", high="curve_movement"),
     Check("exchange_rates", "error", "Each currency has a current exchange rate.", late=True),
+    _doubt("exchange_inverted", "No exchange rate is upside down.", 0, "exchange_movement"),
     Check("exchange_movement", "warning", "Exchange rates are like last quarter's.", high=0.25),
     Check("market_current", "warning", "Market series are at most 35 days old.", high=35),
     Check("transitions_sum", "error", "Each rating's probabilities add up to 1.", low=0.995, high=1.005),

@@ -48,18 +48,21 @@ class Project:
 def load_project(folder: Path | str) -> Project:
     """Read a project's settings, and check them at every date where they change."""
     root = Path(folder).resolve()
+    text = read_settings(root)
+    base = parse_settings(text)
+    for start in sorted({block["from"] for block in _parse(text).get("dated", [])}):
+        parse_settings(text, start)
+    return Project(root, text, base)
+
+
+def read_settings(root: Path) -> str:
     try:
-        content = (root / SETTINGS_FILE).read_bytes()
+        return _decode((root / SETTINGS_FILE).read_bytes())
     except (FileNotFoundError, NotADirectoryError):
         raise InputError(
             f"There is no {SETTINGS_FILE} in {root}. Name a project with --project DIR, "
             "or start one with: lastro init DIR"
         ) from None
-    text = _decode(content)
-    base = parse_settings(text)
-    for start in sorted({block["from"] for block in _parse(text).get("dated", [])}):
-        parse_settings(text, start)
-    return Project(root, text, base)
 
 
 def parse_settings(text: str, day: date | None = None, changes: Mapping[str, Any] | None = None) -> Settings:
@@ -67,6 +70,11 @@ def parse_settings(text: str, day: date | None = None, changes: Mapping[str, Any
 
     `changes` are laid over them all, as a last block for that day alone.
     """
+    return validate_settings(settings_tree(text, day, changes))
+
+
+def settings_tree(text: str, day: date | None, changes: Mapping[str, Any] | None = None) -> dict[str, Any]:
+    """The same before they are validated."""
     tree = _parse(text)
     blocks = tree.pop("dated", [])
     applied = []
@@ -78,7 +86,7 @@ def parse_settings(text: str, day: date | None = None, changes: Mapping[str, Any
     if changes:
         tree = merge(tree, changes)
         applied.append({"start": day, "end": day, "reason": OVERRIDE_REASON, "keys": tuple(flatten(changes))})
-    return validate_settings({**tree, "applied": applied})
+    return {**tree, "applied": applied}
 
 
 def validate_settings(tree: Mapping[str, Any]) -> Settings:
@@ -166,7 +174,7 @@ def _describe(problem: Any) -> Fault:
     *path, key = [str(part) for part in problem["loc"]] or [""]
     where = f" under [{'.'.join(path)}]" if path else ""
     if problem["type"] == "extra_forbidden":
-        known = _keys_at(Settings, path) - {"applied"}
+        known = keys_at(Settings, path) - {"applied"}
         return Fault(f'"{key}" is not a setting{where}.', suggest(key, known) if known else "", SETTINGS_FILE)
     if problem["type"] == "missing":
         return Fault(f'"{key}" is missing{where}.', "Add it.", SETTINGS_FILE)
@@ -180,14 +188,14 @@ def _describe(problem: Any) -> Fault:
     return Fault(f"{key}{given}{where}: {message}.".lstrip(": "), remedy, SETTINGS_FILE)
 
 
-def _keys_at(annotation: Any, path: list[str]) -> set[str]:
+def keys_at(annotation: Any, path: list[str]) -> set[str]:
     """The keys allowed in the table that `path` leads to."""
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin in (Union, UnionType, Annotated):
-        return set().union(*(_keys_at(argument, path) for argument in arguments))
+        return set().union(*(keys_at(argument, path) for argument in arguments))
     if origin is not None:
-        return set().union(*(_keys_at(argument, path[1:]) for argument in arguments))
+        return set().union(*(keys_at(argument, path[1:]) for argument in arguments))
     if not (isinstance(annotation, type) and issubclass(annotation, BaseModel)):
         return set()
     fields = {field.alias or name: field.annotation for name, field in annotation.model_fields.items()}
-    return _keys_at(fields.get(path[0]), path[1:]) if path else set(fields)
+    return keys_at(fields.get(path[0]), path[1:]) if path else set(fields)

@@ -1,23 +1,29 @@
 """Everything that would stop a close, found without publishing or simulating."""
 
 import logging
+import re
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import polars as pl
 
 from lastro.errors import InputError
 from lastro.results import Results
 from schemas.project import Project
+from schemas.salvage import salvage
 from schemas.snapshot import account_table
 from tasks.capital.position import build_position
 from tasks.graph import accept, load_sources, plan_studies
 from tasks.inputs import Inputs
 from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
+from tasks.intake.survey import survey_files, survey_stages
 from tasks.intake.validate import Validation, build_validation
 from tasks.running.runner import CheckingRunner, Pending, Runner, merge_errors
+from warehouse import Warehouse
+from warehouse.scratch import scratch_copy
 
 log = logging.getLogger("lastro")
 
@@ -62,4 +68,31 @@ def check_project(project: Project, request: Request) -> tuple[Results, InputErr
         results.tables["checks"] = intake.validation.result().outcomes
         results.warn(*intake.validation.result().results.warnings)
         results.warn(*position.result().results.warnings)
-    return results, merge_errors(runner.errors) if runner.errors else None
+    return results, every_fault(runner, project, request, intake) if runner.errors else None
+
+
+def every_fault(
+    runner: CheckingRunner, project: Project, request: Request, intake: Intake, verdicts: Path | None = None
+) -> InputError:
+    """The faults that the runner has met, and all the others that do not depend on them."""
+    try:
+        inputs, validation = intake.inputs.result(), intake.validation.result()
+    except InputError:
+        further = survey_files(project, request, intake.loads, verdicts=verdicts)
+    else:
+        further = survey_stages(inputs, validation.unsound)
+    return merge_errors([*runner.errors, *further])
+
+
+def behind_settings(error: InputError, folder: Path, request: Request) -> InputError:
+    """The faults of lastro.toml, and those of the files. These load into a copy of the warehouse."""
+    with TemporaryDirectory() as scratch:
+        project = salvage(folder, request.day)
+        if project is None:
+            return error
+        project = replace(project, store=scratch_copy(Warehouse(project.warehouse_path), Path(scratch)).path)
+        runner = CheckingRunner()
+        further = survey_files(project, request, load_sources(runner, project), project.unread)
+    found = merge_errors([*runner.errors, *further])
+    words = [re.compile(rf"(?<!\w){re.escape(key)}(?!\w)") for key in project.doubted]
+    return InputError([*error.faults, *(f for f in found.faults if not any(w.search(str(f)) for w in words))])

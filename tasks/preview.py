@@ -18,12 +18,12 @@ from schemas.overrides import FLAG, Override, overridden
 from schemas.project import Project
 from schemas.settings.root import EntitySettings
 from tasks.capital.position import calculate
-from tasks.check import load_and_check
+from tasks.check import every_fault, load_and_check
 from tasks.graph import RESERVE_RANGES, STUDIES, build_results, load_sources
 from tasks.inputs import Inputs
 from tasks.intake.request import Request, worker_count
 from tasks.outputs.preview_report import require_replaceable, write_preview_report
-from tasks.running.runner import CheckingRunner, DirectRunner, Pending, Plan, merge_errors
+from tasks.running.runner import CheckingRunner, DirectRunner, Pending, Plan
 from tasks.studies import reserve_ranges
 from warehouse import Run, Warehouse
 from warehouse.scratch import scratch_copy
@@ -92,9 +92,12 @@ def preview(
             raise InputError("No line asks for reserve ranges. Set bootstrap or glm under its reserving.")
         intake = load_and_check(runner, trial, request, project.scratch / "verdicts")
         log.info("Valuing provisions and capital")
-        gathered = build_results(runner, intake.inputs, intake.validation, settings, studies)
-    if runner.errors:
-        raise merge_errors(runner.errors)
+        try:
+            gathered = build_results(runner, intake.inputs, intake.validation, settings, studies)
+        except InputError as error:  # a study cannot be run
+            runner.errors.append(error)
+        if runner.errors:
+            raise every_fault(runner, trial, request, intake, project.scratch / "verdicts")
     inputs, results = intake.inputs.result(), gathered.result()
 
     for override in overrides:

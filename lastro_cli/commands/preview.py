@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from lastro_cli.commands.project import open_to_check
 from lastro_cli.options import CLOSE, Json, ProjectDir, Report, RulesDate, ValuationDate, spelt
 
 app = typer.Typer()
@@ -39,9 +40,8 @@ def preview(
     """Show the position that a close would give, in seconds. Nothing is published."""
     from lastro_cli.progress import progress
     from schemas.overrides import parse_assignment, read_overrides
-    from schemas.project import load_project
 
-    opened = load_project(project)
+    opened = open_to_check(project, day, rules)
     overrides = read_overrides(map(parse_assignment, assignments or ()))
     with progress():
         from tasks.preview import preview as calculate

@@ -1,12 +1,16 @@
 """Commands that start and check a project."""
 
 import shlex
+from datetime import date
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from lastro_cli.options import CLOSE, Json, ProjectDir, RulesDate, ValuationDate
+
+if TYPE_CHECKING:
+    from schemas.project import Project
 
 app = typer.Typer()
 
@@ -19,6 +23,20 @@ def require_empty(folder: Path) -> None:
         raise InputError(f"{folder / taken[0]} already exists, and nothing was changed. Name another folder.")
     if folder.is_file():
         raise InputError(f"{folder} is a file. Name a folder.")
+
+
+def open_to_check(folder: Path, day: date, rules: date | None) -> "Project":
+    """The project. If its settings have faults, those of its files are raised with them."""
+    from lastro.errors import InputError
+    from schemas.project import load_project
+
+    try:
+        return load_project(folder)
+    except InputError as error:
+        from tasks.check import behind_settings
+        from tasks.intake.request import Request
+
+        raise behind_settings(error, folder, Request(day, rules)) from None
 
 
 @app.command(rich_help_panel=CLOSE, epilog="Example: lastro init my-insurer")
@@ -51,9 +69,8 @@ def check(
     """Load the files, say how each was read, and list every fault. Nothing is published."""
     from lastro_cli.output import print_frame, print_json, print_warnings
     from lastro_cli.progress import progress
-    from schemas.project import load_project
 
-    opened = load_project(project)
+    opened = open_to_check(project, day, rules)
     with progress():
         from tasks.check import check_project
         from tasks.intake.request import Request

@@ -1,6 +1,6 @@
 """Tolerances and waivers of the data-set checks."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field, StringConstraints, field_validator
 
@@ -26,6 +26,8 @@ class CheckSettings(Section):
     """The change in total assets since their last date that passes without a warning."""
     curve_movement: float = Field(default=0.02, ge=0)
     """The change in a spot rate over a quarter that passes without a warning."""
+    materiality: float = Field(default=0.001, ge=0, le=0.05)
+    """The amount at stake, as a part of total assets, from which a doubt is an error and not a warning."""
     waivers: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}
     """Why a check may fail, by its name or for one subject: "claims_ledger.motor" = "the reason"."""
     carry_forward: dict[str, Annotated[str, StringConstraints(strip_whitespace=True, min_length=1)]] = {}
@@ -39,7 +41,7 @@ class CheckSettings(Section):
 
     @field_validator("waivers", mode="before")
     @classmethod
-    def _dotted(cls, waivers: object) -> object:
+    def _dotted(cls, waivers: Any) -> Any:
         """Without its quotes, claims_ledger.motor arrives as a table."""
         if not isinstance(waivers, dict):
             return waivers
@@ -47,5 +49,6 @@ class CheckSettings(Section):
         for key, value in waivers.items():
             if (name := key.partition(".")[0]) not in CHECKS:
                 raise ValueError(f'"{name}" is not a check. {suggest(name, CHECKS)}'.removesuffix("."))
-            flat |= {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {key: value}
+            inner = {f"{key}.{k}": v for k, v in value.items()} if isinstance(value, dict) else None
+            flat |= {key: value} if inner is None else cls._dotted(inner)
         return flat

@@ -33,7 +33,8 @@ class Demands:
             cause = f'The line "{line}" is exposed to {risk.replace("_", " ")} risk but has no input for it.'
             remedy = (
                 f'Either load rows of kind "{kind}"{wanted}, or declare {line} = ["{risk}"] under '
-                f'[catastrophe.not_exposed], or supply "{figure}" under [standard_formula.supplied].'
+                f'[catastrophe.not_exposed], or supply "{figure}" under [standard_formula.supplied], as '
+                f'"{figure}" = {{ amount = 0, reason = "..." }}.'
             )
             self._unmet.append((line, Fault(cause, remedy)))
 
@@ -53,7 +54,13 @@ class Demands:
         """Stop with every unmet demand, but for those of lines that give no more cover."""
         if not self._unmet:
             return
-        volumes = line_volumes(self._inputs)
+        try:
+            volumes = line_volumes(self._inputs)
+        except InputError as error:  # then a line is taken at its word
+            lines = self._inputs.settings.lines
+            if live := [fault for line, fault in self._unmet if not lines[line].run_off]:
+                raise InputError([*error.faults, *live]) from None
+            raise
         live = [f for line, f in self._unmet if volumes[line].unearned > 0 or volumes[line].next_gross > 0]
         if live:
             raise InputError(live)

@@ -113,6 +113,19 @@ def _on_each_curve(valuation: Valuation, currency: str) -> dict[str, NetPosition
     }
 
 
+def require_adjustment(inputs: Inputs) -> None:
+    """Ask for the symmetric adjustment if equity is held, without valuing anything."""
+    classes = set(inputs.table("assets")["asset_class"])
+    others = inputs.table("balance_sheet").filter(pl.col("amount") > 0, item="other_assets")
+    tree = ledger(inputs)
+    for group, held in (
+        ("type1", "equity_type1" in classes),
+        ("type2", "equity_type2" in classes or others.height),
+    ):
+        if held and tree.needs(f"scr.market.equity.{group}"):
+            _adjustment(inputs, Results())
+
+
 def _adjustment(inputs: Inputs, results: Results) -> float:
     if ADJUSTMENT in results:
         return results[ADJUSTMENT]
@@ -120,8 +133,8 @@ def _adjustment(inputs: Inputs, results: Results) -> float:
     if stated is None:
         raise MissingInputError(
             f"Equity risk needs the symmetric adjustment at {inputs.valuation_date}, which EIOPA publishes "
-            "monthly. Set symmetric_adjustment under [standard_formula], or load the market series "
-            f'"{_SERIES}". '
+            "monthly. Set symmetric_adjustment under [standard_formula], as in symmetric_adjustment = 0.05 "
+            f'for 5%, or load the market series "{_SERIES}". '
             "Funds without holdings and other_assets count as equity."
         )
     limit = rules.scalar("symmetric_adjustment_limit")

@@ -18,6 +18,7 @@ from tasks.capital.default_risk import DefaultRisk
 from tasks.capital.line_allocation import allocate_to_lines
 from tasks.capital.risk_margin import RiskMargin, operational
 from tasks.capital.underwriting_risk import Hazards, Underwriting
+from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
 from tasks.valuation.valuation import Valuation, booked_totals
 
@@ -149,13 +150,7 @@ def _mcr_inputs(valuation: Valuation, tree: Tree) -> None:
     if undertaking == "nonlife" and any(line.segment in _HIGHER_FLOOR for line in lines.values()):
         undertaking = "nonlife_classes_10_to_15"
     euros = inputs.rules.table("mcr_absolute_floor").filter(undertaking=undertaking)["amount_eur"].item()
-    try:
-        rate = inputs.exchange_rate("EUR")
-    except MissingInputError as error:
-        raise MissingInputError(
-            f"The absolute floor of the MCR is set in euros. {error} Or supply mcr.absolute_floor under "
-            "[standard_formula.supplied]."
-        ) from None
+    rate = _euro_rate(inputs)
     tree.add(
         "mcr.absolute_floor",
         euros * rate,
@@ -166,3 +161,19 @@ def _mcr_inputs(valuation: Valuation, tree: Tree) -> None:
         if inputs.currency == "EUR"
         else [rows("exchange_rates", currency=("EUR", inputs.currency))],
     )
+
+
+def _euro_rate(inputs: Inputs) -> float:
+    try:
+        return inputs.exchange_rate("EUR")
+    except MissingInputError as error:
+        raise MissingInputError(
+            f"The absolute floor of the MCR is set in euros. {error} Or supply mcr.absolute_floor under "
+            "[standard_formula.supplied]."
+        ) from None
+
+
+def require_euro_rate(inputs: Inputs) -> None:
+    """Ask for the rate that converts the MCR's floor, without valuing anything."""
+    if ledger(inputs).needs("mcr.absolute_floor"):
+        _euro_rate(inputs)

@@ -1,6 +1,8 @@
 """The data-set checks of one close. Errors stop it; warnings and waivers travel to the report."""
 
-from collections import defaultdict
+import json
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -15,10 +17,13 @@ from tasks.inputs import Inputs
 from tasks.intake.checks.accounting import measure_accounts
 from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims
-from tasks.intake.checks.market import exchange_rates, measure_market
+from tasks.intake.checks.continuity import measure_continuity
+from tasks.intake.checks.market import measure_market
 from tasks.intake.checks.measure import Measure
-from tasks.intake.checks.premiums import measure_premiums, monthly_premiums
+from tasks.intake.checks.premiums import measure_premiums
+from tasks.intake.checks.proportions import measure_proportions
 from tasks.intake.checks.repeats import measure_repeats
+from tasks.intake.checks.sizes import sizes_of
 from tasks.intake.checks.statements import measure_statements
 from tasks.running.runner import DirectRunner, Pending, Runner
 
@@ -42,12 +47,16 @@ class Measured:
 
 @dataclass(frozen=True, slots=True)
 class Validation:
-    """`outcomes` has a row for each check that passed and for each failure. `results` holds only warnings."""
+    """`outcomes` has a row for each failure, the gravest first, and for each check that passed.
+
+    `results` holds only warnings.
+    """
 
     outcomes: pl.DataFrame
     results: Results
     errors: tuple[Fault, ...] = ()
     late: bool = False  # some input has not arrived, which may be the cause of the other errors too
+    unsound: frozenset[str] = frozenset()  # the kinds of input that have errors
 
     def raise_errors(self) -> None:
         if self.errors:
@@ -60,11 +69,12 @@ def validate(inputs: Inputs) -> Validation:
 
 
 def build_validation(
-    runner: Runner, inputs: Pending[Inputs], verdicts: Path | None = None
+    runner: Runner, inputs: Pending[Inputs], verdicts: Path | None = None, unread: Collection[str] = ()
 ) -> Pending[Validation]:
     """A step for each family of measures. One step judges them all, as Great Expectations needs.
 
     A preview names the folder of its earlier `verdicts`, and so seldom has to import that library.
+    Nothing is said of the kinds that are `unread`.
     """
     families = {
         "Check completeness": _completeness,
@@ -73,66 +83,107 @@ def build_validation(
         "Check market data": _market,
     }
     measured = [runner.step(name, family, inputs) for name, family in families.items()]
-    return runner.step("Apply the expectations", partial(_judge, verdicts=verdicts), inputs, measured)
-
-
-def _completeness(inputs: Inputs) -> Measured:
-    stated = (*measure_lines(inputs), *measure_statements(inputs))
-    return Measured((*measure_presence(inputs), *measure_accounts(inputs), *stated))
-
-
-def _business(inputs: Inputs) -> Measured:
-    daily = daily_claims(inputs)
-    payments = line_payments(inputs, daily)
-    claims = (*measure_claims(inputs, daily, payments), *measure_repeats(inputs, daily))
-    return Measured((*claims, *measure_premiums(inputs, monthly_premiums(inputs), payments)))
-
-
-def _balance_sheet(inputs: Inputs) -> Measured:
-    rates, exchange = exchange_rates(inputs)
-    return Measured(
-        (*exchange, *measure_balance(inputs, rates, monthly_premiums(inputs)), *measure_names(inputs))
+    return runner.step(
+        "Apply the expectations", partial(_judge, verdicts=verdicts, unread=unread), inputs, measured
     )
 
 
+def _completeness(inputs: Inputs) -> Measured:
+    present = (*measure_presence(inputs, sizes_of(inputs)), *measure_accounts(inputs))
+    return Measured((*present, *measure_lines(inputs), *measure_statements(inputs)))
+
+
+def _business(inputs: Inputs) -> Measured:
+    daily, sizes = daily_claims(inputs), sizes_of(inputs)
+    payments = line_payments(inputs, daily)
+    by_line = (  # in each line's currency
+        *measure_claims(inputs, daily, payments),
+        *measure_repeats(inputs, daily),
+        *measure_premiums(inputs, sizes.earned, payments),
+    )
+    converted = (replace(m, at_stake=m.at_stake * sizes.line_rates.get(m.subject, 1.0)) for m in by_line)
+    amounts = (*measure_proportions(inputs, sizes, daily), *measure_continuity(inputs, sizes, daily))
+    return Measured((*converted, *amounts))
+
+
+def _balance_sheet(inputs: Inputs) -> Measured:
+    sizes = sizes_of(inputs)
+    return Measured((*measure_balance(inputs, sizes), *measure_names(inputs, sizes)))
+
+
 def _market(inputs: Inputs) -> Measured:
-    return Measured(tuple(measure_market(inputs)))
+    return Measured(tuple(measure_market(inputs, sizes_of(inputs))))
 
 
-def _judge(inputs: Inputs, families: list[Measured], verdicts: Path | None) -> Validation:
+def _judge(
+    inputs: Inputs, families: list[Measured], verdicts: Path | None, unread: Collection[str]
+) -> Validation:
     measures: dict[str, list[Measure]] = defaultdict(list)
     for measure in (measure for family in families for measure in family.measures):
-        measures[measure.check].append(measure)
+        if measure.kind not in unread:
+            measures[measure.check].append(measure)
     settings = inputs.settings.checks
     values = {name: [float(m.value) for m in found] for name, found in measures.items()}
     failures = (
         remembered_out_of_range(values, settings, verdicts) if verdicts else out_of_range(values, settings)
     )
+    failed = [measures[name][at] for name in CHECKS for at in failures.get(name, ())]
+    failed.sort(key=lambda measure: -round(measure.at_stake))
+    verdict = _weigh(inputs, failed)
+    kinds = {name: ", ".join(dict.fromkeys(m.kind for m in found)) for name, found in measures.items()}
+    passed = [
+        (name, kinds[name], check.severity, True, False, check.description)
+        for name, check in CHECKS.items()
+        if name in measures and not failures[name]
+    ]
+    return replace(
+        verdict, outcomes=pl.concat([verdict.outcomes, pl.DataFrame(passed, _OUTCOME, orient="row")])
+    )
 
-    results, outcomes, errors, late, used = Results(), [], [], False, set()
-    results.warn(*(text for load in inputs.snapshot.loads for text in load.warnings))
-    for name, check in CHECKS.items():
-        if name not in measures:
+
+def _weigh(inputs: Inputs, failed: list[Measure]) -> Validation:
+    """Make an error or a warning of each failure, in the order given."""
+    settings, sizes = inputs.settings.checks, sizes_of(inputs)
+    waivers, material = settings.reasons, settings.materiality * (sizes.assets or sizes.premium)
+    results, outcomes, errors, used = Results(), [], {}, set()
+    told: Counter[tuple[str, str | None]] = Counter()
+    for measure in failed:
+        name, check = measure.check, CHECKS[measure.check]
+        is_noise = measure.advisory or (check.weighed and measure.at_stake < material)
+        severity = "warning" if is_noise else check.severity
+        stake = f" At stake: {inputs.currency} {measure.at_stake:,.0f}." if measure.at_stake >= 1 else ""
+        detail, keys = f"{measure.fault}{stake}", list(_waiver_keys(measure))
+        key = next((key for key in keys if key in waivers), None)
+        if key is not None:
+            used.add(key)
+            detail += f" Waived: {waivers[key]}"
+        outcomes.append((name, measure.kind, severity, False, key is not None, detail))
+        if key is None and severity == "error":
+            way_out = f' If it is right: [checks.waivers] {json.dumps(keys[0], ensure_ascii=False)} = "why".'
+            remedy = f"{measure.fault.remedy}{stake}{way_out if check.weighed else ''} [{name}]"
+            errors[replace(measure.fault, remedy=remedy.strip())] = measure
             continue
-        if not failures[name]:
-            kinds = ", ".join(dict.fromkeys(measure.kind for measure in measures[name]))
-            outcomes.append((name, kinds, check.severity, True, False, check.description))
-        notes: dict[str | None, list[str]] = defaultdict(list)
-        for measure in (measures[name][at] for at in failures[name]):
-            key = next((key for key in (f"{name}.{measure.subject}", name) if key in settings.reasons), None)
-            detail = str(measure.fault)
-            if key is not None:
-                used.add(key)
-                detail += f" Waived: {settings.reasons[key]}"
-            outcomes.append((name, measure.kind, check.severity, False, key is not None, detail))
-            if key is None and check.severity == "error":
-                errors.append(replace(measure.fault, remedy=f"{measure.fault.remedy} [{name}]".strip()))
-                late |= check.late
-            else:
-                notes[key].append(f"{detail} [{name}]")
-        for texts in notes.values():
-            results.warn(*texts[:_WARNINGS_SHOWN])
-            if len(texts) > _WARNINGS_SHOWN:
-                results.warn(f"The check {name} failed {len(texts) - _WARNINGS_SHOWN} more times.")
-    results.warn(*(f'The waiver "{key}" was not needed.' for key in settings.reasons if key not in used))
-    return Validation(pl.DataFrame(outcomes, _OUTCOME, orient="row"), results, tuple(errors), late)
+        told[name, key] += 1
+        if told[name, key] <= _WARNINGS_SHOWN:
+            results.warn(f"{detail} [{name}]")
+    for (name, _), count in told.items():
+        if count > _WARNINGS_SHOWN:
+            results.warn(f"The check {name} failed {count - _WARNINGS_SHOWN} more times.")
+    results.warn(*(text for load in inputs.snapshot.loads for text in load.warnings))
+    results.warn(*(f'The waiver "{key}" was not needed.' for key in waivers if key not in used))
+    return Validation(
+        pl.DataFrame(outcomes, _OUTCOME, orient="row"),
+        results,
+        tuple(errors),
+        late=any(CHECKS[measure.check].late for measure in errors.values()),
+        unsound=frozenset(measure.kind for measure in errors.values()),
+    )
+
+
+def _waiver_keys(measure: Measure) -> Iterator[str]:
+    """Those that cover a failure, the narrowest first."""
+    for name in (measure.check, *CHECKS[measure.check].formerly):
+        if measure.part:
+            yield f"{name}.{measure.subject}.{measure.part}"
+        yield f"{name}.{measure.subject}"
+        yield name

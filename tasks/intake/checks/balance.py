@@ -1,21 +1,25 @@
 """Which inputs are there, and whether the balance sheet holds together."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import polars as pl
 
 from lastro.dates import month_end
-from lastro.errors import Fault, listed, suggest
+from lastro.errors import Fault, suggest
 from lastro.io.reading import quoted
 from lastro.io.words import fold
 from schemas.kinds import KINDS
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import has_no_triangle
-from tasks.intake.checks.measure import UNITS_REMEDY, Measure, files_of, in_run_off, this_month
-from tasks.intake.checks.premiums import Monthly, yearly_premium
+from tasks.intake.checks.measure import Measure, files_of, in_run_off
+from tasks.intake.checks.sizes import Sizes
+
+_UNPRICED = ("cash", "deposit", "loan", "property", "equity_strategic")  # may stand still for a quarter
+_MANY_PRICES = 5  # so many do not all stand still
+_LEAST_THRESHOLD = 0.015  # of assets, under which no name is a concentration (Article 185)
 
 
-def measure_presence(inputs: Inputs) -> Iterator[Measure]:
+def measure_presence(inputs: Inputs, sizes: Sizes) -> Iterator[Measure]:
     """The inputs that every close needs, and any position that was given for an earlier date."""
     snapshot, day, lines = inputs.snapshot, inputs.valuation_date, inputs.settings.lines
     wanted: list[tuple[str, ...]] = [("assets",), ("balance_sheet",)]
@@ -40,18 +44,20 @@ def measure_presence(inputs: Inputs) -> Iterator[Measure]:
                 "Do they still apply?",
                 files_of(inputs, name),
             )
-            yield Measure("exposures_current", name, name, (day - latest).days, fault)
+            named = set(snapshot.table(name)["line"])
+            premium = sum(amount for line, amount in sizes.premiums.items() if line in named)
+            yield Measure("exposures_current", name, name, (day - latest).days, fault, premium)
     for kinds in wanted:
         name, files = kinds[0], files_of(inputs, *kinds)
         position = KINDS[name].timing == "position"
         cause = f"There are no rows of {' or '.join(kinds)} {'for' if position else 'up to'} {day}."
         if position and (latest := snapshot.held(name)["date"].max()):
             cause += f" The latest are dated {latest!s}."
-        remedy = "Add them." if files else f"Name their file under [sources.{name}]."
+        remedy = "Add them." if files else f'Name their file: [sources.{name}] path = "inputs/{name}.csv".'
         if position and day != month_end(day, 0):
             remedy = f"{day} is not the end of a month: check the valuation date."
         absent = all(snapshot.table(kind).is_empty() for kind in kinds)
-        yield Measure("inputs_present", name, name, absent, Fault(cause, remedy, files))
+        yield Measure("inputs_present", name, name, absent, Fault(cause, remedy, files), sizes.business)
 
 
 def _still_needed(inputs: Inputs, kind: str) -> bool:
@@ -77,86 +83,79 @@ def measure_lines(inputs: Inputs) -> Iterator[Measure]:
             rows = frame["line"] == line
             cause = f'"{line}" is not a line under [lines]. Rows that name it: {rows.sum():,}.'
             near = suggest(line.lower(), lines) if lines else ""
-            remedy = f"{near} Add the line, or map it with values.line under the source."
+            remedy = (
+                f'{near} Add the line, as [lines."{line}"] segment = "...", or map it under the source, as '
+                f'values.line."{line}" = "...".'
+            )
             fault = inputs.snapshot.fault(
                 frame.row(rows.arg_true()[0], named=True), "line", cause, remedy.strip()
             )
-            yield Measure("known_lines", name, line, 1, fault)
+            amount = next((column.name for column in KINDS[name].columns if column.type == "amount"), None)
+            stake = float(frame[amount].filter(rows).abs().sum()) if amount else 0.0
+            yield Measure("known_lines", name, line, 1, fault, stake)
 
 
-def measure_names(inputs: Inputs) -> Iterator[Measure]:
+def measure_names(inputs: Inputs, sizes: Sizes) -> Iterator[Measure]:
     """Two spellings of one name would pass for two names, and so for diversification."""
-    columns = {
-        "assets": "issuer",
-        "fund_holdings": "issuer",
-        "reinsurance": "reinsurer",
-        "counterparties": "counterparty",
-    }
-    spellings: dict[str, list[str]] = {}
-    for name in sorted(
-        {name for kind, column in columns.items() for name in inputs.table(kind)[column].drop_nulls()}
-    ):
-        spellings.setdefault(fold(name), []).append(name)
+    spellings: dict[str, dict[str, float]] = {}
+    defaultable = set()  # names under counterparty default risk, which has no threshold
+    for name, amount, is_type1 in _exposures(inputs, sizes):
+        amounts = spellings.setdefault(fold(name) or name, {})
+        amounts[name] = amounts.get(name, 0.0) + abs(amount or 0.0)
+        if is_type1:
+            defaultable.add(name)
     if spellings:
-        split = [
-            " and ".join(map(quoted, names)) for key, names in spellings.items() if key and len(names) > 1
-        ]
-        fault = Fault(
-            f"These may be one name, but count as several: {listed(split, 4)}.", "Spell each in one way."
-        )
-        yield Measure("issuer_spelling", "assets", "assets", len(split), fault)
+        yield Measure("issuer_spelling", "assets", "assets", 0, Fault(""))
+    for key, amounts in sorted(spellings.items()):
+        if len(amounts) > 1:
+            names, total = " and ".join(map(quoted, sorted(amounts))), sum(amounts.values())
+            fault = Fault(f"These may be one name, but count as several: {names}.", "Spell each in one way.")
+            harmless = total < _LEAST_THRESHOLD * sizes.assets and len(defaultable & set(amounts)) < 2
+            stake = total - max(amounts.values())
+            yield Measure("issuer_spelling", "assets", "assets", 1, fault, stake, key, harmless)
 
 
-def _converted(frame: pl.DataFrame, column: str, rates: Mapping[str, float], home: str) -> pl.Series | None:
-    """None if a rate is missing, which another check reports."""
-    currencies = frame["currency"].fill_null(home)
-    if frame.is_empty() or not set(currencies) <= set(rates):
-        return None
-    return frame[column] * currencies.replace_strict(dict(rates), return_dtype=pl.Float64)
+def _exposures(inputs: Inputs, sizes: Sizes) -> Iterator[tuple[str, float | None, bool]]:
+    """Each name, roughly what rests on it, and whether that is a type 1 exposure."""
+    assets, funds = inputs.table("assets"), inputs.table("fund_holdings")
+    charged = pl.col("value") * sizes.rate(assets) * (pl.col("asset_class") != "government_bond")
+    is_cash = pl.col("asset_class") == "cash"
+    yield from assets.select("issuer", charged, is_cash).rows()
+    held = assets.select(fund="id", held=pl.col("value") * sizes.rate(assets))
+    weight = charged / (pl.col("value") * sizes.rate(funds)).sum().over("fund")
+    through = (weight * pl.col("held")).fill_nan(0)
+    yield from funds.join(held, on="fund", maintain_order="left").select("issuer", through, is_cash).rows()
+    others = inputs.table("counterparties")
+    for name, loss in others.select("counterparty", pl.col("loss_given_default") * sizes.rate(others)).rows():
+        yield name, loss, True
+    for name, line, share in inputs.table("reinsurance").select("reinsurer", "line", "share").rows():
+        yield name, share * sizes.premiums.get(line, 0.0), True
 
 
-def measure_balance(
-    inputs: Inputs, rates: Mapping[str, float], earned: dict[str, Monthly]
-) -> Iterator[Measure]:
-    assets, day, home = inputs.snapshot.table("assets"), inputs.valuation_date, inputs.currency
-    values = _converted(assets, "value", rates, home)
-    if values is None or (total := float(values.to_numpy().sum())) <= 0:
+def measure_balance(inputs: Inputs, sizes: Sizes) -> Iterator[Measure]:
+    assets, total, files = inputs.table("assets"), sizes.assets, files_of(inputs, "assets")
+    if not total:
         return
-    settings, files = inputs.settings, files_of(inputs, "assets")
-    premium = sum(
-        yearly_premium(monthly, this_month(inputs)) * rates.get(settings.line_currency(line), 0.0)
-        for line, monthly in earned.items()
-    )
-    if premium > 0 and (total < premium or not any(in_run_off(inputs, line) for line in settings.lines)):
-        cause = f"Assets of {total:,.0f} are out of proportion to a year's premiums of {premium:,.0f}."
-        fault = Fault(cause, UNITS_REMEDY, files_of(inputs, "assets", "premiums"))
-        yield Measure("assets_to_premium", "assets", "assets", total / premium, fault)
+    stated = inputs.table("balance_sheet").filter(item="booked_investments")
+    if set(stated["currency"]) <= set(sizes.rates) and (booked := sizes.total(stated, "amount")):
+        cause = f"The accounts show investments of {booked:,.0f}, and the positions add up to {total:,.0f}."
+        fault = inputs.snapshot.fault(stated.row(0, named=True), "amount", cause)
+        yield Measure(
+            "assets_booked", "assets", "assets", abs(total / booked - 1), fault, abs(total - booked)
+        )
 
-    sheet = inputs.table("balance_sheet")
-    if (amounts := _converted(sheet, "amount", rates, home)) is not None:
-        stated = sheet["item"] == "booked_investments"
-        if largest := float(amounts.filter(~stated).to_numpy().max(initial=0)):
-            cause = f"The largest item, {largest:,.0f}, is out of proportion to assets of {total:,.0f}."
-            fault = Fault(cause, UNITS_REMEDY, files_of(inputs, "balance_sheet", "assets"))
-            yield Measure("balance_sheet_to_assets", "balance_sheet", "balance_sheet", largest / total, fault)
-        if booked := float(amounts.filter(stated).sum()):
-            cause = (
-                f"The accounts show investments of {booked:,.0f}, and the positions add up to {total:,.0f}."
-            )
-            fault = inputs.snapshot.fault(sheet.filter(stated).row(0, named=True), "amount", cause)
-            yield Measure("assets_booked", "assets", "assets", abs(total / booked - 1), fault)
-
-    earlier = inputs.snapshot.held("assets").filter(pl.col("date") < day)
+    earlier = inputs.snapshot.held("assets").filter(pl.col("date") < inputs.valuation_date)
     earlier = earlier.filter(pl.col("date") == pl.col("date").max())
-    before = _converted(earlier, "value", rates, home)
-    if before is not None and (previous := float(before.to_numpy().sum())) > 0:
+    previous = sizes.total(earlier, "value")
+    if previous > 0 and set(earlier["currency"].drop_nulls()) <= set(sizes.rates):
         then = earlier["date"][0]
         cause = f"Assets are {total:,.0f}, against {previous:,.0f} at {then} (at today's exchange rates)."
-        yield Measure(
-            "assets_movement", "assets", "assets", abs(total / previous - 1), Fault(cause, "", files)
-        )
+        fault, change = Fault(cause, "", files), abs(total - previous)
+        yield Measure("assets_movement", "assets", "assets", change / previous, fault, change)
         copied = assets.select("id", "value").sort("id").equals(earlier.select("id", "value").sort("id"))
         fault = Fault(
             f"Every position has the value that it had at {then}.", "Is this an old extract?", files
         )
-        yield Measure("assets_repeated", "assets", "assets", copied, fault)
+        priced = assets.filter(~pl.col("asset_class").is_in(_UNPRICED))
+        few = priced.height < _MANY_PRICES
+        yield Measure("assets_repeated", "assets", "assets", copied, fault, total, advisory=few)

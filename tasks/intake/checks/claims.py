@@ -11,9 +11,10 @@ from lastro.errors import Fault
 from lastro.reserving.part_year import can_roll_forward
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import has_no_triangle
+from tasks.intake.checks.continuity import tallies
 from tasks.intake.checks.measure import (
     MONTH,
-    UNITS_REMEDY,
+    SIGNS_REMEDY,
     Measure,
     factor,
     files_of,
@@ -44,15 +45,22 @@ class Payments:
             return None
         return sum(self.paid.get(month, 0.0) for month in range(after + 1, until + 1))
 
+    @property
+    def yearly(self) -> float:
+        """What was paid in the last twelve months that are given."""
+        last = max(self.paid)
+        return abs(sum(amount for month, amount in self.paid.items() if month > last - 12))
+
 
 def daily_claims(inputs: Inputs) -> pl.DataFrame:
     """The transactions summed by line and day: all that most checks need of them."""
-    paid = pl.col("paid")
+    claims = inputs.table("claims")
+    # The case reserves of accidents before the first transaction were set up where the data cannot show it.
+    opened = pl.col("case_change") * (pl.col("accident_date") >= pl.lit(claims["date"].min(), pl.Date))
     return (
-        inputs.table("claims")
-        .lazy()
+        claims.lazy()
         .group_by("line", "date")
-        .agg(paid.sum(), rows=pl.len().cast(pl.Int64), payments=(paid != 0).sum(), size=paid.abs().sum())
+        .agg(*tallies("paid"), *tallies("case_change"), rows=pl.len().cast(pl.Int64), case=opened.sum())
         .collect(engine="streaming")
         .sort("line", "date")
         .with_columns(MONTH)
@@ -87,14 +95,16 @@ def _from_triangle(cells: pl.DataFrame) -> Payments:
 def measure_claims(inputs: Inputs, daily: pl.DataFrame, payments: dict[str, Payments]) -> Iterator[Measure]:
     for line, own in payments.items():
         if own.kind == "claims":
-            yield from _transactions(inputs, line, daily.filter(line=line))
+            yield from _transactions(inputs, line, daily.filter(line=line), own.yearly)
         else:
             rolled = can_roll_forward(inputs.table("triangles").filter(line=line), inputs.valuation_date)
             last = this_month(inputs) if rolled else max(own.paid)
             cause = f'The triangle of "{line}" ends in {month_name(last)}, before the valuation date.'
             fault = Fault(cause, "Load the diagonals since then.", files_of(inputs, "triangles"))
-            yield Measure("claims_current", "triangles", line, 2.0 * (last < this_month(inputs)), fault)
-            yield from _diagonal_breaks(inputs, line)
+            late = this_month(inputs) - last
+            yield Measure(
+                "claims_current", "triangles", line, 2.0 * (late > 0), fault, own.yearly * late / 12
+            )
         yield from _movement(inputs, line, own)
     for line in inputs.settings.lines:
         if not has_no_triangle(inputs, line):
@@ -103,9 +113,9 @@ def measure_claims(inputs: Inputs, daily: pl.DataFrame, payments: dict[str, Paym
             )
 
 
-def _transactions(inputs: Inputs, line: str, days: pl.DataFrame) -> Iterator[Measure]:
+def _transactions(inputs: Inputs, line: str, days: pl.DataFrame, yearly: float) -> Iterator[Measure]:
     files, last = files_of(inputs, "claims"), days["date"][-1]
-    monthly = days.group_by("month", maintain_order=True).agg(pl.sum("rows", "payments", "size"))
+    monthly = days.group_by("month", maintain_order=True).agg(pl.sum("rows"))
     recent = days.filter(pl.col("month") >= days["month"][-1] - 36)
     pauses, steps = np.diff(recent["date"].to_physical().to_numpy()), set(np.diff(recent["month"].to_numpy()))
     silence = (inputs.valuation_date - last).days
@@ -116,7 +126,8 @@ def _transactions(inputs: Inputs, line: str, days: pl.DataFrame) -> Iterator[Mea
         lateness = silence / max(10, 3 * np.sort(pauses)[-1 - len(pauses) // 200])
     if lateness is not None:
         cause = f'The transactions of "{line}" stop at {last}, {silence} days before the valuation date.'
-        yield Measure("claims_current", "claims", line, lateness, Fault(cause, "Load the rest.", files))
+        fault = Fault(cause, "Load the rest.", files)
+        yield Measure("claims_current", "claims", line, lateness, fault, yearly * silence / 365)
 
     months, counts = monthly["month"].to_list(), monthly["rows"].to_list()
     empty = [
@@ -129,39 +140,14 @@ def _transactions(inputs: Inputs, line: str, days: pl.DataFrame) -> Iterator[Mea
         for month in range(before + 1, after)
     ]
     cause = f'"{line}" has no transactions in {month_names(empty)}, between months that have many.'
-    yield Measure("claims_gaps", "claims", line, len(empty), Fault(cause, "Is a file missing?", files))
-    sizes = monthly.filter(pl.col("payments") >= 10).select("month", pl.col("size") / pl.col("payments"))
-    yield from unit_breaks(line, "claims", "mean payment", dict(sizes.iter_rows()), files)
-
-
-def _diagonal_breaks(inputs: Inputs, line: str) -> Iterator[Measure]:
-    """A diagonal in another unit shows in the amounts to date, which otherwise change slowly."""
-    cells = inputs.table("triangles").filter(line=line).sort("origin", "date").with_columns(MONTH)
-    growth = (pl.col("paid") / pl.col("paid").shift()).over("origin")
-    ratios = (
-        cells.with_columns(growth=growth)
-        .filter(pl.col("growth").is_finite() & (pl.col("growth") > 0))
-        .group_by("month")
-        .agg(pl.median("growth"), pl.len())
-        .filter(pl.col("len") >= 2)
-        .sort("month")
-    )
-    levels = dict(zip(ratios["month"], ratios["growth"].cum_prod(), strict=True))
-    if levels:
-        levels[min(levels) - 1] = 1.0
-    yield from unit_breaks(line, "triangles", "amount paid to date", levels, files_of(inputs, "triangles"))
-
-
-def unit_breaks(
-    line: str, kind: str, what: str, levels: dict[int, float], files: str | None
-) -> Iterator[Measure]:
-    """The largest jump from one period to the next."""
-    series = sorted((month, level) for month, level in levels.items() if level > 0)
-    jumps = [(factor(before, after), month) for (_, before), (month, after) in pairwise(series)]
-    if jumps:
-        jump, month = max(jumps)
-        cause = f'The {what} of "{line}" changes {jump:,.0f}-fold in {month_name(month)}.'
-        yield Measure("unit_breaks", kind, line, jump, Fault(cause, UNITS_REMEDY, files))
+    fault = Fault(cause, "Is a file missing?", files)
+    yield Measure("claims_gaps", "claims", line, len(empty), fault, yearly * len(empty) / 12)
+    if case := float(days["case"].sum()):
+        cause = (
+            f'The changes in the case reserves of "{line}" add up to {case:,.0f}: the sign seems reversed.'
+        )
+        fault = Fault(cause, SIGNS_REMEDY, files, column="case_change")
+        yield Measure("signs", "claims", line, case < 0, fault, 2 * abs(case), "case_change")
 
 
 def _movement(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
@@ -174,7 +160,9 @@ def _movement(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
             f'"{line}" paid {latest:,.0f} in the last {span} months, against {min(earlier):,.0f} to '
             f"{max(earlier):,.0f} in the four such periods before."
         )
-        yield Measure("claims_movement", own.kind, line, factor(latest, nearest), Fault(cause))
+        yield Measure(
+            "claims_movement", own.kind, line, factor(latest, nearest), Fault(cause), abs(latest - nearest)
+        )
 
 
 def _ledger(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
@@ -205,8 +193,17 @@ def _ledger(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:
             )
             gap = abs(paid - booked) / max(abs(booked), 0.1 * usual, 1.0)
             check = "claims_ledger" if month > now - 12 else "claims_ledger_history"
-            yield Measure(check, "ledger", line, gap, inputs.snapshot.fault(row, "paid", cause))
+            yield Measure(
+                check, "ledger", line, gap, inputs.snapshot.fault(row, "paid", cause), abs(paid - booked)
+            )
         start = None
     since = "" if reached is None else f" after {month_name(reached)}"
     fault = Fault(f'The claims of "{line}" are not reconciled{since}.', "", files_of(inputs, "ledger"))
-    yield Measure("ledger_current", "ledger", line, reached != now, fault)
+    yield Measure(
+        "ledger_current",
+        "ledger",
+        line,
+        reached != now,
+        fault,
+        own.yearly * min(12, now - (reached or 0)) / 12,
+    )

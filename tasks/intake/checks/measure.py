@@ -8,7 +8,8 @@ from lastro.dates import month_number
 from lastro.errors import Fault, listed
 from tasks.inputs import Inputs
 
-UNITS_REMEDY = "If a file is in thousands, set scale = 1000 under its source."
+UNITS_REMEDY = "Correct it or, if a whole file is in thousands, set scale = 1000 under its source."
+SIGNS_REMEDY = "Correct it, or set scale = -1 under the source to reverse all its signs."
 MONTH = (pl.col("date").dt.year() * 12 + pl.col("date").dt.month() - 1).alias("month")
 
 
@@ -22,6 +23,8 @@ class Measure:
     value: float
     fault: Fault
     at_stake: float = 0.0  # the amount in doubt, in the reporting currency
+    part: str = ""  # a column, item or class of the subject, which a waiver may name too
+    advisory: bool = False  # a failure cannot move the ratio, or may well be chance, and so only warns
 
 
 def month_name(month: int) -> str:

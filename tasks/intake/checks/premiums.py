@@ -1,6 +1,6 @@
-"""Premiums: every month once, and in the unit of the claims, volumes and reinsurance."""
+"""Premiums: every month once, and in the unit of the claims."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
@@ -8,9 +8,10 @@ import polars as pl
 
 from lastro.errors import Fault
 from tasks.inputs import Inputs
-from tasks.intake.checks.claims import Payments, unit_breaks
+from tasks.intake.checks.claims import Payments
 from tasks.intake.checks.measure import (
     MONTH,
+    SIGNS_REMEDY,
     UNITS_REMEDY,
     Measure,
     files_of,
@@ -19,28 +20,7 @@ from tasks.intake.checks.measure import (
     month_names,
     this_month,
 )
-
-Monthly = dict[int, float]
-
-
-def monthly_premiums(inputs: Inputs) -> dict[str, Monthly]:
-    """Each line's earned premium, spread evenly over the months of its periods."""
-    earned: dict[str, Monthly] = defaultdict(lambda: defaultdict(float))
-    for line, month, months, amount in (
-        inputs.table("premiums").select("line", MONTH, "months", "earned").rows()
-    ):
-        for back in range(months if line in inputs.settings.lines else 0):
-            earned[line][month - back] += amount / months
-    return {line: dict(monthly) for line, monthly in earned.items()}
-
-
-def earned_between(monthly: Monthly, after: int, until: int) -> float:
-    return sum(monthly.get(month, 0.0) for month in range(after + 1, until + 1))
-
-
-def yearly_premium(monthly: Monthly, now: int) -> float:
-    """The last twelve months' premium, scaled up if fewer are given."""
-    return earned_between(monthly, now - 12, now) * 12 / max(1, sum(now - 12 < month for month in monthly))
+from tasks.intake.checks.sizes import Monthly, earned_between, yearly_premium
 
 
 def measure_premiums(
@@ -49,21 +29,21 @@ def measure_premiums(
     files, now = files_of(inputs, "premiums"), this_month(inputs)
     for line in inputs.settings.lines:
         monthly, active = earned.get(line, {}), not in_run_off(inputs, line)
+        yearly = abs(yearly_premium(monthly, max(monthly, default=now)))
         if active and earned:
             state = f"stop in {month_name(max(monthly))}" if monthly else "are absent"
             remedy = f"Load them up to the valuation date, or set run_off = true under [lines.{line}]."
             fault = Fault(f'The premiums of "{line}" {state}.', remedy, files)
-            yield Measure("premiums_current", "premiums", line, now not in monthly, fault)
+            yield Measure("premiums_current", "premiums", line, now not in monthly, fault, yearly)
         totals = {"premiums": monthly} | (
             {payments[line].kind: payments[line].paid} if line in payments else {}
         )
         for kind, amounts in totals.items():
             if amounts:
-                cause = f'The {kind} of "{line}" add up to {sum(amounts.values()):,.0f}.'
-                fault = Fault(
-                    cause, "Set scale = -1 under the source to reverse its signs.", files_of(inputs, kind)
-                )
-                yield Measure("signs", kind, line, active and sum(amounts.values()) < 0, fault)
+                total, column = sum(amounts.values()), "earned" if kind == "premiums" else "paid"
+                cause = f'The {kind} of "{line}" add up to {total:,.0f}.'
+                fault = Fault(cause, SIGNS_REMEDY, files_of(inputs, kind))
+                yield Measure("signs", kind, line, active and total < 0, fault, 2 * abs(total), column)
         if not monthly:
             continue
         absent = [month for month in range(min(monthly), max(monthly)) if month not in monthly]
@@ -73,19 +53,18 @@ def measure_premiums(
         ):
             cause = f'"{line}" has no premium for {month_names(months)}.'
             fault = Fault(cause, "Load it, with 0 if none was earned, and check the months column.", files)
-            yield Measure(check, "premiums", line, len(months), fault)
+            yield Measure(check, "premiums", line, len(months), fault, yearly * len(months) / 12)
         rows = (
             inputs.table("premiums").filter(line=line).with_columns(MONTH).sort("date", maintain_order=True)
         )
-        yield _overlaps(inputs, line, rows)
-        yield _to_date(line, rows, files)
+        yield _overlaps(inputs, line, rows, yearly)
+        yield _to_date(line, rows, files, yearly)
         if active:
-            yield from unit_breaks(line, "premiums", "earned premium", monthly, files)
             yield from _movement(line, monthly, now)
             yield from _units(inputs, line, monthly, payments.get(line))
 
 
-def _overlaps(inputs: Inputs, line: str, rows: pl.DataFrame) -> Measure:
+def _overlaps(inputs: Inputs, line: str, rows: pl.DataFrame, yearly: float) -> Measure:
     periods = rows.select("region", "month", "months").rows()
     counts = Counter((region, month - back) for region, month, months in periods for back in range(months))
     twice = sorted({month for (_, month), count in counts.items() if count > 1})
@@ -94,10 +73,10 @@ def _overlaps(inputs: Inputs, line: str, rows: pl.DataFrame) -> Measure:
     fault = inputs.snapshot.fault(
         row, "months", cause, "Give each period's own amount, not the year to date."
     )
-    return Measure("premium_overlaps", "premiums", line, len(twice), fault)
+    return Measure("premium_overlaps", "premiums", line, len(twice), fault, yearly * len(twice) / 12)
 
 
-def _to_date(line: str, rows: pl.DataFrame, files: str | None) -> Measure:
+def _to_date(line: str, rows: pl.DataFrame, files: str | None, yearly: float) -> Measure:
     """Amounts to date climb through a year to many times the first period's, and then start again."""
     periods = rows.group_by("month", maintain_order=True).agg(pl.sum("earned"), pl.max("months")).rows()
     climbs = []
@@ -109,62 +88,26 @@ def _to_date(line: str, rows: pl.DataFrame, files: str | None) -> Measure:
             climbs.append(month)
     cause = f'The premiums of "{line}" climb for a year to {month_names(climbs)} and then start again.'
     fault = Fault(cause, "Give each period's own amount, not the year to date.", files)
-    return Measure("premiums_to_date", "premiums", line, len(climbs), fault)
+    return Measure("premiums_to_date", "premiums", line, len(climbs), fault, yearly)
 
 
 def _movement(line: str, monthly: Monthly, now: int) -> Iterator[Measure]:
     latest, before = (earned_between(monthly, end - 3, end) for end in (now, now - 12))
     if before > 0 and now in monthly:
         cause = f'"{line}" earned {latest:,.0f} in the quarter, against {before:,.0f} a year before.'
-        yield Measure("premium_movement", "premiums", line, abs(latest / before - 1), Fault(cause))
+        yield Measure(
+            "premium_movement", "premiums", line, abs(latest / before - 1), Fault(cause), abs(latest - before)
+        )
 
 
 def _units(inputs: Inputs, line: str, monthly: Monthly, payments: Payments | None) -> Iterator[Measure]:
-    now, fault = this_month(inputs), inputs.snapshot.fault
+    now = this_month(inputs)
     after = max(now - 36, min(monthly) - 1)
-    earned, yearly = earned_between(monthly, after, now), yearly_premium(monthly, now)
+    earned = earned_between(monthly, after, now)
     if payments is not None and earned > 0:
         paid = sum(amount for month, amount in payments.paid.items() if month > after)
         # A young line may have paid next to nothing.
         if paid > earned or (paid > 0 and now - min(payments.paid) >= 24):
             cause = f'Since {month_name(after + 1)} "{line}" paid {paid:,.0f} and earned {earned:,.0f}.'
-            files = files_of(inputs, payments.kind, "premiums")
-            yield Measure(
-                "claims_to_premium", payments.kind, line, paid / earned, Fault(cause, UNITS_REMEDY, files)
-            )
-    if yearly <= 0:
-        return
-    usual = f'the {yearly:,.0f} that "{line}" earns in a year'
-    for row in inputs.table("volumes").filter(line=line).iter_rows(named=True):
-        column = max(("unearned", "next_12m_gross", "next_12m_net"), key=lambda name: row[name] or 0)
-        if row[column]:
-            cause = f"{row[column]:,.0f} is out of proportion to {usual}."
-            yield Measure(
-                "volumes_to_premium",
-                "volumes",
-                line,
-                row[column] / yearly,
-                fault(row, column, cause, UNITS_REMEDY),
-            )
-    for row in inputs.table("reinsurance").filter(line=line).iter_rows(named=True):
-        if top := (row["retention"] or 0) + (row["limit"] or 0):
-            cause = f"A layer at {top:,.0f} is out of proportion to {usual}."
-            yield Measure(
-                "reinsurance_to_premium",
-                "reinsurance",
-                line,
-                top / yearly,
-                fault(row, "retention", cause, UNITS_REMEDY),
-            )
-        if row["retention"]:
-            cause = f"A retention of {row['retention']:,.0f} is out of proportion to {usual}."
-            found = fault(row, "retention", cause, UNITS_REMEDY)
-            yield Measure("retention_to_premium", "reinsurance", line, row["retention"] / yearly, found)
-    for check, kind, column in (
-        ("natural_to_premium", "natural_exposures", "sum_insured"),
-        ("man_made_to_premium", "man_made_exposures", "amount"),
-    ):
-        if total := inputs.table(kind).filter(line=line)[column].sum():
-            cause = f'"{column}" adds up to {total:,.0f}, which is out of proportion to {usual}.'
-            found = Fault(cause, UNITS_REMEDY, files_of(inputs, kind))
-            yield Measure(check, kind, line, float(total) / yearly, found)
+            fault = Fault(cause, UNITS_REMEDY, files_of(inputs, payments.kind, "premiums"))
+            yield Measure("claims_to_premium", payments.kind, line, paid / earned, fault, abs(paid - earned))

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tasks.inputs import Inputs
-from tasks.intake.checks.measure import MONTH, Measure, month_name
+from tasks.intake.checks.measure import MONTH, Measure, month_name, this_month
 
 _TRANSACTION = ("line", "claim_id", "accident_date", "date", "paid", "case_change")
 
@@ -45,6 +45,7 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
             name,
             share,
             fault(example, None, cause, "Was an extract added twice?"),
+            float(later["paid"].abs().sum()),
         )
 
         # Without an id, equal payments in two files may be chance unless there are many of them.
@@ -60,6 +61,7 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
             name,
             count,
             fault(example, None, cause, "Keep them in one file."),
+            float(across["paid"].abs().sum()),
         )
 
         same = later.filter(pl.col("claim_id").is_not_null() & (pl.col("paid") != 0))
@@ -68,10 +70,15 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
                 f'Payments of "{line}" that repeat an earlier row, as this one does: {same.height:,}, '
                 f"of {same['paid'].sum():,.0f} in all. They are counted."
             )
+            # Fixed tariffs repeat year after year, and a ledger shows whether both payments were made.
+            years_ago = (this_month(inputs) - pl.col("month")) // 12
+            recent, usual = (float(same.filter(years_ago == n)["paid"].abs().sum()) for n in (0, 1))
             yield Measure(
                 "repeated_payments",
                 "claims",
                 name,
                 same.height,
                 fault(next(same.iter_rows(named=True), {}), None, cause),
+                recent,
+                advisory=recent < 3 * usual or name in inputs.table("ledger")["line"],
             )

@@ -40,7 +40,12 @@ def relabel_last_quarter(rows):
 
 
 def respell(rows):
-    return repeat(TODAY, 1, id=pl.lit("x"), issuer=pl.col("issuer").str.to_uppercase() + ".", value=1.0)(rows)
+    changes = {"id": pl.lit("x"), "issuer": pl.col("issuer").str.to_uppercase() + "."}
+    return repeat(TODAY & (pl.col("asset_class") == "cash"), 1, **changes)(rows)
+
+
+def invert(where):
+    return lambda rows: rows.with_columns(rate=pl.when(where).then(1 / pl.col("rate")).otherwise("rate"))
 
 
 SPOILED = [
@@ -75,6 +80,7 @@ SPOILED = [
     ("unit_breaks", "triangles", times(0.001, "paid", where=TODAY)),
     ("signs", "claims", times(-1, "paid")),
     ("signs", "premiums", times(-1, "earned")),
+    ("proportions", "premiums", times(0.001, "written")),
     ("claims_to_premium", "claims", times(0.001, "paid")),
     ("claims_to_premium", "premiums", times(0.001, "earned")),
     ("volumes_to_premium", "volumes", times(0.001, "unearned", "next_12m_gross", "next_12m_net")),
@@ -94,6 +100,7 @@ SPOILED = [
     ("curve_repeated", "curves", relabel_last_quarter),
     ("curve_movement", "curves", times(3, "rate", where=TODAY)),
     ("exchange_rates", "exchange_rates", without(WHEN > BEFORE)),
+    ("exchange_inverted", "exchange_rates", invert(WHEN > BEFORE)),
     ("exchange_movement", "exchange_rates", times(1.6, "rate", where=TODAY)),
     ("market_current", "market", without(WHEN > BEFORE)),
     ("transitions_sum", "transitions", without(pl.col("to_rating") == "D")),
@@ -128,7 +135,8 @@ def test_every_check_has_a_case():
 def test_a_spoiled_input_is_caught(check, kind, spoil):
     validation = validate(spoiled(kind, spoil))
     assert check in failed(validation)
-    told = validation.results.warnings if CHECKS[check].severity == "warning" else map(str, validation.errors)
+    warns = CHECKS[check].severity == "warning" or check == "repeated_payments"  # the ledger settles that
+    told = validation.results.warnings if warns else map(str, validation.errors)
     assert any(text.endswith(f"[{check}]") for text in told)
 
 
