@@ -116,6 +116,7 @@ def _judgements(record: Record) -> Iterator[Point]:
 
 
 def _check_names(outcomes: pl.DataFrame) -> list[str]:
+    """In the order of the outcomes, which is that of the amounts at stake."""
     return [f'"{words.rstrip(".")}"' for words in dict.fromkeys(outcomes["requirement"])]
 
 

@@ -108,7 +108,7 @@ def _reallocated(positions: pl.DataFrame, asset_class: str) -> bool:
     change = pl.when(today).then(pl.col("value")).otherwise(-pl.col("value"))
     moved, net = positions.select(moved=change.filter(own).sum(), net=change.sum()).row(0)
     traded = asset_class in ("cash", "deposit") or not positions.filter(own)["id"].is_duplicated().all()
-    return bool(traded and abs(net - moved) > abs(moved) / 2)
+    return bool(traded and (moved - net) * moved > moved**2 / 2)
 
 
 def _periods(rule: Continuity, tallied: pl.DataFrame, column: str) -> Iterator[_Period]:
@@ -137,7 +137,8 @@ def _series(
         least, most = min(past, key=lambda one: one.level), max(past, key=lambda one: one.level)
         unsure = is_flow and (period.month - periods[0].month < 12 or not year or at < 2)
         floor = _FIRST_YEAR if unsure else 0
-        fall = least.level / period.level / (inf if run_off else max(rule.fall, floor))
+        dwindles = run_off or (not rule.typical and period.amount < 0 < least.amount)  # as refunds do
+        fall = least.level / period.level / (inf if dwindles else max(rule.fall, floor))
         jumps.append((fall, period, least))
         jumps.append((period.level / most.level / max(rule.rise, floor), period, most))
         if _is_reversed(rule, column, period, past):

@@ -84,7 +84,7 @@ def _to_date(line: str, rows: pl.DataFrame, files: str | None, yearly: float) ->
         count = 12 // months
         year = [earned for _, earned, _ in periods[max(0, at + 1 - count) : at + 1]]
         rising = len(year) == count >= 4 and all(0 < before < after for before, after in pairwise(year))
-        if rising and amount > 0.7 * count * max(year[0], periods[at + 1][1]):
+        if rising and year[-2] > amount / 2 and amount > 0.7 * count * max(year[0], periods[at + 1][1]):
             climbs.append(month)
     cause = f'The premiums of "{line}" climb for a year to {month_names(climbs)} and then start again.'
     fault = Fault(cause, "Give each period's own amount, not the year to date.", files)
