@@ -122,7 +122,6 @@ CONTINUITIES = (
     Continuity("triangles", ("paid", "incurred"), 40, 40, typical=True, rows=2, months=inf),
     Continuity("premiums", ("earned",), 300, months=inf),
     Continuity("premiums", ("written", "ceded_earned", "ceded_written"), 300, months=12),
-    Continuity("ledger", ("paid",), 300, 300),
     Continuity("volumes", ("unearned", "premiums_due", "next_12m_gross", "next_12m_net", *_FUTURE), 300),
     Continuity("assets", ("value", "nominal", "recovery"), by="asset_class"),
     Continuity("balance_sheet", ("amount",), 300, by="item"),

@@ -19,9 +19,9 @@ from tasks.graph import accept, load_sources, plan_studies
 from tasks.inputs import Inputs
 from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
-from tasks.intake.survey import survey_files, survey_stages
 from tasks.intake.validate import Validation, build_validation
 from tasks.running.runner import CheckingRunner, Pending, Runner, merge_errors
+from tasks.survey import survey_files, survey_stages
 from warehouse import Warehouse
 from warehouse.scratch import scratch_copy
 

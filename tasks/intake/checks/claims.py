@@ -147,7 +147,8 @@ def _transactions(inputs: Inputs, line: str, days: pl.DataFrame, yearly: float) 
             f'The changes in the case reserves of "{line}" add up to {case:,.0f}: the sign seems reversed.'
         )
         fault = Fault(cause, SIGNS_REMEDY, files, column="case_change")
-        yield Measure("signs", "claims", line, case < 0, fault, 2 * abs(case), "case_change")
+        negative = case < -0.01 * float(days["case_change_size"].sum())  # more than is left over by chance
+        yield Measure("signs", "claims", line, negative, fault, 2 * abs(case), "case_change")
 
 
 def _movement(inputs: Inputs, line: str, own: Payments) -> Iterator[Measure]:

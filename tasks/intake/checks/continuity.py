@@ -24,6 +24,7 @@ from tasks.intake.checks.proportions import at_stake
 from tasks.intake.checks.sizes import Sizes, earned_between
 
 _FIRST_YEAR = 300  # the factor allowed to a flow until a whole year shows its seasons
+_TOTAL_MOVES = 5
 _STEADY = 4  # the most by which origins may differ for the next to be held against them
 _ORIGIN_FALL, _ORIGIN_RISE = 25, 60
 _INCREMENTS = Continuity("triangles", ("paid",), 300, 40, typical=True, rows=3)
@@ -60,7 +61,9 @@ def measure_continuity(inputs: Inputs, sizes: Sizes, daily: pl.DataFrame) -> Ite
                 broken.add(measure.subject)
             yield measure
     cells = cells.filter(~pl.col("line").is_in(list(broken)))
-    increments = cells.with_columns(pl.col("paid").diff().over("line", "origin").fill_null(pl.col("paid")))
+    increments = cells.with_columns(
+        pl.col("paid").diff().over("line", "origin").fill_null(pl.col("paid")).round(2)
+    )
     yield from _columns(inputs, sizes, _INCREMENTS, increments)
     for (line,), own in cells.group_by("line", maintain_order=True):
         for column in ("paid", "incurred") if line in inputs.settings.lines else ():
@@ -71,6 +74,8 @@ def _columns(inputs: Inputs, sizes: Sizes, rule: Continuity, rows: pl.DataFrame)
     columns = [column for column in rule.columns if rows[column].count()]
     if not columns:
         return
+    if rule.months == 1 and rule.kind != "triangles":
+        rows = rows.filter(pl.col("date").rank("dense", descending=True) <= 2)
     if rule.by != "line":  # rows may differ in currency, so all are taken at today's rates
         rows = rows.with_columns(pl.col(columns) * sizes.rate(rows))
     if rule.kind == "premiums":  # periods may differ in length
@@ -123,7 +128,7 @@ def _series(
     inputs: Inputs, sizes: Sizes, rule: Continuity, group: str, column: str, periods: Sequence[_Period]
 ) -> Iterator[Measure]:
     """The period that is furthest from its past, and the first whose sign is reversed."""
-    is_flow = rule.months > 1 or rule.kind == "ledger"
+    is_flow = rule.months > 1
     run_off = rule.by == "line" and inputs.settings.lines[group].run_off and not rule.typical
     since = (this_month(inputs) if is_flow else periods[-1].month) - rule.months
     if run_off and rule.kind == "premiums":
@@ -138,9 +143,8 @@ def _series(
         unsure = is_flow and (period.month - periods[0].month < 12 or not year or at < 2)
         floor = _FIRST_YEAR if unsure else 0
         dwindles = run_off or (not rule.typical and period.amount < 0 < least.amount)  # as refunds do
-        fall = least.level / period.level / (inf if dwindles else max(rule.fall, floor))
-        jumps.append((fall, period, least))
-        jumps.append((period.level / most.level / max(rule.rise, floor), period, most))
+        fall = _excess(period, least, inf if dwindles else max(rule.fall, floor))
+        jumps += [(fall, period, least), (_excess(most, period, max(rule.rise, floor)), period, most)]
         if _is_reversed(rule, column, period, past):
             reversals.append(period)
     if not jumps:
@@ -171,9 +175,14 @@ def _series(
     yield measure("signs", len(reversals), Fault(cause, SIGNS_REMEDY), doubt)
 
 
+def _excess(small: _Period, large: _Period, allowed: float) -> float:
+    """A change of unit moves the total as well as the typical row. A batch of small fees does not."""
+    return min(large.level / small.level / allowed, large.size / small.size / _TOTAL_MOVES)
+
+
 def _is_reversed(rule: Continuity, column: str, period: _Period, past: Sequence[_Period]) -> bool:
     """Most rows have changed sign, at their usual size. A large salvage is one row, and refunds are small."""
-    if rule.kind == "ledger" or (column == "provision" and period.rows < 3):
+    if column == "provision" and period.rows < 3:
         return False
     turned = period.lean * median(one.lean for one in past) < -0.4
     if column == "case_change":  # its lean is taken against the payments, and its sum has no usual sign

@@ -60,10 +60,10 @@ def test_the_tables_cover_every_amount_column_and_name_no_other():
     past = {(rule.kind, column) for rule in CONTINUITIES for column in rule.columns}
     beside = {(rule.kind, name) for rule in PROPORTIONS for name in (rule.column, rule.reference)}
     beside = {(kind, name) for kind, name in beside if " " not in name}
-    # A fund's holdings are weights, whose unit cancels. The ledger's neighbour is the claims.
-    assert set(AMOUNTS) - past == {pair for pair in AMOUNTS if pair[0] == "fund_holdings"}
-    assert set(AMOUNTS) - beside == {("ledger", "paid")}
-    assert past | beside == set(AMOUNTS)
+    ledger = {("ledger", "paid")}  # reconciled with the claims, period by period
+    weights = {pair for pair in AMOUNTS if pair[0] == "fund_holdings"}  # whose unit cancels
+    assert beside == set(AMOUNTS) - ledger
+    assert past == set(AMOUNTS) - ledger - weights
     assert {rule.check for rule in PROPORTIONS} <= set(CHECKS)
 
 
