@@ -21,11 +21,13 @@ from tasks.capital.position import build_position
 from tasks.capital.solvency import require_euro_rate
 from tasks.graph import plan_studies
 from tasks.inputs import Inputs
+from tasks.inputs.supplied import has_no_triangle, supplied_provision
 from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
 from tasks.intake.validate import build_validation
 from tasks.running.runner import CheckingRunner, DirectRunner, Pending
-from tasks.valuation.provisions import expected_loss_ratio
+from tasks.valuation.line_projection import no_loss_ratio
+from tasks.valuation.loss_ratio import expected_loss_ratio
 from tasks.valuation.reserving import reserve_line
 from tasks.valuation.volumes import line_volumes
 
@@ -98,4 +100,8 @@ def survey_stages(inputs: Inputs, withheld: Collection[str]) -> list[InputError]
 
 
 def _require_loss_ratio(inputs: Inputs, line: str) -> None:
-    expected_loss_ratio(inputs, reserve_line(inputs, line), line_volumes(inputs)[line])
+    if inputs.settings.lines[line].loss_ratio is None and not supplied_provision(inputs, line, "premium"):
+        reserve = None if has_no_triangle(inputs, line) else reserve_line(inputs, line)
+        volumes = line_volumes(inputs)[line]
+        if volumes.unearned and expected_loss_ratio(inputs, line, reserve, volumes, 0.0) is None:
+            raise no_loss_ratio(line)

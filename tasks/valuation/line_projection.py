@@ -87,10 +87,7 @@ def project_line(
     loss_ratio = booking.loss_ratio
     if loss_ratio is None:
         if ratio is None and volumes.unearned:
-            raise InputError(
-                f'The line "{line}" has unearned premium but no history from which to take a loss ratio. '
-                f"Set loss_ratio under [lines.{line}]."
-            )
+            raise no_loss_ratio(line)
         loss_ratio = ratio.total if ratio else 0.0
         if volumes.unearned and not {"expense_ratio", "claims_expense_ratio"} & settings.model_fields_set:
             results.warn(f'Line "{line}": no expense_ratio is set, so its provisions hold no expenses.')
@@ -145,6 +142,13 @@ def _booked_claims(basis: LineBasis) -> CashFlows | None:
             f"Set payment_pattern under [lines.{line}]."
         )
     return timing.scaled(target / value(basis.with_expenses(timing)))
+
+
+def no_loss_ratio(line: str) -> InputError:
+    return InputError(
+        f'The line "{line}" has unearned premium but no history from which to take a loss ratio. '
+        f"Set loss_ratio under [lines.{line}], as in loss_ratio = 0.7."
+    )
 
 
 def _booked_loss_ratio(basis: LineBasis) -> float | None:

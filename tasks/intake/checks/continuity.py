@@ -44,9 +44,9 @@ class _Period:
 def tallies(column: str) -> list[pl.Expr]:
     """Sums over rows, which can be summed again, that hold all that is needed of a column."""
     own = pl.col(column)
-    log = pl.when(own != 0).then(own.abs().log())
+    log = (own.abs() + (own == 0)).log()
     # A case reserve falls with a payment, and mostly rises without one.
-    lean = pl.when(pl.col("paid") > 0).then(-own).otherwise(own) if column == "case_change" else own
+    lean = own * (0.5 - (pl.col("paid") > 0)) if column == "case_change" else own
     terms = (own, own.abs(), (own != 0).cast(pl.Int64), lean.sign(), log)
     return [term.sum().alias(column + suffix) for term, suffix in zip(terms, _TALLIES, strict=True)]
 
