@@ -66,6 +66,7 @@ _CASE = ("agreed", "claimed", "estimate", "offered", "award")
 PROPORTIONS = (
     Proportion("claims", "case_change", "paid", 0.02, 50),
     Proportion("triangles", "incurred", "paid", 0.1, 50),
+    Proportion("triangles", "case_reserve", "paid", 0.0003, 50),
     Proportion("premiums", "written", "earned", 0.02, 50),
     Proportion("premiums", "ceded_earned", "earned", 0.001, 2.5),
     Proportion("premiums", "ceded_written", "earned", 0.001, 2.5),
@@ -76,6 +77,7 @@ PROPORTIONS = (
     *(Proportion("volumes", name, PREMIUM, 0.0002, 10, "volumes_to_premium") for name in _FUTURE),
     Proportion("volumes", "next_12m_net", "next_12m_gross", 0.002, 2),
     Proportion("volumes", "premiums_due", "unearned", 0.001, inf),
+    Proportion("volumes", "premiums_due_earned", "premiums_due", 0.001, inf),
     Proportion("assets", "value", PREMIUM, 0.02, 200, "assets_to_premium"),
     Proportion("assets", "value", "nominal", 0.015, 20, each_row=True, where=_BOND),
     Proportion("assets", "recovery", "value", 0.002, 50, each_row=True),
@@ -120,9 +122,11 @@ PROPORTIONS = (
 CONTINUITIES = (
     Continuity("claims", ("paid", "case_change"), 40, 40, typical=True, rows=5, months=inf),
     Continuity("triangles", ("paid", "incurred"), 40, 40, typical=True, rows=2, months=inf),
+    Continuity("triangles", ("case_reserve",), 300, typical=True, rows=2),
     Continuity("premiums", ("earned",), 300, months=inf),
     Continuity("premiums", ("written", "ceded_earned", "ceded_written"), 300, months=12),
     Continuity("volumes", ("unearned", "premiums_due", "next_12m_gross", "next_12m_net", *_FUTURE), 300),
+    Continuity("volumes", ("premiums_due_earned",), 300),
     Continuity("assets", ("value", "nominal", "recovery"), by="asset_class"),
     Continuity("balance_sheet", ("amount",), 300, by="item"),
     Continuity("counterparties", ("loss_given_default",), 300, by=None),
