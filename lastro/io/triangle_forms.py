@@ -150,6 +150,11 @@ def _doubt_measure(header: Header | WideHeader, name: str, grid: CellGrid, readi
         named = {measure_of(title): title for title in titles if any(map(str.isalpha, title))}
         for measure in {"incurred", "case_reserve"}.intersection(named) if "paid" not in named else ():
             how = "with --incurred-file" if options.source is None else f'by columns.{measure} = "value"'
+            if measure == "incurred" and options.source is not None:  # case reserves would count as paid
+                raise reading.refusal(
+                    f"{quoted(named[measure])} names incurred claims, which would be taken as paid.",
+                    f"To pair them with the paid, give them {how}. If they are payments, correct that name.",
+                )
             reading.warn(
                 f"{quoted(named[measure])} is taken as paid claims. To pair it with the paid, give it {how}."
             )

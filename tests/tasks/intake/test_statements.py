@@ -239,3 +239,11 @@ def test_only_a_column_whose_values_fit_is_suggested(source):
     assert 'columns.paid = "Betrag"' in str(caught.value)
     assert 'columns.paid = "Paid by"' not in str(caught.value)
     assert "scale = 1000" in str(caught.value)
+
+
+def test_a_triangle_titled_incurred_is_not_taken_as_paid(tmp_path):
+    path, source = tmp_path / "t.csv", {"cumulative": True, "constants": {"line": "motor"}}
+    path.write_text("Incurred claims,,\norigin,12,24\n2024,10,15\n2025,12,\n")
+    with pytest.raises(InputError, match=r'would be taken as paid.*columns.incurred = "value"'):
+        read(path, "triangles", **source)
+    assert read(path, "triangles", columns={"incurred": "value"}, **source).frame["incurred"].sum() == 37

@@ -42,7 +42,7 @@ def test_a_line_asks_for_its_bootstrap_and_glm():
     studies = plan_studies(
         DirectRunner(), Pending.of(position.valuation), asked.settings.model_copy(update=off)
     )
-    assert [study for _, study, _ in studies] == [reserve_ranges]
+    assert [study for _, study, _ in studies.values()] == [reserve_ranges]
 
 
 def test_a_glm_of_incurred_claims_is_refused():
