@@ -61,7 +61,7 @@ class Doubt:
     kind: str
     subject: str
     fault: Fault
-    amount: float | None = None
+    rows: pl.DataFrame | None = field(default=None, compare=False)  # those at stake
 
 
 @dataclass(frozen=True, slots=True)

@@ -90,7 +90,7 @@ def _carrying(parts: Parts, part: Part, day: date, key: str) -> Doubt:
     age = (day - part.day).days
     cause = f"Carried forward to {day}: {sized(part.rows, part.amount)} dated {part.day}, {age} days old."
     return Doubt(
-        "rows_carried", parts.kind.name, key, Fault(cause, "", parts.file(part.load_id)), part.amount
+        "rows_carried", parts.kind.name, key, Fault(cause, "", parts.file(part.load_id)), parts.read([part])
     )
 
 

@@ -93,4 +93,4 @@ def _doubt(parts: Parts, old: Holding, ours: pl.DataFrame, rivals: dict[str, pl.
         f"If the load should no longer count: {WITHDRAW.format(load.load_id)} . If it should, put its rows "
         f'back in a file, or waive "{check}.{load.load_id}".'
     )
-    return Doubt(check, kind.name, str(load.load_id), Fault(cause, remedy, load.file), amount)
+    return Doubt(check, kind.name, str(load.load_id), Fault(cause, remedy, load.file), ours)

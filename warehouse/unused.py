@@ -92,7 +92,7 @@ def silent_files(parts: Parts, snapshot: Snapshot, carried: Collection[Part]) ->
                 f'Refresh it. To use its last rows instead, set "{file}" = "the reason" under '
                 f'[checks.carry_forward]. If they have ended, waive "files_current.{file}".'
             )
-            yield Doubt("files_current", kind, file, Fault(cause, remedy, file), amount)
+            yield Doubt("files_current", kind, file, Fault(cause, remedy, file), lost)
 
 
 def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
@@ -101,7 +101,7 @@ def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
     if len(parts.holdings) < 2:
         return
     recent = snapshot.held(kind.name).lazy().filter(pl.col("date") > day - 2 * YEAR)
-    daily = recent.group_by("line", "load_id", "date").agg(rows=pl.len(), amount=pl.sum(str(kind.amount)))
+    daily = recent.group_by("line", "load_id", "date").agg(pl.sum(str(kind.amount)), rows=pl.len())
     by_line = daily.collect(engine="streaming").sort("line", "load_id", "date").partition_by("line")
     for days in by_line:
         for own in days.partition_by("load_id"):
@@ -117,13 +117,13 @@ def silent_flows(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
             has_fallen = since < until - its_own / 2
             has_sequel = any(_is_namesake(parts, load_id, other) for other in after["load_id"].unique())
             if after.height and ran_beside and has_fallen and not has_sequel:
-                file, amount = parts.file(load_id), float(ours["amount"].sum())
+                file, amount = parts.file(load_id), total(kind, ours)
                 cause = (
                     f'Its {kind.name} of "{line}" stop at {end}, while other files of the line go on. '
                     f"It gave {amount:,.0f} in as many days before."
                 )
                 remedy = f'Refresh it. If they have ended, waive "files_current.{file}".'
-                yield Doubt("files_current", kind.name, file, Fault(cause, remedy, file), amount)
+                yield Doubt("files_current", kind.name, file, Fault(cause, remedy, file), ours)
 
 
 def cut_off_rows(parts: Parts, snapshot: Snapshot, accounts: Iterable[Account]) -> Iterator[Doubt]:
@@ -214,5 +214,5 @@ def _passed_over(parts: Parts, lost: pl.DataFrame, why: str, remedy: str) -> Ite
             f"{': ' + listed(list(dict.fromkeys(names)), 4) if names else ''}."
         )
         yield Doubt(
-            "rows_unused", parts.kind.name, parts.file(load_id), parts.fault(first, cause, remedy), amount
+            "rows_unused", parts.kind.name, parts.file(load_id), parts.fault(first, cause, remedy), rows
         )

@@ -89,7 +89,8 @@ def build_validation(
 
 
 def _completeness(inputs: Inputs) -> Measured:
-    present = (*measure_presence(inputs, sizes_of(inputs)), *measure_accounts(inputs))
+    sizes = sizes_of(inputs)
+    present = (*measure_presence(inputs, sizes), *measure_accounts(inputs, sizes))
     return Measured((*present, *measure_lines(inputs), *measure_statements(inputs)))
 
 

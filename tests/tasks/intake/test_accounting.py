@@ -55,6 +55,7 @@ def test_row_of_another_date(tmp_path, day):
     assert (found["passed"], found["severity"]) == (False, "error")
     assert found["detail"].startswith(f"b.csv, row 4: The date {day} is not the valuation date")
     assert "1 row of 1,000,000" in found["detail"]
+    assert "At stake: EUR 1,000,000." in found["detail"]
 
 
 def test_a_table_that_has_outgrown_its_range_stops_the_close(tmp_path):
