@@ -64,17 +64,17 @@ class ReserveInput:
             )
         return int(parts[0]), int(parts[-1])
 
-    def read(self, extra: Sequence[str]) -> "list[Cells]":
+    def read(self, extra: Sequence[str], optional: Sequence[str] = ()) -> "list[Cells]":
         """The triangles, with the further columns that the method needs."""
         try:
-            return self._summed(extra) if self.transactions else self._triangles(extra)
+            return self._summed(extra, optional) if self.transactions else self._triangles(extra, optional)
         except InputError as error:
             if self.transactions or "accident_date" not in str(error).lower().replace(" ", "_"):
                 raise
             hint = Fault("If the rows are claim transactions, pass --transactions.")
             raise InputError([*error.faults, hint]) from None
 
-    def _triangles(self, extra: Sequence[str]) -> "list[Cells]":
+    def _triangles(self, extra: Sequence[str], optional: Sequence[str]) -> "list[Cells]":
         from lastro.reserving.reading import Companion, read_groups
 
         mine, companion = self.options, None
@@ -94,6 +94,7 @@ class ReserveInput:
             options=mine,
             by=self.by,
             extra=extra,
+            optional=optional,
             year_end=self.year_end,
             origin_months=self.origin_months,
             development_months=self.development_months,
@@ -102,10 +103,10 @@ class ReserveInput:
             regroup=self.grain,
         )
 
-    def _summed(self, extra: Sequence[str]) -> "list[Cells]":
+    def _summed(self, extra: Sequence[str], optional: Sequence[str]) -> "list[Cells]":
         from lastro.reserving.reading_transactions import read_transactions
 
-        if "premium" in extra:
+        if "premium" in extra and "premium" not in optional:
             raise typer.BadParameter("Transactions hold no premiums: give --premium ORIGIN=AMOUNT.")
         length = self.origin_months or 12
         grain = self.grain or (length, self.development_months or min(length, 3))
@@ -117,7 +118,7 @@ class ReserveInput:
             self.file,
             options=self.options,
             by=self.by,
-            incurred="incurred" in extra,
+            incurred="incurred" in extra and "incurred" not in optional,
             year_end=self.year_end,
             grain=grain,
             as_at=self.day,

@@ -13,9 +13,9 @@ from rich.progress import track
 from lastro.errors import InputError, suggest
 from lastro.report.blocks import Section
 from lastro.report.sections.reserving import groups_section
-from lastro.reserving.analysis import Extras, analyse, combine
+from lastro.reserving.analysis import Extras, combine
 from lastro.reserving.backtest import MODELS, Case, Forecast, forecast_by
-from lastro.reserving.calculator import Choices, project
+from lastro.reserving.calculator import Choices, reserve_of
 from lastro.reserving.one_year import Sample
 from lastro.reserving.reading import Cells
 from lastro.results import Results, show
@@ -42,7 +42,14 @@ def emit_reserve(
     """As text, Monte Carlo errors stand beside their figures instead of doubling the list."""
     if not as_json:
         results = _errors_in_labels(results)
-    emit(results, as_json=as_json, tables=["origins"], report=report, title=title, sections=[section])
+    emit(
+        results,
+        as_json=as_json,
+        tables=[name for name in ("blend", "blend_weights", "origins") if name in results.tables],
+        report=report,
+        title=title,
+        sections=[section],
+    )
 
 
 def _errors_in_labels(results: Results) -> Results:
@@ -70,7 +77,7 @@ def emit_groups(
     for cells in with_progress(groups, "Reserving"):
         entry: dict[str, Any] = {"key": cells.key, "figures": {}, "warnings": [], "error": None}
         try:
-            analysis = analyse(project(cells, choices), extras, key=cells.name, tables=False)
+            analysis = reserve_of(cells, choices, extras, tables=False)
         except InputError as error:
             if correlation is not None:
                 raise InputError(f"No total is given, because {cells.name} fails. {error}") from None

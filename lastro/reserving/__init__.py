@@ -2,10 +2,12 @@
 
 from lastro.reserving.assumptions import Assumptions, check_assumptions
 from lastro.reserving.backtest import Case, Skipped, backtest, past_cases
+from lastro.reserving.blend import blend
 from lastro.reserving.bootstrap import Bootstrap, bootstrap
 from lastro.reserving.development import Selection
 from lastro.reserving.glm import GlmFit, glm
 from lastro.reserving.inflation import Inflation
+from lastro.reserving.large_claims import LargeClaim
 from lastro.reserving.one_year import OneYear, one_year
 from lastro.reserving.prediction_error import PredictionError, mack, merz_wuthrich
 from lastro.reserving.projection import Priors, Projection, chain_ladder
@@ -19,6 +21,7 @@ __all__ = [
     "Case",
     "GlmFit",
     "Inflation",
+    "LargeClaim",
     "OneYear",
     "PredictionError",
     "Priors",
@@ -28,6 +31,7 @@ __all__ = [
     "Skipped",
     "Triangle",
     "backtest",
+    "blend",
     "bootstrap",
     "chain_ladder",
     "check_assumptions",

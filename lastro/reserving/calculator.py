@@ -9,6 +9,9 @@ from typing import TypeVar, cast
 import numpy as np
 
 from lastro.errors import InputError, suggest
+from lastro.reserving.analysis import Analysis, Extras, analyse
+from lastro.reserving.blend import CHOSEN, Basis, blend
+from lastro.reserving.case_reserves import add_case_reserves, has_case_reserves
 from lastro.reserving.development import Selection
 from lastro.reserving.inflation import Inflation
 from lastro.reserving.projection import Method, Priors, Projection, chain_ladder
@@ -28,25 +31,34 @@ class Choices:
     methods: Mapping[str, str] = field(default_factory=dict)
     loss_ratios: Mapping[str, float] = field(default_factory=dict)
     premiums: Mapping[str, float] = field(default_factory=dict)  # in place of the file's
-    decay: float = 1.0
+    decay: float | None = None  # Cape Cod's
     incurred: bool = False
     inflation: Inflation | None = None
     expired_only: bool = False
     as_at: date | None = None
+    benchmark: Mapping[Basis, Mapping[int, float]] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if (self.loss_ratios or self.premiums) and not self._needs_premiums:
-            raise InputError("A loss ratio or premium needs --method bornhuetter_ferguson or cape_cod.")
+            raise InputError(
+                "A loss ratio or premium needs --method bornhuetter_ferguson or cape_cod, or blend."
+            )
         if (
             self.loss_ratios
             and "cape_cod" in self.methods.values()
-            and "bornhuetter_ferguson" not in self.methods.values()
+            and not {"bornhuetter_ferguson", "benktander", "blend"} & set(self.methods.values())
         ):
             raise InputError("Cape Cod estimates its own loss ratio. Use bornhuetter_ferguson to give one.")
         if not all(0 <= ratio <= 10 for ratio in self.loss_ratios.values()):
             raise InputError("Give a loss ratio as a decimal, such as 0.75 for 75%.")
-        if not 0 < self.decay <= 1:
+        if self.decay is not None and not 0 < self.decay <= 1:
             raise InputError("The Cape Cod decay must be above 0 and at most 1.")
+        if any(self.benchmark.values()) and not self.blended:
+            raise InputError("A benchmark pattern needs --method blend.")
+
+    @property
+    def blended(self) -> bool:
+        return "blend" in self.methods.values()
 
     @property
     def _needs_premiums(self) -> bool:
@@ -54,8 +66,14 @@ class Choices:
 
     @property
     def columns(self) -> list[str]:
-        """The further columns that the file must have."""
-        return ["incurred"] * self.incurred + ["premium"] * (self._needs_premiums and not self.premiums)
+        """The further columns that are read."""
+        premium = self._needs_premiums and not self.premiums
+        return ["incurred"] * (self.incurred or self.blended) + ["premium"] * premium
+
+    @property
+    def optional(self) -> list[str]:
+        """Those that the file need not have."""
+        return ["premium", *["incurred"] * (not self.incurred)] if self.blended else []
 
 
 def project(cells: Cells, choices: Choices) -> Projection:
@@ -80,16 +98,57 @@ def project(cells: Cells, choices: Choices) -> Projection:
             cast(list[Method], _by_origin(choices.methods, paid, "chain_ladder")),
             cells.premiums(paid) if "premium" in cells.columns else premium,
             np.array(_by_origin(choices.loss_ratios, paid, np.nan)),
-            choices.decay,
+            choices.decay or 1.0,
+        )
+    incurred = incurred_of(cells, choices)
+    expired_share = paid.elapsed if choices.expired_only or paid.interpolated else None
+    if priors is not None and choices.blended:
+        # An origin with a method of its own stays on one basis, as it would without the blend.
+        alone: Basis = "incurred" if choices.incurred else "paid"
+        bases = [None if name == "blend" and not choices.incurred else alone for name in priors.methods]
+        given = {"incurred": incurred is not None, "premium": bool((priors.premium > 0).any())}
+        notes = [
+            f'The blend does without "{name}": the file gives none.' for name in given if not given[name]
+        ]
+        return blend(
+            replace(paid, warnings=(*paid.warnings, *notes)),
+            choices.selection,
+            incurred=incurred,
+            priors=priors,
+            bases=bases,
+            benchmark=choices.benchmark,
+            inflation=choices.inflation,
+            expired_share=expired_share,
+            constants=CHOSEN._replace(cape_cod_decay=choices.decay or CHOSEN.cape_cod_decay),
         )
     return chain_ladder(
         paid,
         choices.selection,
         priors=priors,
-        incurred=cells.triangle("incurred", as_at=choices.as_at) if choices.incurred else None,
+        incurred=incurred,
         inflation=choices.inflation,
-        expired_share=paid.elapsed if choices.expired_only or paid.interpolated else None,
+        expired_share=expired_share,
     )
+
+
+def incurred_of(cells: Cells, choices: Choices) -> Triangle | None:
+    given = choices.blended and "incurred" in cells.columns and not np.isnan(cells.columns["incurred"]).all()
+    if not (choices.incurred or given):
+        return None
+    incurred = cells.triangle("incurred", as_at=choices.as_at)
+    return (
+        incurred
+        if choices.incurred or has_case_reserves(cells.triangle(as_at=choices.as_at), incurred)
+        else None
+    )
+
+
+def reserve_of(cells: Cells, choices: Choices, extras: Extras, *, tables: bool = True) -> Analysis:
+    """The analysis of one triangle, with its case reserves where incurred claims are read."""
+    analysis = analyse(project(cells, choices), extras, key=cells.name, tables=tables)
+    if (incurred := incurred_of(cells, choices)) is not None:
+        add_case_reserves(analysis.results, analysis.projection.triangle, incurred)
+    return analysis
 
 
 def _by_origin(chosen: Mapping[str, T], triangle: Triangle, default: T) -> list[T]:

@@ -35,6 +35,8 @@ class Constants(NamedTuple):
 
 # Maximum likelihood on Schedule P paid triangles valued from 1993 to 2002, by benchmarks/calibration.py.
 FITTED = Constants(-0.238, 0.277, 0.112, -0.224, 0.279, 0.326, 0.239, 0.718)
+# The same for the blend, whose distribution has the reserve as its mean.
+FITTED_TO_BLEND = Constants(0.0, 0.0, 0.085, -0.422, 0.165, 0.225, 0.099, 0.673)
 
 
 class Signals(NamedTuple):
@@ -65,6 +67,10 @@ class Calibrated:
         normal, stretched = self._normal(outcomes)
         slope = self._unit * self.tail_weight * np.sqrt(2 * np.pi * (1 + stretched**2))
         return -(normal**2) / 2 - np.log(slope)
+
+    def with_mean(self, mean: Any) -> "Calibrated":
+        above_median = self._unit * np.sinh(self.skew) * np.expm1(self.tail_weight**2 / 2)
+        return replace(self, median=mean - above_median)
 
     @property
     def _unit(self) -> Any:

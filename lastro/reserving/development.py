@@ -3,11 +3,13 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import date
 from typing import Literal, get_args
 
 import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray, IntArray
+from lastro.dates import month_number
 from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving.interpolation import split_years
@@ -40,6 +42,8 @@ class Selection:
     tail_se: float | None = None  # the standard error of the tail factor
     tail_sigma: float | None = None  # Mack's sigma for the tail
     last_variance: VarianceRule = "minimum"
+    exclude_diagonals: Sequence[date] = ()  # leave out the link ratios that end on these days
+    decay: float = 1.0  # in a volume average, the weight on a link ratio one year older
 
     def __post_init__(self) -> None:
         words = [(self.average, Average), (self.last_variance, VarianceRule)]
@@ -53,6 +57,8 @@ class Selection:
             raise InputError(f"A tail of {self.tail:g} would undo most claims. It is a factor: 1.05 adds 5%.")
         if self.tail_years < 1 or (self.diagonals is not None and self.diagonals < 1):
             raise InputError("The years of the tail and the number of diagonals must be at least 1.")
+        if not 0 < self.decay <= 1 or (self.decay < 1 and self.average != "volume"):
+            raise InputError("The decay must be above 0 and at most 1, and needs the volume average.")
         if not all(0 <= (value or 0) < math.inf for value in (self.tail_se, self.tail_sigma)):
             raise InputError("The tail's standard error and sigma cannot be negative.")
 
@@ -121,7 +127,7 @@ def develop(
         own = laddered if isinstance(laddered, bool) else laddered[: len(yearly.origins)]
         return _interpolate(develop(yearly, selection, laddered=own), triangle)
     selection, notes = selection or _PLAIN, list[str]()
-    power, used = _POWER[selection.average], _usable_ratios(triangle, selection)
+    power, used = _POWER[selection.average], _usable_ratios(triangle, selection, notes)
     chosen = {_step(triangle, age, "A factor is selected"): f for age, f in selection.factors.items()}
     observed = used.shape[1]
     steps = max(observed, max(chosen, default=-1) + 1)
@@ -130,6 +136,8 @@ def develop(
     factors, averages, variances, errors, volumes = table[:, :-1]
     _estimate(triangle, used, power, notes, averages[:observed], variances[:observed], volumes[:observed])
     factors[:] = averages
+    if selection.decay < 1:
+        factors[:observed] = recent_averages(triangle, used, selection.decay, averages[:observed])
     for step, factor in chosen.items():
         factors[step] = factor
     if selection.last_variance == "regulation" and observed > 2:
@@ -178,6 +186,16 @@ def _interpolate(year_end: Development, triangle: Triangle) -> Development:
     )
 
 
+def recent_averages(triangle: Triangle, used: BoolArray, decay: float, plain: FloatArray) -> FloatArray:
+    """Volume-weighted factors in which a link ratio counts `decay` times as much as one a year younger."""
+    weights = decay ** ((triangle.valuation_month - triangle.ends[:, 1:]).clip(0) / 12)
+    start, end = (
+        np.where(used, weights * cells, 0.0).sum(axis=0)
+        for cells in (triangle.values[:, :-1], triangle.values[:, 1:])
+    )
+    return np.divide(end, start, out=plain.copy(), where=(start > 0) & ~np.isnan(plain))
+
+
 def _estimate(
     triangle: Triangle,
     used: BoolArray,
@@ -224,7 +242,7 @@ def _step(triangle: Triangle, age: int, what: str) -> int:
     return step
 
 
-def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
+def _usable_ratios(triangle: Triangle, selection: Selection, notes: list[str]) -> BoolArray:
     known = ~np.isnan(triangle.values)
     used = known[:, :-1] & known[:, 1:]
     held = used.copy() if selection.exclude else used
@@ -239,6 +257,8 @@ def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
         if step >= used.shape[1] or not held[row, step]:
             raise InputError(f"Origin {origin} has no link ratio from {age} months to exclude.")
         used[row, step] = False
+    if selection.exclude_diagonals:
+        used &= ~_on_diagonals(triangle, selection.exclude_diagonals, used, notes)
     if selection.drop_extremes:
         for step in range(used.shape[1]):
             rows = np.flatnonzero(used[:, step] & (triangle.values[:, step] != 0))
@@ -248,6 +268,20 @@ def _usable_ratios(triangle: Triangle, selection: Selection) -> BoolArray:
                 )
                 used[rows[order[[0, -1]]], step] = False
     return used
+
+
+def _on_diagonals(triangle: Triangle, days: Sequence[date], used: BoolArray, notes: list[str]) -> BoolArray:
+    """The link ratios that end on the given days, but for those without which an age would have none."""
+    ends, months = triangle.ends[:, 1:], [month_number(day) + 1 for day in days]
+    for day, month in zip(days, months, strict=True):
+        if month <= triangle.valuation_month and month not in ends:
+            raise InputError(
+                f"No link ratio ends at {day}. Name a diagonal by its day, such as {triangle.valuation_date}."
+            )
+    named = np.isin(ends, months) & used
+    if (alone := named & ~(used & ~named).any(axis=0)).any():
+        notes.append(f"The excluded diagonal stays for {triangle.name_cells(alone)}: the age has no other.")
+    return named & ~alone
 
 
 def _settle_unknown(

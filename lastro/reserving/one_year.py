@@ -10,7 +10,7 @@ from scipy.special import ndtr, ndtri
 from lastro.arrays import FloatArray
 from lastro.display import brief
 from lastro.errors import InputError, suggest
-from lastro.reserving.calibration import calibrate, signals, yearly_steps_ratio
+from lastro.reserving.calibration import FITTED_TO_BLEND, calibrate, signals, yearly_steps_ratio
 from lastro.reserving.prediction_error import merz_wuthrich
 from lastro.reserving.projection import Projection, as_projection
 from lastro.reserving.triangle import Triangle
@@ -105,4 +105,9 @@ def one_year(source: Triangle | Projection, model: OneYearModel = "textbook") ->
     if model == "textbook" or error == 0:
         return OneYear(reserve, payments, error, Textbook(reserve, error))
     yearly = error * yearly_steps_ratio(projection)
-    return OneYear(reserve, payments, error, calibrate(reserve, yearly, signals(projection, yearly)))
+    read = signals(projection, yearly)
+    if projection.estimates is None:
+        return OneYear(reserve, payments, error, calibrate(reserve, yearly, read))
+    return OneYear(
+        reserve, payments, error, calibrate(reserve, yearly, read, FITTED_TO_BLEND).with_mean(reserve)
+    )

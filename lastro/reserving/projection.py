@@ -1,4 +1,4 @@
-"""Best estimates: the chain ladder, Bornhuetter-Ferguson and Cape Cod, on paid or incurred claims."""
+"""Best estimates: chain ladder, Bornhuetter-Ferguson, Cape Cod and Benktander, on paid or incurred."""
 
 import math
 from collections.abc import Sequence
@@ -14,10 +14,11 @@ from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving import timing
 from lastro.reserving.development import Development, Selection, develop
+from lastro.reserving.estimates import Estimates
 from lastro.reserving.inflation import Inflation
 from lastro.reserving.triangle import Triangle
 
-Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"]
+Method = Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "benktander", "blend"]
 _USUAL: Method = "chain_ladder"
 
 
@@ -28,7 +29,7 @@ class Priors:
 
     methods: Sequence[Method]
     premium: FloatArray  # (origins,) of the whole origin period; NaN if unknown
-    loss_ratio: FloatArray | float = np.nan  # for Bornhuetter-Ferguson, one or (origins,)
+    loss_ratio: FloatArray | float = np.nan  # for Bornhuetter-Ferguson and Benktander, one or (origins,)
     decay: float = 1.0  # Cape Cod's weight on an origin one year further away
 
 
@@ -48,6 +49,8 @@ class Projection:
     inflation: Inflation | None
     on_incurred: bool
     warnings: tuple[str, ...]
+    estimates: Estimates | None = None  # of a blend
+    judgement: FloatArray | None = None  # (origins,) the part of the reserve that no method gave
 
     @property
     def paid(self) -> FloatArray:
@@ -64,6 +67,8 @@ class Projection:
     @property
     def shares(self) -> FloatArray:
         """The share of an origin's ultimate paid in each development period, before future inflation."""
+        if self.estimates is not None and self.estimates.shares is not None:
+            return self.estimates.shares
         if not self.on_incurred:
             return timing.development_pattern(self.development)
         whole = self.ultimate
@@ -80,6 +85,11 @@ class Projection:
     @property
     def payments(self) -> FloatArray:
         """(origins, periods): the reserve by future development period."""
+        if self.judgement is not None:
+            by_method = replace(self, reserve=self.reserve - self.judgement, judgement=None)
+            return by_method.payments + by_method._spread(self.judgement)
+        if self.estimates is not None:
+            return self._spread(self.reserve)
         if self.on_incurred:
             shares = np.tile(self.shares, (len(self.reserve), 1))
             flows = timing.by_future_period(self.triangle, shares)
@@ -91,6 +101,25 @@ class Projection:
                 self.triangle, self.shares, flows.shape[1], self.inflation
             )
         return flows
+
+    def _spread(self, amounts: FloatArray) -> FloatArray:
+        """Pay amounts as each origin's pattern goes on, or like a tail where the pattern has ended."""
+        shares, tail = self.shares, self.development.tail_shares
+        flows = timing.by_future_period(self.triangle, np.tile(shares * (shares > 1e-12), (len(amounts), 1)))
+        flows[~flows.any(axis=1), : len(tail)] = tail
+        if self.inflation is not None:
+            flows *= self.prices
+        if self.expired_share is not None:
+            flows[-1] = _expired_shares(self.triangle, shares, flows.shape[1], self.inflation)
+        return flows * (amounts / flows.sum(axis=1))[:, None]
+
+    def with_judgement(self, amounts: FloatArray) -> "Projection":
+        """Add (origins,) amounts to the reserve. They move the centre of its distribution, not the spread."""
+        reserve, stale = self.reserve + amounts, negative_reserves(self.triangle, self.reserve)
+        notes = [text for text in self.warnings if text not in stale]
+        notes += negative_reserves(self.triangle, reserve)
+        judgement = amounts if self.judgement is None else self.judgement + amounts
+        return replace(self, reserve=reserve, judgement=judgement, warnings=tuple(notes))
 
     @property
     def cash_flows(self) -> CashFlows:
@@ -141,7 +170,7 @@ class Projection:
         return replace(self, development=stand_in, expected=expected)
 
     def to_frame(self) -> pl.DataFrame:
-        return pl.DataFrame(
+        frame = pl.DataFrame(
             {
                 "origin": self.triangle.origins,
                 "method": self.methods,
@@ -151,6 +180,9 @@ class Projection:
                 "reserve": self.reserve,
             }
         )
+        if self.estimates is not None:  # no one factor leads to a blend's ultimate
+            frame = frame.drop("to_ultimate")
+        return frame if self.judgement is None else frame.with_columns(judgement=self.judgement)
 
 
 def chain_ladder(
@@ -215,9 +247,7 @@ def chain_ladder(
         reserve += latest - triangle.latest
     if not math.isfinite(reserve.sum()):
         raise InputError("The factors are too large to project. Check the amounts, or select factors.")
-    if negative := (reserve < 0).nonzero()[0].tolist():
-        names = ", ".join(triangle.origins[row] for row in negative)
-        notes.append(f"The reserve is negative for origin {names}: net recoveries are expected, and kept.")
+    notes += negative_reserves(triangle, reserve)
     return Projection(
         triangle,
         development,
@@ -231,6 +261,12 @@ def chain_ladder(
         incurred is not None,
         tuple(notes),
     )
+
+
+def negative_reserves(triangle: Triangle, reserve: FloatArray) -> list[str]:
+    names = ", ".join(triangle.origins[row] for row in (reserve < 0).nonzero()[0].tolist())
+    text = f"The reserve is negative for origin {names}: net recoveries are expected, and kept."
+    return [text] if names else []
 
 
 def as_projection(source: Triangle | Projection) -> Projection:
@@ -282,6 +318,8 @@ def _apply_priors(
     triangle, methods = development.triangle, np.array(priors.methods)
     for method in sorted(set(priors.methods) - set(get_args(Method))):
         raise InputError(f'"{method}" is not a reserving method. {suggest(method, get_args(Method))}')
+    if "blend" in priors.methods:
+        raise InputError("A blend is projected by `blend`, not by `chain_ladder`.")
     column, shares = triangle.latest_column, timing.development_pattern(development)
     period = np.arange(len(shares))
     nominal = np.tile(shares, (len(column), 1))
@@ -289,7 +327,7 @@ def _apply_priors(
         ages = triangle.first_age + triangle.development_months * period
         nominal *= inflation.prices(triangle, triangle.starts[:, None] + ages)
     level = nominal.sum(axis=1)
-    ratios = np.where(methods == "bornhuetter_ferguson", priors.loss_ratio, np.nan)
+    ratios = np.where(np.isin(methods, ["bornhuetter_ferguson", "benktander"]), priors.loss_ratio, np.nan)
     priced = priors.premium > 0
     if (cape_cod := methods == "cape_cod").any() and priced.any():
         used_up = priors.premium * (nominal * (period <= column[:, None])).sum(axis=1) / level
@@ -305,7 +343,10 @@ def _apply_priors(
                 "Give one, or use the chain ladder for it."
             )
         path = developed[np.maximum(np.arange(len(developed)), column[row])]
-        expected[row] = priors.premium[row] * ratios[row] / level[row] * path
+        ultimate = priors.premium[row] * ratios[row]
+        if methods[row] == "benktander":  # Bornhuetter-Ferguson's ultimate becomes the prior
+            ultimate = observed[row] + ultimate * nominal[row, column[row] + 1 :].sum() / level[row]
+        expected[row] = ultimate / level[row] * path
     return ratios
 
 

@@ -117,6 +117,7 @@ def read_groups(
     options: ReadOptions | None = None,
     by: Sequence[str] = (),
     extra: Sequence[str] = (),
+    optional: Sequence[str] = (),
     year_end: int = 12,
     origin_months: int | None = None,
     development_months: int | None = None,
@@ -139,6 +140,7 @@ def read_groups(
         latest=latest,
     )
     own = [_EXTRAS[name] for name in extra if companion is None or name != "incurred"]
+    own = [replace(column, required=False) if column.name in optional else column for column in own]
     read = read_cells(path, options, extra=own, cumulative=cumulative)
     if not cumulative and (companion is not None or read.uneven):
         read = _to_date(read, by)

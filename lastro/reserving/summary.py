@@ -8,6 +8,7 @@ import polars as pl
 from lastro.errors import InputError
 from lastro.reserving.assumptions import check_assumptions
 from lastro.reserving.development import Development
+from lastro.reserving.estimates import Estimates
 from lastro.reserving.prediction_error import mack, merz_wuthrich
 from lastro.reserving.projection import Projection
 from lastro.reserving.triangle import Triangle, wide_frame
@@ -17,6 +18,8 @@ _FORMULAS = {
     "chain_ladder": "latest amount x (factor to ultimate - 1)",
     "bornhuetter_ferguson": "premium x prior loss ratio x share undeveloped",
     "cape_cod": "premium x Cape Cod loss ratio x share undeveloped",
+    "benktander": "Bornhuetter-Ferguson's ultimate x share undeveloped",
+    "blend": "the weighted ultimates of the chain ladder and of exposure + large claims - paid",
 }
 
 
@@ -28,8 +31,19 @@ def summarise(
     selection = development.selection
     results.warn(*projection.warnings)
     methods = " or ".join(_FORMULAS[method] for method in dict.fromkeys(projection.methods))
+    estimates, basis = projection.estimates, "incurred" if projection.on_incurred else "paid"
+    if projection.on_incurred and estimates is None:
+        methods += ", plus case reserves"
+    if projection.judgement is not None:
+        methods += ", plus judgement"
+        results.add(
+            "reserve.judgement",
+            projection.judgement.sum(),
+            label="Added to the reserve by judgement",
+            supplied="The ultimates and adjustments of origins, with their reasons among the selections",
+        )
     parameters: dict[str, float | str] = {
-        "basis": "incurred" if projection.on_incurred else "paid",
+        "basis": basis if estimates is None else " and ".join(estimates.bases),
         "methods": ", ".join(dict.fromkeys(projection.methods)),
         "average": selection.average,
         "tail": development.factors[-1],
@@ -46,7 +60,8 @@ def summarise(
         "reserve.total",
         projection.total_reserve,
         label="Reserve, undiscounted",
-        formula=f"Sum over origins of {methods}" + (", plus case reserves" if projection.on_incurred else ""),
+        formula=f"Sum over origins of {methods}",
+        parents=["reserve.judgement"] * (projection.judgement is not None),
         parameters=parameters,
         sources=sources,
     )
@@ -71,6 +86,8 @@ def summarise(
     if tables:
         results.tables["origins"] = projection.to_frame().with_columns(**errors)
         _add_tables(results, projection)
+        if estimates is not None:
+            _add_estimates(results, estimates)
     return results
 
 
@@ -129,6 +146,22 @@ def _add_tables(results: Results, projection: Projection) -> None:
     if development.year_end is not None:
         pattern = {"age": development.ages, "to_ultimate": development.to_ultimate}
         results.tables["interpolated_pattern"] = pl.DataFrame(pattern)
+
+
+def _add_estimates(results: Results, estimates: Estimates) -> None:
+    results.tables["blend"] = estimates.to_frame()
+    results.tables["blend_weights"] = estimates.weights_frame()
+    results.tables["blend_factors"] = pl.concat(
+        _factors(development.year_end or development).select(
+            pl.lit(basis).alias("claims"),
+            *("age", "average", "factor", "to_ultimate"),
+            mack_se=pl.lit(estimates.errors[basis], pl.Float64).fill_nan(None),
+        )
+        for basis, development in estimates.developments.items()
+    )
+    if estimates.listed:
+        columns = ["claim", "origin", "paid", "incurred"]
+        results.tables["large_claims"] = pl.DataFrame(list(estimates.listed), columns, orient="row")
 
 
 def _yearly(triangle: Triangle) -> Triangle:

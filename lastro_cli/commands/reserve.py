@@ -31,6 +31,7 @@ By = Annotated[
     rich_help_panel=CALCULATORS, epilog="Example: lastro reserve paid.csv --cumulative --bootstrap 10000"
 )
 def reserve(
+    context: typer.Context,
     file: File,
     cumulative: options.Cumulative = None,
     by: By = None,
@@ -49,6 +50,10 @@ def reserve(
     exclude: Annotated[
         list[str] | None,
         _option(_FACTORS, metavar="ORIGIN=AGE", help="Leave out the ratio from this age in months."),
+    ] = None,
+    exclude_diagonal: Annotated[
+        list[date] | None,
+        options.date_option("--exclude-diagonal", "Leave out the ratios that end on this day."),
     ] = None,
     factor: Annotated[
         list[str] | None,
@@ -72,7 +77,11 @@ def reserve(
     ] = "minimum",
     method: Annotated[
         list[str] | None,
-        _option(_METHODS, metavar="[ORIGIN=]METHOD", help="chain_ladder, bornhuetter_ferguson or cape_cod."),
+        _option(
+            _METHODS,
+            metavar="[ORIGIN=]METHOD",
+            help="chain_ladder, bornhuetter_ferguson, cape_cod, benktander or blend.",
+        ),
     ] = None,
     loss_ratio: Annotated[
         list[str] | None,
@@ -85,8 +94,16 @@ def reserve(
         ),
     ] = None,
     cape_cod_decay: Annotated[
-        float, _option(_METHODS, help="The weight on an origin a year further away.")
+        float,
+        _option(_METHODS, help="The weight on an origin a year further away. The blend's default is 0.7."),
     ] = 1.0,
+    benchmark: Annotated[
+        list[str] | None,
+        _option(_METHODS, metavar="AGE=SHARE", help="For the blend: a benchmark's share paid by this age."),
+    ] = None,
+    incurred_benchmark: Annotated[
+        list[str] | None, _option(_METHODS, metavar="AGE=SHARE", help="And its share incurred.")
+    ] = None,
     incurred: Annotated[
         bool, _option(_METHODS, "--incurred", help='Project the column "incurred"; the values are the paid.')
     ] = False,
@@ -165,15 +182,21 @@ def reserve(
         incurred_range=incurred_range,
         case_reserves=case_reserves,
     )
-    incurred = incurred or given.is_paired
     if correlation is not None and not (by and draws):
         raise typer.BadParameter(
             "--correlation joins the draws of several triangles: give --by and --bootstrap."
         )
     from lastro.report.sections.reserving import triangle_section
     from lastro.reserving import Selection
-    from lastro.reserving.analysis import Extras, analyse
-    from lastro.reserving.calculator import Choices, number, parse_inflation, parse_pairs, parse_tail, project
+    from lastro.reserving.analysis import Extras
+    from lastro.reserving.calculator import (
+        Choices,
+        number,
+        parse_inflation,
+        parse_pairs,
+        parse_tail,
+        reserve_of,
+    )
     from lastro_cli.reserve_output import emit_groups, emit_reserve
 
     selection = Selection(
@@ -187,17 +210,24 @@ def reserve(
         tail_se=tail_se,
         tail_sigma=tail_sigma,
         last_variance=cast(Any, last_variance),
+        exclude_diagonals=exclude_diagonal or (),
     )
+    methods = dict(parse_pairs(method, "--method 2024=cape_cod", str, options.spelt))
+    decay_source = context.get_parameter_source("cape_cod_decay")
     choices = Choices(
         selection,
-        dict(parse_pairs(method, "--method 2024=cape_cod", str, options.spelt)),
+        methods,
         dict(parse_pairs(loss_ratio, "--loss-ratio 2024=0.75", str, number)),
         dict(parse_pairs(premium, "--premium 2024=1500000", str, number)),
-        cape_cod_decay,
-        incurred,
+        cape_cod_decay if decay_source and decay_source.name != "DEFAULT" else None,
+        incurred or (given.is_paired and "blend" not in methods.values()),
         parse_inflation(past_inflation, future_inflation),
         expired_only,
         day,
+        {
+            "paid": dict(parse_pairs(benchmark, "--benchmark 12=0.35", int, number)),
+            "incurred": dict(parse_pairs(incurred_benchmark, "--incurred-benchmark 12=0.8", int, number)),
+        },
     )
     discount, notes = None, tuple[str, ...]()
     if curve is not None:
@@ -210,12 +240,12 @@ def reserve(
             spots.warnings,
         )
     extras = Extras(draws or 0, calibrated, glm, discount, seed, workers)
-    groups = given.read(choices.columns)
+    groups = given.read(choices.columns, choices.optional)
     title = f"Reserves of {file.name}"
     if by:
         emit_groups(groups, choices, extras, correlation, notes, as_json=as_json, report=report, title=title)
         return
-    results = analyse(project(groups[0], choices), extras).results
+    results = reserve_of(groups[0], choices, extras).results
     results.warn(*notes)
     emit_reserve(results, as_json=as_json, report=report, title=title, section=triangle_section(results))
 

@@ -10,6 +10,9 @@ from schemas.settings.bayes import ModelName
 
 Positive = Annotated[float, Field(gt=0, lt=100)]
 Rate = Annotated[float, Field(gt=-0.5, lt=1)]
+Age = Annotated[int, Field(ge=1, le=1200)]
+Amount = Annotated[float, Field(ge=0)]
+Share = Annotated[float, Field(gt=0, lt=2)]
 
 
 class FactorSelection(Section):
@@ -24,14 +27,62 @@ class FactorSelection(Section):
 class OriginSelection(Section):
     """Choices for one origin, under its label: 2024, "2024Q2", "2024-06" or "2024/25"."""
 
-    method: Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod"] | None = None
+    method: Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "benktander"] | None = None
     """The method for this origin. Default: the line's."""
+    basis: Literal["paid", "incurred"] | None = None
+    """In a blend, the claims that alone count for this origin. Default: paid if it has its own method."""
     loss_ratio: float | None = Field(default=None, ge=0, lt=10)
-    """Its prior loss ratio for Bornhuetter-Ferguson."""
+    """Its prior loss ratio for Bornhuetter-Ferguson, Benktander or the blend."""
+    ultimate: float | None = None
+    """Its ultimate claims by judgement, in place of the method's: for an open origin, of accidents so far."""
+    adjustment: float = 0.0
+    """An amount added by judgement to the method's ultimate."""
     exclude: tuple[int, ...] = ()
     """The ages, in months, from which its link ratios are left out of the averages and variances."""
     reason: str = ""
     """Why. Required, unless a [[dated]] block makes the selection and so gives the reason."""
+
+    @model_validator(mode="after")
+    def _one_judgement(self) -> Self:
+        if self.ultimate is not None and self.adjustment:
+            raise ValueError("Give an ultimate or an adjustment, not both")
+        return self
+
+
+class LargeClaimSelection(Section):
+    """A claim held at its own estimate, under its claim_id or, if its amounts are given, any name."""
+
+    origin: str | None = None
+    """The label of its origin, such as "2024". Needed with amounts, or if its id is used in several years."""
+    incurred: dict[Age, Amount] = {}
+    """Its paid plus case reserve by the origin's age in months, such as { 12 = 8e6 }. Each amount holds
+    until a later one. Default: from its transactions."""
+    paid: dict[Age, Amount] = {}
+    """Its payments to date, in the same way."""
+    reason: str = ""
+    """Why. Required, unless a [[dated]] block makes the selection and so gives the reason."""
+
+    @model_validator(mode="after")
+    def _whole(self) -> Self:
+        if (self.paid or self.incurred) and not (self.incurred and self.origin):
+            raise ValueError('A claim with amounts needs origin = "2024" and incurred = { 12 = 8e6 } or such')
+        for age in sorted({*self.paid, *self.incurred}):
+            paid, incurred = (
+                amounts.get(max((at for at in amounts if at <= age), default=0), 0.0)
+                for amounts in (self.paid, self.incurred)
+            )
+            if paid > incurred:
+                raise ValueError(f"At {age} months more is paid than incurred, which includes the payments")
+        return self
+
+
+class BenchmarkSettings(Section):
+    """A pattern from outside, which steadies the blend's factors as far as they are uncertain."""
+
+    paid: dict[Age, Share] = {}
+    """The share of the ultimate paid by age in months, such as { 12 = 0.3, 24 = 0.7, 36 = 1 }."""
+    incurred: dict[Age, Share] = {}
+    """The share incurred, in the same way."""
 
 
 class InflationSettings(Section):
@@ -46,21 +97,32 @@ class InflationSettings(Section):
 class ReservingSettings(Section):
     """How a line's claims are projected."""
 
-    method: Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "bayes"] = "chain_ladder"
-    """The method. Under the chain ladder, an origin that is still open and has premiums is reserved by
+    method: (
+        Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "bayes", "benktander", "blend"] | None
+    ) = None
+    """The method. Default: the blend where case reserves are loaded and no basis is set, else the chain
+    ladder. Under the chain ladder, an origin that is still open and has premiums is reserved by
     Bornhuetter-Ferguson at the line's loss ratio, because a few months of payments say little."""
     model: ModelName | None = None
     """The Bayesian model, for the method "bayes"."""
     chain_ladder_from: int | None = Field(default=None, ge=1)
-    """The age, in months, at which an origin leaves Bornhuetter-Ferguson or Cape Cod for the chain ladder."""
+    """The age, in months, at which an origin leaves the line's method for the chain ladder."""
     prior_loss_ratio: float | None = Field(default=None, ge=0, lt=10)
-    """The loss ratio for Bornhuetter-Ferguson. Default: the line's `loss_ratio`."""
-    cape_cod_decay: float = Field(default=1.0, gt=0, le=1)
-    """Cape Cod's weight on an origin one year further away; 1 pools all origins equally."""
+    """The loss ratio for Bornhuetter-Ferguson and Benktander. Default: the line's `loss_ratio`. In the
+    blend it takes the place of Cape Cod's."""
+    cape_cod_decay: float | None = Field(default=None, gt=0, le=1)
+    """Cape Cod's weight on an origin one year further away. Default: 1, which pools all origins equally, and
+    0.7 in the blend."""
+    large_claim_threshold: float | None = Field(default=None, gt=0)
+    """The blend holds a claim that has ever been incurred at this amount or more at its own estimate, and
+    keeps it out of the factors. It needs transactions with a claim_id."""
+    find_large_claims: bool = True
+    """The blend treats a movement far beyond those of other origins at the same age as a large claim."""
     recent_years: int = Field(default=3, ge=1)
     """The complete origin years behind the line's loss ratio, where none is set."""
-    basis: Literal["paid", "incurred"] = "paid"
-    """The triangle that is projected. The timing always comes from the payments."""
+    basis: Literal["paid", "incurred"] | None = None
+    """The triangle that is projected. Default: both in the blend, else paid. The timing always comes
+    from the payments."""
     data: Literal["claims", "triangles"] | None = None
     """Which kind of input to use, for a line that has both."""
     origin_months: Literal[1, 3, 6, 12] | None = None
@@ -80,6 +142,8 @@ class ReservingSettings(Section):
     """Average only the latest so many link ratios of each age."""
     drop_extremes: bool = False
     """Leave out the highest and lowest link ratio of each age that has five or more."""
+    exclude_diagonals: tuple[date, ...] = ()
+    """Leave out the link ratios that end on these days, such as [2020-12-31]. It needs a reason."""
     tail: Annotated[float, Field(gt=0)] | Literal["exponential", "inverse_power"] = 1.0
     """A chosen factor from the last age to ultimate, which needs a reason, or a curve to fit."""
     tail_years: int = Field(default=3, ge=1, le=60)
@@ -95,10 +159,19 @@ class ReservingSettings(Section):
     glm: Literal["normal", "poisson", "gamma"] | None = None
     """Also fit this GLM. It does not move the provisions."""
     inflation: InflationSettings | None = None
+    benchmark: BenchmarkSettings | None = None
+    large_claims: dict[str, LargeClaimSelection] = {}
     factors: dict[int, FactorSelection] = {}
     origins: dict[str, OriginSelection] = {}
     reason: str = ""
     """Why this section departs from the defaults. It is published beside each such setting."""
+
+    def for_blend_only(self) -> list[str]:
+        """The settings given that no other method can use."""
+        names = [
+            name for name in ("large_claim_threshold", "large_claims", "benchmark") if getattr(self, name)
+        ]
+        return names + [f"origins.{label}.basis" for label, origin in self.origins.items() if origin.basis]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

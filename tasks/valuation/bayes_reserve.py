@@ -40,10 +40,9 @@ def claim_sources(reserve: LineReserve, fit: ClaimsFit) -> tuple[Rows, ...]:
 def as_reserving_method(inputs: Inputs, base: LineReserve, model: str) -> LineReserve:
     """Put a model's mean payments in place of the chain ladder's. A fit that cannot be trusted is refused."""
     line, settings = base.line, inputs.settings.lines[base.line].reserving
-    ignored = ("tail", "factors", "origins", "average", "diagonals", "drop_extremes", "basis")
-    if chosen := [
-        key for key in ignored if getattr(settings, key) != type(settings).model_fields[key].default
-    ]:
+    ignored = ("tail", "factors", "origins", "average", "diagonals", "drop_extremes", "exclude_diagonals")
+    chosen = [key for key in ignored if getattr(settings, key) != type(settings).model_fields[key].default]
+    if chosen := chosen + ["basis"] * (settings.basis == "incurred"):
         raise InputError(
             f'Line "{line}": a Bayesian model projects the paid triangle as it is, without a tail. Remove '
             f"{', '.join(chosen)} from [lines.{line}.reserving], or use another method."

@@ -3,24 +3,22 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
-from typing import Any, cast
 
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray
 from lastro.dates import month_end
-from lastro.errors import InputError, MissingInputError
-from lastro.reserving import Inflation, Priors, Projection, Triangle, chain_ladder
-from lastro.reserving.projection import Method
+from lastro.errors import InputError
+from lastro.reserving import Projection
+from lastro.reserving.case_reserves import add_case_reserves, has_case_reserves
 from lastro.reserving.summary import summarise
 from lastro.results import Results, rows
-from schemas.settings.lines import LineSettings
 from tasks.inputs import Inputs
+from tasks.valuation.large_claims import large_claims_of
 from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.roll_forward import roll_forward
-from tasks.valuation.selections import selection_for, selections_table
+from tasks.valuation.methods import is_blended, loss_ratio_of, project
+from tasks.valuation.roll_forward import Project, roll_forward
+from tasks.valuation.selections import selections_table
 from tasks.valuation.triangles import LineData, line_data
 
 _GROWTH_WORTH_A_TAIL = 0.01
@@ -34,12 +32,17 @@ def line_triangles(inputs: Inputs, line: str) -> LineData:
 def reserve_line(inputs: Inputs, line: str, data: LineData | None = None) -> LineReserve:
     """Project one line under its settings, and compare the last quarter with what was expected of it."""
     with _naming(line):
-        reserve = _reserve(inputs, line, data or line_data(inputs, line))
+        reserve, data = _reserve(inputs, line, data or line_data(inputs, line))
     settings = inputs.settings.lines[line].reserving
     if settings.method == "bayes" and settings.model is not None:
         from tasks.valuation.bayes_reserve import as_reserving_method  # slow to import
 
-        return as_reserving_method(inputs, reserve, settings.model)
+        reserve = as_reserving_method(inputs, reserve, settings.model)
+    if data.incurred is not None and has_case_reserves(data.paid, data.incurred):
+        at, subject = f"reserving.{line}.", f"Reserving, {line}: "
+        add_case_reserves(
+            reserve.results, data.paid, data.incurred, at=at, subject=subject, sources=[data.source]
+        )
     return reserve
 
 
@@ -52,13 +55,24 @@ def _naming(line: str) -> Iterator[None]:
         raise type(error)(named) from None
 
 
-def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
+def _reserve(inputs: Inputs, line: str, data: LineData) -> tuple[LineReserve, LineData]:
+    """The reserve, and the data as they stand at the valuation date."""
     settings = inputs.settings.lines[line]
     selections = selections_table(inputs.settings, line)
-    projection, loss_ratio, notes = _project(data, settings)
-    rolled = roll_forward(inputs, line, data, projection, loss_ratio, partial(_project, line=settings))
+    blended = is_blended(data, settings.reserving)
+    large = large_claims_of(inputs, line, data.paid, data.by_month is not None) if blended else []
+
+    def method(data: LineData) -> tuple[Projection, float | None, list[str]]:
+        projection, notes = project(data, settings, blended, large)
+        return projection, loss_ratio_of(data, settings, projection), notes
+
+    projection, loss_ratio, notes = method(data)
+    year_end = projection.estimates
+    rolled = roll_forward(inputs, line, data, projection, loss_ratio, method)
     if rolled is not None:
         data, projection, notes = rolled.data, rolled.projection, rolled.notes
+        if year_end and projection.estimates:  # the ultimates that stand are those to show
+            projection = replace(projection, estimates=replace(year_end, shares=projection.estimates.shares))
     premiums = rows("premiums", line=line)
     laddered = set(projection.methods) == {"chain_ladder"}
     sources = [data.source] if laddered else [data.source, premiums]
@@ -73,7 +87,8 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
             loss_ratio,
             "ratio",
             label="Expected loss ratio",
-            formula="Ultimate claims / earned premium of the latest complete origins",
+            formula="Ultimate claims / earned premium of the latest complete origins"
+            + (", with large claims at their recurring ratio of all origins" if blended else ""),
             parameters={"recent_years": settings.reserving.recent_years},
             sources=[data.source, premiums],
         )
@@ -94,10 +109,10 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
     )
     results.tables["selections"] = selections
     if rolled is None:
-        _compare_with_expected(results, data, settings, projection)
+        _compare_with_expected(results, data, method, projection)
     else:
         rolled.record(results, line)
-    return LineReserve(
+    reserve = LineReserve(
         line,
         paid,
         projection.total_reserve,
@@ -109,6 +124,7 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> LineReserve:
         projection,
         data.counts,
     )
+    return reserve, data
 
 
 def _unfinished(projection: Projection) -> list[str]:
@@ -119,7 +135,7 @@ def _unfinished(projection: Projection) -> list[str]:
     growth = closed[-triangle.periods_per_year :].prod() - 1
     if development.selection.tail != 1 or not projection.paid.any():
         return []
-    if not closed.size and not projection.on_incurred:
+    if not closed.size and (projection.estimates or not projection.on_incurred):
         raise InputError(
             "Its history ends before any origin has developed, so nothing would be reserved for later "
             'payments. Select factors or a tail for the later ages, or set basis = "incurred".'
@@ -128,77 +144,12 @@ def _unfinished(projection: Projection) -> list[str]:
     return [text] if growth > _GROWTH_WORTH_A_TAIL else []
 
 
-def _project(data: LineData, line: LineSettings) -> tuple[Projection, float | None, list[str]]:
-    """The projection, the line's loss ratio, and warnings."""
-    settings, paid = line.reserving, data.paid
-    if settings.basis == "incurred" and data.incurred is None:
-        raise MissingInputError('The basis is "incurred", but no case reserves are loaded. Load them.')
-    selection, notes = selection_for(settings, paid)
-    earned = data.premiums()
-    claims_share, premium_share = data.expired_shares()
-    premium = np.append(earned[:-1], earned[-1] / premium_share)
-    methods, ratios = _methods(line, paid)
-    options: dict[str, Any] = {
-        "incurred": data.incurred if settings.basis == "incurred" else None,
-        "inflation": settings.inflation and Inflation(settings.inflation.past, settings.inflation.future),
-        "expired_share": claims_share,
-    }
-
-    def project(last_method: Method, last_ratio: float) -> Projection:
-        priors = Priors(
-            (*methods[:-1], last_method), premium, np.append(ratios[:-1], last_ratio), settings.cape_cod_decay
-        )
-        return chain_ladder(paid, selection, priors=priors, **options)
-
-    chosen = settings.origins.get(paid.origins[-1])
-    on_default = paid.elapsed < 1 and methods[-1] == "chain_ladder" and not (chosen and chosen.method)
-    recent = _recent(paid, earned, settings.recent_years)
-    if on_default and earned[-1] > 0 and (recent.any() or np.isfinite(ratios[-1])):
-        # Complete origins do not depend on the open one's prior, so a first pass can give their ratio.
-        first = project("bornhuetter_ferguson", np.nan_to_num(ratios[-1]))
-        loss_ratio = _loss_ratio(line, first, earned, recent)
-        if np.isnan(ratios[-1]):
-            return project("bornhuetter_ferguson", cast(float, loss_ratio)), loss_ratio, notes
-        return first, loss_ratio, notes
-    if on_default and paid.latest[-1]:
-        notes.append(
-            f"The open origin {paid.origins[-1]} rests on a few months of claims alone, because its earned "
-            "premium or a loss ratio is lacking."
-        )
-    projection = project(methods[-1], ratios[-1])
-    return projection, _loss_ratio(line, projection, earned, recent), notes
-
-
-def _methods(line: LineSettings, paid: Triangle) -> tuple[list[Method], FloatArray]:
-    """Each origin's method and prior loss ratio."""
-    settings = line.reserving
-    usual = "chain_ladder" if settings.method == "bayes" else settings.method
-    mature = paid.valuation_month - paid.starts >= (settings.chain_ladder_from or np.inf)
-    methods: list[Method] = []
-    ratios = []
-    for origin, is_mature in zip(paid.origins, mature, strict=True):
-        chosen = settings.origins.get(origin)
-        methods.append(chosen.method if chosen and chosen.method else "chain_ladder" if is_mature else usual)
-        given = (chosen.loss_ratio if chosen else None, settings.prior_loss_ratio, line.loss_ratio)
-        ratios.append(next((ratio for ratio in given if ratio is not None), np.nan))
-    return methods, np.array(ratios)
-
-
-def _recent(paid: Triangle, earned: FloatArray, years: int) -> np.ndarray:
-    """Mark the latest complete origins that earned premium."""
-    priced = (paid.starts + paid.origin_months <= paid.valuation_month) & (earned > 0)
-    return priced & (np.cumsum(priced[::-1])[::-1] <= years * 12 // paid.origin_months)
-
-
-def _loss_ratio(
-    line: LineSettings, projection: Projection, earned: FloatArray, recent: np.ndarray
-) -> float | None:
-    if line.loss_ratio is not None or not recent.any():
-        return line.loss_ratio
-    return float(projection.ultimate[recent].sum() / earned[recent].sum())
-
-
-def _compare_with_expected(results: Results, data: LineData, line: LineSettings, now: Projection) -> None:
+def _compare_with_expected(
+    results: Results,
+    data: LineData,
+    method: Project,
+    now: Projection,
+) -> None:
     """Cut the data back a quarter, or a diagonal if that is longer, and project it on today's selections."""
     paid = data.paid
     periods = max(3 // paid.development_months, 1)
@@ -208,7 +159,7 @@ def _compare_with_expected(results: Results, data: LineData, line: LineSettings,
     if paid.valuation_month - periods * paid.development_months <= paid.starts[0]:
         return
     try:
-        before, *_ = _project(data.as_at(day), line)
+        before, *_ = method(data.as_at(day))
     except InputError as error:
         results.warn(
             f"Actual against expected is not shown, as the data at {day} cannot be projected. {error}"

@@ -11,6 +11,8 @@ from schemas.settings import Settings
 from schemas.settings.reserving import ReservingSettings
 
 _DEFAULTS = ReservingSettings()
+_PLAIN = {"method": "chain_ladder", "basis": "paid", "cape_cod_decay": 1.0}  # no departure, even if written
+_LISTED_APART = ("factors", "origins", "large_claims", "reason", "bootstrap", "glm")
 _COLUMNS = pl.Schema({"setting": pl.String, "value": pl.String, "reason": pl.String, "since": pl.Date})
 
 
@@ -41,6 +43,7 @@ def selection_for(settings: ReservingSettings, triangle: Triangle) -> tuple[Sele
         tail_se=settings.tail_se,
         tail_sigma=settings.tail_sigma,
         last_variance=settings.last_variance,
+        exclude_diagonals=settings.exclude_diagonals,
     )
     return selection, [f"The selection for {what} has no data to apply to yet." for what in waiting]
 
@@ -72,15 +75,22 @@ def selections_table(settings: Settings, line: str) -> pl.DataFrame:
 def _departures(settings: ReservingSettings) -> Iterator[tuple[str, str, str, bool]]:
     """The setting, its value, the reason written beside it, and whether it was chosen by hand."""
     for name, value in settings:
-        if name not in ("factors", "origins", "reason", "bootstrap", "glm") and value != getattr(
-            _DEFAULTS, name
-        ):
+        if name in _LISTED_APART or value in (getattr(_DEFAULTS, name), _PLAIN.get(name)):
+            continue
+        if name == "exclude_diagonals":
+            yield name, ", ".join(map(str, value)), settings.reason, True
+        else:
             yield name, str(value), settings.reason, name == "tail" and not isinstance(value, str)
+    for name, claim in sorted(settings.large_claims.items()):
+        yield f"large_claims.{name}", "held at its own estimate", claim.reason, True
     for age, factor in sorted(settings.factors.items()):
         yield f"factors.{age}", str(factor.factor), factor.reason, True
     for label, origin in sorted(settings.origins.items()):
         parts = [
             origin.method,
+            origin.basis and f"on {origin.basis} claims",
+            origin.ultimate is not None and f"ultimate of {origin.ultimate:,.0f} by judgement",
+            origin.adjustment and f"adjustment of {origin.adjustment:+,.0f} by judgement",
             origin.loss_ratio is not None and f"loss ratio {origin.loss_ratio}",
             origin.exclude and f"link ratios from {', '.join(map(str, origin.exclude))} months excluded",
         ]

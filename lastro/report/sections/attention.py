@@ -9,6 +9,7 @@ from lastro.report.blocks import Point
 from lastro.report.record import Record
 from lastro.report.sections import accounts, bridge, quality, solvency, views, what_if
 from lastro.report.wording import compact, counted, first_few
+from lastro.reserving.case_reserves import falls_short
 from lastro.results import Results, show
 
 _MOST = 6  # beside the breaches, which are all shown
@@ -62,6 +63,13 @@ def _dangers(record: Record) -> Iterator[Point]:
     yield from accounts.points(results)
     if "ratio.scr" in results:
         yield from _cover(results, earlier.results if earlier else None)
+    for line in results.children("reserving"):
+        reserve, case = (
+            results.get(f"reserving.{line}.{name}", 0.0) for name in ("reserve.total", "case_reserves")
+        )
+        if falls_short(reserve, case):
+            text = f"The reserve of {line} is {compact(case - reserve)} below its case reserves."
+            yield Point(text, "Claims reserves", "warning")
     if "model.surplus" in results and results["model.surplus"] < 0:
         lacking = f"{record.currency} {compact(-results['model.surplus'])}"
         yield Point(f"On the internal model's view, {lacking} of capital is lacking.", views.TITLE, "warning")

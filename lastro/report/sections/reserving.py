@@ -7,6 +7,7 @@ import polars as pl
 from scipy.special import ndtri
 
 from lastro.report.blocks import Block, Chart, Details, Facts, HeatTable, Section, Series, Table, Text
+from lastro.reserving.estimates import ESTIMATES
 from lastro.results import Results, Unit
 
 _NUMBERS = (
@@ -15,6 +16,8 @@ _NUMBERS = (
 )
 _RATIOS = ("loss_ratio", "one_year_error", "actual_over_expected", "exceeded_995", "below_005", "coverage_90")
 _UNITS: dict[str, Unit] = {**dict.fromkeys(_NUMBERS, "number"), **dict.fromkeys(_RATIOS, "ratio")}
+_ADDED = ("paid", "case_reserves", "ibnr", "ultimate", "reserve", "judgement")
+_MOST_CLAIMS = 30
 _TOTALS = {"mack_se": "reserve.mack_se", "one_year_se": "reserve.one_year_se"}
 
 
@@ -26,6 +29,7 @@ def section(results: Results) -> Section | None:
     blocks: list[Block] = [
         Text("Gross and undiscounted, in each line's currency, for events up to the valuation date.", "note"),
         Table("Reserves by line", _overview(lines), _UNITS),
+        *_judgement(lines),
         *_experience(lines),
     ]
     selections = [
@@ -49,7 +53,7 @@ def section(results: Results) -> Section | None:
     blocks += [
         Details(
             f"{line}: origins, tests and triangles",
-            [_origins(part), *_detail(part), *_bootstrap(part), *_glm(part)],
+            [_origins(part), *_blend(part), *_detail(part), *_bootstrap(part), *_glm(part)],
         )
         for line, part in lines.items()
     ]
@@ -65,7 +69,7 @@ def triangle_section(results: Results) -> Section:
         "reserve.one_year_se",
         "one_year.q995",
     )
-    blocks: list[Block] = [_facts(results, headline), _origins(results)]
+    blocks: list[Block] = [_facts(results, headline), _origins(results), *_blend(results)]
     if (points := results.tables.get("one_year")) is not None:
         curves = [
             Series(name.capitalize(), points[name], points["level"]) for name in ("textbook", "calibrated")
@@ -140,7 +144,15 @@ def _value(results: Results, name: str) -> float | None:
 
 
 def _overview(lines: dict[str, Results]) -> pl.DataFrame:
-    columns = {"reserve": "reserve.total", **_TOTALS, "loss_ratio": "loss_ratio"}
+    split = ("case_reserves", "ibnr") if any("ibnr" in part for part in lines.values()) else ()
+    columns = {
+        "paid": "reserve.paid",
+        **{name: name for name in split},
+        "ultimate": "reserve.ultimate",
+        "reserve": "reserve.total",
+        **_TOTALS,
+        "loss_ratio": "loss_ratio",
+    }
     frame = pl.DataFrame(
         [
             pl.Series("line", list(lines)),
@@ -184,11 +196,56 @@ def _experience(lines: dict[str, Results]) -> list[Block]:
 
 def _origins(results: Results) -> Table:
     frame = results.tables["origins"].with_columns(pl.col("method").str.replace_all("_", " "))
-    total = frame.select(pl.lit("Total").alias("origin"), pl.col("paid", "ultimate", "reserve").sum())
+    total = frame.select(
+        pl.lit("Total").alias("origin"), pl.selectors.by_name(_ADDED, require_all=False).sum()
+    )
     total = total.with_columns(
         **{column: results[name] for column, name in _TOTALS.items() if name in results}
     )
     return Table("By origin", pl.concat([frame, total], how="diagonal"), _UNITS, total_row=True)
+
+
+def _judgement(lines: dict[str, Results]) -> list[Block]:
+    found = []
+    for line, part in lines.items():
+        if "reserve.judgement" in part:
+            reasons = dict(part.tables["selections"].select("setting", "reason").iter_rows())
+            judged = part.tables["origins"].filter(pl.col("judgement") != 0)
+            found += [
+                (line, origin, ultimate - added, added, ultimate, reasons[f"origins.{origin}"])
+                for origin, ultimate, added in judged.select("origin", "ultimate", "judgement").iter_rows()
+            ]
+    columns = ["line", "origin", "by_method", "judgement", "ultimate", "reason"]
+    return [Table("Ultimates set by judgement", pl.DataFrame(found, columns, orient="row"))] if found else []
+
+
+def _blend(results: Results) -> list[Block]:
+    if (frame := results.tables.get("blend")) is None:
+        return []
+    weights = results.tables["blend_weights"]
+    note = (
+        "The blend is the weighted sum of the methods' ultimates, which leave out large claims, plus those "
+        "claims and their IBNR. The errors, tests and triangles below are those of all payments."
+    )
+    blocks: list[Block] = [
+        Table("Ultimate by method", frame),
+        Table("Weight of each method", weights, dict.fromkeys(ESTIMATES, "ratio")),
+        Text(note, "note"),
+    ]
+    if (claims := results.tables.get("large_claims")) is not None:
+        largest = claims.sort("incurred", descending=True, maintain_order=True).head(_MOST_CLAIMS)
+        title = "Large claims" if len(largest) == len(claims) else f"The {_MOST_CLAIMS} largest claims"
+        blocks.append(Table(title, largest))
+    factors = [
+        block
+        for (basis,), part in results.tables["blend_factors"].group_by("claims", maintain_order=True)
+        for block in _factors(part.drop("claims", "mack_se"), f"{basis.capitalize()}, by age in months")
+    ]
+    errors = results.tables["blend_factors"].select("claims", "mack_se").unique(maintain_order=True)
+    return [
+        *blocks,
+        Details("Factors of the blend", [Table("Errors that weigh the bases", errors), *factors]),
+    ]
 
 
 def _detail(results: Results) -> list[Block]:
@@ -221,11 +278,11 @@ def _triangles(results: Results) -> list[Block]:
     ]
 
 
-def _factors(factors: pl.DataFrame) -> list[Block]:
+def _factors(factors: pl.DataFrame, title: str = "By age in months") -> list[Block]:
     """The ages from which nothing develops any more are cut to the first."""
     moving = ((factors["factor"] - 1).abs() > 1e-12).arg_true()
     shown = factors.head(moving[-1] + 2 if len(moving) else 1)
-    table = Table("By age in months", shown, {**_UNITS, "standard_error": "number"})
+    table = Table(title, shown, {**_UNITS, "standard_error": "number"})
     return [table, Text("Every later factor is 1.", "note")] if len(shown) < len(factors) else [table]
 
 

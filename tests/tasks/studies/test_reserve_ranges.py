@@ -18,7 +18,14 @@ def inputs(**reserving):
 
 
 def test_a_line_asks_for_its_bootstrap_and_glm():
-    asked = inputs(bootstrap=2000, glm="poisson", tail=1.03, reason="Annuities.", development_months=12)
+    asked = inputs(
+        method="chain_ladder",
+        bootstrap=2000,
+        glm="poisson",
+        tail=1.03,
+        reason="Annuities.",
+        development_months=12,
+    )
     position = calculate(asked)
     assert not any(".bootstrap." in name or ".glm." in name for name in position.results.figures)
     assert "bootstrap" not in position.results.tables["reserving.motor.selections"]["setting"]

@@ -99,14 +99,14 @@ def test_a_stormy_first_quarter_and_a_growing_book(day):
 def test_an_open_origin_with_nothing_paid_is_still_reserved():
     tables = book()
     tables["claims"] = [row for row in tables["claims"] if row["accident_date"].year < 2025]
-    line = reserve(tables, QUARTER_ENDS[0])
+    line = reserve(tables, QUARTER_ENDS[0], method="chain_ladder")
     assert line.projection.reserve[-1] == pytest.approx(3 * 70 - 70 * (0.5 + 0.2 + 0.2))
     assert line.results["reserving.motor.reserve.unexpired"] == pytest.approx(9 * 70)
     assert line.origins["complete"].to_list() == [True] * 7 + [False]
 
 
 def test_without_premiums_the_open_origin_is_on_the_chain_ladder():
-    line = reserve({"claims": book()["claims"]}, QUARTER_ENDS[1])
+    line = reserve({"claims": book()["claims"]}, QUARTER_ENDS[1], method="chain_ladder")
     assert line.reserve == pytest.approx(sum(row["paid"] for row in unpaid(book(), QUARTER_ENDS[1])))
     assert line.loss_ratio is None
     assert "a few months of claims alone" in line.results.warnings[0]

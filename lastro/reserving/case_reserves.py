@@ -1,0 +1,88 @@
+"""Case reserves beside a reserve: what is left for IBNR, and whether that is less than nothing."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from lastro.arrays import BoolArray
+from lastro.errors import InputError
+from lastro.reserving.triangle import Triangle
+from lastro.results import Results, Rows, show
+
+
+def aligned(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, BoolArray]:
+    """Incurred claims in the cells of the payments, and the origins whose latest amount is known.
+
+    Any other origin holds its latest payments alone. With no incurred claims, the payments stand in.
+    """
+    rows = np.arange(len(paid.origins))
+    if incurred is None:
+        return paid, np.zeros(len(rows), bool)
+    if (incurred.origin_months, incurred.development_months) != (paid.origin_months, paid.development_months):
+        raise InputError("The paid and incurred triangles must have periods of the same length.")
+    values = np.full(paid.values.shape, np.nan)
+    _, row, its_row = np.intersect1d(paid.starts, incurred.starts, return_indices=True)
+    _, column, its_column = np.intersect1d(paid.ages, incurred.ages, return_indices=True)
+    values[np.ix_(row, column)] = incurred.values[np.ix_(its_row, its_column)]
+    values[np.arange(len(paid.ages)) > paid.latest_column[:, None]] = np.nan
+    known = ~np.isnan(values[rows, paid.latest_column])
+    if not known.any():
+        return paid, known
+    values[~known] = np.nan
+    values[~known, paid.latest_column[~known]] = paid.latest[~known]
+    return replace(paid, values=values, warnings=()), known
+
+
+def has_case_reserves(paid: Triangle, incurred: Triangle | None) -> bool:
+    """Incurred claims that never differ from the payments say nothing more."""
+    reported, _ = aligned(paid, incurred)
+    return bool((np.abs(reported.values - paid.values) > 0).any())
+
+
+def falls_short(reserve: float, case_reserves: float) -> bool:
+    """By more than rounding."""
+    return case_reserves > 0 and reserve < case_reserves * (1 - 1e-6)
+
+
+def add_case_reserves(
+    results: Results,
+    paid: Triangle,
+    incurred: Triangle,
+    *,
+    at: str = "",
+    subject: str = "",
+    sources: Sequence[Rows] = (),
+) -> None:
+    """Split the reserve that `results` hold under the prefix `at`, in total and by origin."""
+    reported, known = aligned(paid, incurred)
+    if not known.all():
+        names = ", ".join(origin for origin, given in zip(paid.origins, known, strict=True) if not given)
+        results.warn(
+            f"{subject}No latest incurred amount is given for origin {names}: it has no case reserve."
+        )
+    case, prefix = reported.latest - paid.latest, at or "reserve."
+    total, held = results[f"{at}reserve.total"], float(case.sum())
+    formula = "Incurred less paid, on the latest diagonal"
+    results.add(f"{prefix}case_reserves", held, label="Case reserves", formula=formula, sources=sources)
+    results.add(
+        f"{prefix}ibnr",
+        total - held,
+        label="IBNR",
+        formula="Reserve - case reserves",
+        parents=[f"{at}reserve.total", f"{prefix}case_reserves"],
+    )
+    if falls_short(total, held):
+        results.warn(
+            f"{subject}The reserve of {show(total)} is {show(held - total)} below the case reserves of "
+            f"{show(held)}. Check that such savings are to be expected."
+        )
+    if (origins := results.tables.get(f"{at}origins")) is not None:
+        place = origins.columns.index("paid") + 1
+        results.tables[f"{at}origins"] = origins.select(
+            *origins.columns[:place],
+            pl.Series("case_reserves", np.where(known, case, np.nan), nan_to_null=True),
+            (pl.col("reserve") - pl.Series(case)).alias("ibnr"),
+            *origins.columns[place:],
+        )
