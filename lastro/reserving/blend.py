@@ -212,7 +212,7 @@ def blend(
         loss_ratios=np.full(count, np.nan),
         unexpired=float(unit.unexpired * _mix(on_incurred, *levels)[-1]),
         on_incurred=lead == "incurred",
-        warnings=(*notes, *negative_reserves(paid, reserve)),
+        warnings=(*notes, *negative_reserves(paid, reserve, blended=True)),
         estimates=estimates,
     )
 

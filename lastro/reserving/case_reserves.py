@@ -41,9 +41,9 @@ def has_case_reserves(paid: Triangle, incurred: Triangle | None) -> bool:
     return bool((np.abs(reported.values - paid.values) > 0).any())
 
 
-def falls_short(reserve: float, case_reserves: float) -> bool:
+def falls_short(reserve: float, case_reserves: float, paid: float) -> bool:
     """By more than rounding."""
-    return case_reserves > 0 and reserve < case_reserves * (1 - 1e-6)
+    return case_reserves > 0 and case_reserves - reserve > 1e-6 * (case_reserves + abs(paid))
 
 
 def add_case_reserves(
@@ -73,7 +73,7 @@ def add_case_reserves(
         formula="Reserve - case reserves",
         parents=[f"{at}reserve.total", f"{prefix}case_reserves"],
     )
-    if falls_short(total, held):
+    if falls_short(total, held, float(paid.latest.sum())):
         results.warn(
             f"{subject}The reserve of {show(total)} is {show(held - total)} below the case reserves of "
             f"{show(held)}. Check that such savings are to be expected."

@@ -115,9 +115,10 @@ class Projection:
 
     def with_judgement(self, amounts: FloatArray) -> "Projection":
         """Add (origins,) amounts to the reserve. They move the centre of its distribution, not the spread."""
-        reserve, stale = self.reserve + amounts, negative_reserves(self.triangle, self.reserve)
+        reserve, blended = self.reserve + amounts, self.estimates is not None
+        stale = negative_reserves(self.triangle, self.reserve, blended=blended)
         notes = [text for text in self.warnings if text not in stale]
-        notes += negative_reserves(self.triangle, reserve)
+        notes += negative_reserves(self.triangle, reserve, blended=blended)
         judgement = amounts if self.judgement is None else self.judgement + amounts
         return replace(self, reserve=reserve, judgement=judgement, warnings=tuple(notes))
 
@@ -263,8 +264,10 @@ def chain_ladder(
     )
 
 
-def negative_reserves(triangle: Triangle, reserve: FloatArray) -> list[str]:
-    names = ", ".join(triangle.origins[row] for row in (reserve < 0).nonzero()[0].tolist())
+def negative_reserves(triangle: Triangle, reserve: FloatArray, *, blended: bool = False) -> list[str]:
+    """A blend carries the odd cents of closed claims' case reserves, which deserve no warning."""
+    least = 1e-3 * np.abs(reserve).sum() if blended else 0.0
+    names = ", ".join(triangle.origins[row] for row in (reserve < -least).nonzero()[0].tolist())
     text = f"The reserve is negative for origin {names}: net recoveries are expected, and kept."
     return [text] if names else []
 

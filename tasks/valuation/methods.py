@@ -84,7 +84,7 @@ def _blend(
         bases=bases,
         large_claims=[claim for claim in large_claims if claim.origin <= paid.origins[-1]],
         find_large_claims=settings.find_large_claims,
-        benchmark=benchmark and {"paid": benchmark.paid, "incurred": benchmark.incurred},
+        benchmark={"paid": benchmark.paid, "incurred": benchmark.incurred} if benchmark else None,
         constants=CHOSEN._replace(cape_cod_decay=settings.cape_cod_decay or CHOSEN.cape_cod_decay),
         **options,
     )

@@ -67,7 +67,7 @@ def _dangers(record: Record) -> Iterator[Point]:
         reserve, case = (
             results.get(f"reserving.{line}.{name}", 0.0) for name in ("reserve.total", "case_reserves")
         )
-        if falls_short(reserve, case):
+        if falls_short(reserve, case, results.get(f"reserving.{line}.reserve.paid", 0.0)):
             text = f"The reserve of {line} is {compact(case - reserve)} below its case reserves."
             yield Point(text, "Claims reserves", "warning")
     if "model.surplus" in results and results["model.surplus"] < 0:

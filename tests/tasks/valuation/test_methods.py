@@ -164,6 +164,12 @@ def test_a_reported_claim_counts_in_full_between_year_ends(origin, part_years):
     assert line.results["reserving.motor.case_reserves"] > 6000 * bool(mine)
 
 
+def test_the_odd_cents_of_closed_claims_raise_no_warning():
+    tables = with_a_reported_claim(0)
+    tables["triangles"][6]["incurred"] -= 0.04
+    assert not reserve(tables).results.warnings
+
+
 def test_credibility_rises_through_december():
     tables = book()
     for row in tables["claims"]:
