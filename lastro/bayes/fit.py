@@ -107,11 +107,20 @@ class ClaimsFit:
 
     @property
     def disagreement(self) -> str:
-        """Empty unless the chain ladder lies outside the middle 90% of the draws."""
-        ladder, (low, high) = self.run_off.chain_ladder, np.quantile(self.reserve, [0.05, 0.95])
-        if ladder is None or 0.99 * low <= ladder <= 1.01 * high:
+        """Empty unless the chain ladder lies outside the middle 90% of the draws, or far from their mean.
+
+        A poor fit widens its own band, so the second test measures in the chain ladder's standard errors.
+        """
+        ladder, error = self.run_off.chain_ladder, self.run_off.chain_ladder_error
+        mean, (low, high) = float(self.reserve.mean()), np.quantile(self.reserve, [0.05, 0.95])
+        if ladder is None:
             return ""
-        text = f"The chain ladder's {show(ladder)} is outside the 90% band, {show(low)} to {show(high)}."
+        if not 0.99 * low <= ladder <= 1.01 * high:
+            text = f"The chain ladder's {show(ladder)} is outside the 90% band, {show(low)} to {show(high)}."
+        elif error is not None and abs(mean - ladder) > 3 * error + 0.01 * abs(ladder):
+            text = f"The chain ladder's {show(ladder)} is over three standard errors from {show(mean)}."
+        else:
+            return ""
         if self.is_exposed:
             text += " The model has no level by origin, so it suits a book with a steady loss ratio."
         elif self.model.uses_exposure:

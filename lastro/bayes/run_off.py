@@ -7,7 +7,7 @@ import numpy as np
 from lastro.arrays import BoolArray, FloatArray
 from lastro.display import brief
 from lastro.errors import InputError, listed
-from lastro.reserving import Inflation, Triangle, chain_ladder
+from lastro.reserving import Inflation, Projection, Triangle, chain_ladder, mack
 
 _ROUNDING = 1e-10  # an increment this small beside its cumulative amount is what subtraction left of zero
 
@@ -26,6 +26,7 @@ class RunOff:
     chain_ladder: float | None  # the reserve on the same footing, where the triangle gives one
     warnings: tuple[str, ...]
     exposure: FloatArray | None = None  # (origins,) premium, in the prices of the latest diagonal
+    chain_ladder_error: float | None = None  # Mack's, where the triangle gives one
 
 
 def prepare(
@@ -96,7 +97,15 @@ def prepare(
         projection.total_reserve if projection else None,
         tuple(notes),
         None if premium is None else _exposure(triangle, premium, inflation),
+        _standard_error(projection) if projection else None,
     )
+
+
+def _standard_error(projection: Projection) -> float | None:
+    try:
+        return mack(projection).total_standard_error
+    except InputError:
+        return None
 
 
 def unpriced(triangle: Triangle, premium: FloatArray) -> list[str]:
