@@ -123,7 +123,7 @@ class Tally:
     def _measures(self, tail: FloatArray, target: float) -> tuple[Estimate, Estimate]:
         """Only the tail affects these values, so a shorter sample with the same tail stands in."""
         count = min(self.paths, max(_SAMPLE, 20 * len(tail)))
-        sample = np.pad(tail, (count - len(tail), 0), constant_values=tail.min())
+        sample = np.pad(np.sort(tail), (count - len(tail), 0), constant_values=tail.min())
         level = 1 - target * (self.paths / count)
         quantile, mean = value_at_risk(sample, level), tail_expectation(sample, level)
         # The errors do depend a little on the sample's length, and are put back to that of all the paths.
