@@ -111,6 +111,7 @@ class SetAside:
     amount: float | None = None  # of the first amount column, scaled as the rows that are used
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class Table:
     """A file's rows under our names and types, with `source_row`, and what was inferred on the way."""

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray
+from lastro.display import brief
 from lastro.errors import InputError, suggest
 from lastro.reserving.triangle import Triangle
 from lastro.results import show
@@ -16,6 +17,7 @@ _SEASONAL_YEARS = 3
 _LEAST_IN_PART_YEAR = 0.25  # of an origin's cost, since the usual movement is itself interpolated
 
 
+@brief
 @dataclass(frozen=True, slots=True)
 class LargeClaim:
     """Amounts to date by age of the origin in months. Each holds until a later age changes it."""
