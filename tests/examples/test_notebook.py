@@ -1,11 +1,13 @@
 from pathlib import Path
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_in_a_kernel_beside_a_warehouse_folder(tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "examples/notebook/close.ipynb", as_version=4)
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]

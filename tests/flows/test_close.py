@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 import polars as pl
 import pytest
 
+from lastro import open_project
 from schemas.project import load_project
 from tests.small_project import edit
 from warehouse import Warehouse
@@ -100,6 +101,7 @@ def test_later_data_and_later_corrections_change_no_result_as_known(cli, small):
     assert (as_known["status"], as_known["results_hash"]) == ("published", original["results_hash"])
 
 
+@pytest.mark.slow
 def test_a_backfill_reports_failed_dates_keeps_the_others_and_skips_the_unchanged(cli, small):
     def backfill():
         outcome = cli("backfill", "--project", small, "--from", "2024-12-31", "--to", "2025-12-31", "--json")
@@ -153,11 +155,11 @@ def test_the_real_schedule_p_close_ignores_what_was_paid_after_2007(cli, shared,
         "DevelopmentLag", index="AccidentYear", values="CumPaidLoss"
     )
     triangle = paid.drop("AccidentYear").to_numpy().astype(float)
-    latest = sum(triangle[origin, 9 - origin] for origin in range(10))
     for age in range(1, 10):
         factor = triangle[: 10 - age, age].sum() / triangle[: 10 - age, age - 1].sum()
         triangle[10 - age :, age] = triangle[10 - age :, age - 1] * factor
-    figures = runs[0]["figures"]
-    assert figures["reserving.ppauto.reserve.total"] == pytest.approx(1000 * (triangle[:, -1].sum() - latest))
-    assert figures["model.tce_99"] > 0
+    method = {"lines.ppauto.reserving.method": "chain_ladder"}
+    ladder = open_project(folder).preview("2007-12-31", method, rules="2016-01-01")
+    assert ladder["reserving.ppauto.reserve.ultimate"] == pytest.approx(1000 * triangle[:, -1].sum())
+    assert runs[0]["figures"]["model.tce_99"] > 0
     assert runs[0]["pro_forma"]

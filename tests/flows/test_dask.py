@@ -54,6 +54,7 @@ def results_hash(dask_address: str | None):
         return build_results(runner, Pending.of(inputs), unchecked, inputs.settings).result().digest()
 
 
+@pytest.mark.slow
 def test_every_study_gives_the_same_results_on_a_cluster_that_loses_a_worker(
     prefect_server, scheduler, workers
 ):

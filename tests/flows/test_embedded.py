@@ -5,6 +5,8 @@ import subprocess
 import sys
 from contextlib import closing
 
+import pytest
+
 MANY_TASKS = """
 import sys
 from functools import partial
@@ -28,6 +30,7 @@ with orchestrator(Path(sys.argv[1])):
 """
 
 
+@pytest.mark.slow
 def test_no_task_run_or_edge_is_lost_when_the_embedded_server_stops(tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT")}
     done = subprocess.run(

@@ -16,6 +16,7 @@ def test_the_example_insurer_is_believably_solvent(day):
     assert 1.3 < calculate(example_inputs(day)).results["ratio.scr"] < 2.5
 
 
+@pytest.mark.slow
 def test_the_demo_runs_every_study_and_one_worker_gives_the_same_results(prefect_server, cli, tmp_path):
     demo = cli("demo", tmp_path, "--json").json
     assert {"model", "what_if", "usp", "alm", "bayes", "ruin", "brazil"} <= {

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import psutil
+import pytest
 
 from tests.flows.commands import Command, alive, until, whole_runs
 
@@ -20,6 +21,7 @@ with embedded.orchestrator(Path(sys.argv[1])):
 """
 
 
+@pytest.mark.slow
 def test_a_close_killed_while_publishing_leaves_nothing_partial(prefect_server, cli, small):
     arguments = ("close", "--project", small, "--date", "2025-12-31")
     command = Command(*arguments)
@@ -30,6 +32,7 @@ def test_a_close_killed_while_publishing_leaves_nothing_partial(prefect_server, 
     assert len({run.results_hash for run in whole_runs(small)}) == 1
 
 
+@pytest.mark.slow
 def test_a_backfill_stopped_with_ctrl_c_resumes(prefect_server, cli, small):
     arguments = ("backfill", "--project", small, "--from", "2024-12-31", "--to", "2025-12-31")
     command = Command(*arguments)

@@ -101,6 +101,7 @@ print(state() == before, "prefect" in sys.modules)
 """
 
 
+@pytest.mark.slow
 def test_closes_from_the_projects_folder_equal_the_commands_and_leave_the_process_alone(
     prefect_server, cli, small
 ):

@@ -102,12 +102,14 @@ def runs_of(served, flow):
     return served.api.post("/flow_runs/filter", json=query).json()
 
 
+@pytest.mark.slow
 def test_the_api_wants_its_password_and_is_closed_to_other_web_pages(served):
     assert served.api.post("/flow_runs/filter", auth=None).status_code == 401
     answer = served.api.get("/health", headers={"Origin": "https://example.invalid"})
     assert "access-control-allow-origin" not in answer.headers
 
 
+@pytest.mark.slow
 def test_the_earlier_runs_graph_leads_from_each_source_to_each_published_table(served):
     graph = served.api.get(f"/flow_runs/{served.earlier.flow_run_id}/graph-v2").json()
     nodes = dict(graph["nodes"])
@@ -131,6 +133,7 @@ def test_the_earlier_runs_graph_leads_from_each_source_to_each_published_table(s
     }
 
 
+@pytest.mark.slow
 def test_the_ui_draws_the_run_calls_nothing_outside_and_keeps_names_as_text(served):
     playwright = pytest.importorskip("playwright.sync_api")
     if not (chromium := shutil.which("chromium")):
@@ -163,6 +166,7 @@ def test_the_ui_draws_the_run_calls_nothing_outside_and_keeps_names_as_text(serv
     assert (outside, alerts) == ([], [])
 
 
+@pytest.mark.slow
 def test_a_late_run_publishes_the_quarter_that_it_was_scheduled_for(served, webhook):
     message = webhook.messages.get(timeout=300)
     assert message["status"] == "published", message
@@ -172,6 +176,7 @@ def test_a_late_run_publishes_the_quarter_that_it_was_scheduled_for(served, webh
     assert (done["name"], done["state_name"]) == ("close 2025-12-31", "Published")
 
 
+@pytest.mark.slow
 def test_a_close_by_hand_appears_in_it(served, cli, monkeypatch):
     from prefect.settings import PREFECT_API_AUTH_STRING, temporary_settings
 
@@ -186,6 +191,7 @@ def test_a_close_by_hand_appears_in_it(served, cli, monkeypatch):
     assert served.api.get(f"/flow_runs/{id}").json()["state_name"] == "Completed"
 
 
+@pytest.mark.slow
 def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documented_ones(served):
     planned = until(lambda: [run for run in runs_of(served, "close") if run["auto_scheduled"]])
     start = min(datetime.fromisoformat(run["expected_start_time"]) for run in planned)
@@ -205,6 +211,7 @@ def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documente
     ]
 
 
+@pytest.mark.slow
 def test_it_stops_with_its_children_and_keeps_the_schedule_and_no_secret(served, webhook):
     """The last test of the server."""
     planned = until(lambda: sum(run["auto_scheduled"] for run in runs_of(served, "close")))

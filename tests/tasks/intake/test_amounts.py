@@ -228,6 +228,7 @@ def test_a_book_that_really_changes_gains_no_error(book):
     assert changed(settings, **changes).errors == ()
 
 
+@pytest.mark.slow
 def test_the_example_s_42_quarters_pass_every_check():
     for quarter in range(42):
         outcomes = judging.validate(example_inputs(month_end(date(2016, 3, 31), 3 * quarter))).outcomes
