@@ -106,13 +106,17 @@ class OpenedProject:
         report: str | os.PathLike[str] | None = None,
     ) -> Preview:
         """The results that a close would give, without publishing. `settings` override lastro.toml."""
+        if not isinstance(settings, Mapping | None):
+            raise InputError(f'settings = {settings!r}: it should be a dict, such as {{"curve.ufr": 0.033}}.')
+        if not isinstance(report, str | os.PathLike | None):
+            raise InputError(f'report = {report!r}: it should be a path, such as "preview.html".')
         with _as_in_the_command():
             return preview(
                 load_project(self.folder),
                 _day(date),
                 rules=None if rules is None else _day(rules),
                 overrides=read_overrides((settings or {}).items()),
-                studies=[studies] if isinstance(studies, str) else list(studies),
+                studies=[studies] if isinstance(studies, str) else list(studies or ()),
                 report=None if report is None else Path(report).expanduser(),
             )
 

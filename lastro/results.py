@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any, overload
 
@@ -34,7 +34,15 @@ POSITION = (
 _PRINTED, _DISPLAYED = 6, 30  # the most figures that the repr and a notebook show
 
 
+class _Figures(dict[str, Figure]):
+    def __repr__(self) -> str:
+        return f"Figures by name: {listed(self) or 'none'}"
+
+
 class _Tables(dict[str, pl.DataFrame]):
+    def __repr__(self) -> str:
+        return f"Tables by name: {listed(self, _DISPLAYED) or 'none'}"
+
     def __missing__(self, name: str) -> pl.DataFrame:
         hint = suggest(str(name), self) if self else "These results have no tables."
         raise UnknownNameError(f'There is no table "{name}". {hint}')
@@ -49,7 +57,7 @@ class Results:
     warnings: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.tables = _Tables(self.tables)
+        self.figures, self.tables = _Figures(self.figures), _Tables(self.tables)
 
     def add(
         self,
@@ -87,6 +95,10 @@ class Results:
 
     def __contains__(self, name: str) -> bool:
         return name in self.figures
+
+    def __iter__(self) -> Iterator[str]:
+        """The figures' names, in order of calculation."""
+        return iter(self.figures)
 
     if TYPE_CHECKING:  # so that mypy refuses the silent zero in our own code
 

@@ -3,6 +3,7 @@
 from rich.table import Table
 
 from lastro.results import Unit, show
+from lastro.standard_formula.rules import Rules
 from lastro_cli.output import console, print_json, print_warnings
 from tasks.preview import Preview
 
@@ -65,5 +66,6 @@ def _comparison(preview: Preview) -> str:
     name = f"{run.name} ({', '.join([f'run {run.run_id}', *run.labels])})"
     if preview.changes.drop_nulls().is_empty():
         return f"{name} is in another currency, so no change is shown."
-    rules = "these rules" if run.rules_date == preview.rules_date else f"the rules of {run.rules_date}"
+    differ = Rules(run.rules_date).changed_topics(Rules(preview.rules_date))
+    rules = f"the rules of {run.rules_date}" if differ else "these rules"
     return f"Changes are from {name}, the date's last run under {rules}."

@@ -12,7 +12,7 @@ from pathlib import PurePath
 from typing import Any
 
 from lastro.errors import Fault, InputError, suggest
-from schemas.project import Project, merge, parse_settings
+from schemas.project import ADD_IT, Project, merge, parse_settings
 from schemas.settings import Settings
 
 FLAG = "--set"
@@ -78,6 +78,15 @@ def overridden(project: Project, day: date, overrides: Iterable[Override]) -> Pr
     except InputError as error:
         strangers = _strangers(project.settings(day), changes)
         raise InputError([*strangers, *(replace(fault, file=FLAG) for fault in error.faults)]) from None
+
+
+def require_understood(project: Project, day: date, overrides: Iterable[Override]) -> None:
+    """Refuse a wrong key or value. A table may still lack the keys that it requires."""
+    try:
+        overridden(project, day, overrides)
+    except InputError as error:
+        if wrong := [fault for fault in error.faults if fault.remedy != ADD_IT]:
+            raise InputError(wrong) from None
 
 
 def _strangers(settings: Settings, changes: Mapping[str, Any]) -> Iterator[Fault]:

@@ -17,6 +17,7 @@ from schemas.settings import Settings
 
 SETTINGS_FILE = "lastro.toml"
 OVERRIDE_REASON = "Set for this preview alone."
+ADD_IT = "Add it."  # the remedy for a required key that is missing
 _UNDATED = ("sources", "schedule", "execution", "dated", "applied")
 
 
@@ -177,9 +178,10 @@ def _describe(problem: Any) -> Fault:
         known = keys_at(Settings, path) - {"applied"}
         return Fault(f'"{key}" is not a setting{where}.', suggest(key, known) if known else "", SETTINGS_FILE)
     if problem["type"] == "missing":
-        return Fault(f'"{key}" is missing{where}.', "Add it.", SETTINGS_FILE)
+        return Fault(f'"{key}" is missing{where}.', ADD_IT, SETTINGS_FILE)
     message = problem["msg"].removeprefix("Value error, ").replace("Input should", "It should").rstrip(".")
-    given = "" if isinstance(problem["input"], dict | list) else f" = {problem['input']!r}"
+    written = str(problem["input"]).lower() if isinstance(problem["input"], bool) else repr(problem["input"])
+    given = "" if isinstance(problem["input"], dict | list) else f" = {written}"
     bounds = problem.get("ctx", {})
     most = bounds.get("lt", bounds.get("le"))
     is_rate = isinstance(most, float) and isinstance(problem["input"], int | float) and most <= 10

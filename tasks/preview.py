@@ -11,16 +11,18 @@ from typing import Any
 
 import polars as pl
 
-from lastro.errors import InputError, LastroError, suggest
+from lastro.errors import InputError, LastroError, listed, suggest
 from lastro.results import POSITION, Results
+from lastro.standard_formula.rules import Rules
 from lastro.threads import run_jobs
-from schemas.overrides import FLAG, Override, overridden
+from schemas.overrides import FLAG, Override, overridden, require_understood
 from schemas.project import Project
 from schemas.settings.root import EntitySettings
 from tasks.capital.position import calculate
 from tasks.check import every_fault, load_and_check
 from tasks.graph import RESERVE_RANGES, STUDIES, build_results, load_sources
 from tasks.inputs import Inputs
+from tasks.intake.ingest import source_states
 from tasks.intake.request import Request, worker_count
 from tasks.outputs.preview_report import require_replaceable, write_preview_report
 from tasks.running.runner import CheckingRunner, DirectRunner, Pending, Plan
@@ -86,10 +88,16 @@ def preview(
     if report is not None:
         require_replaceable(report)
     request, studies = Request(day, rules), tuple(dict.fromkeys(studies))
-    with _trial(project, day, [*_turning_on(studies), *overrides]) as trial:
+    applied = _with_studies(project, day, overrides, studies)
+    with _trial(project, day, applied) as trial:
         settings, runner = request.settings(trial), _Runner(worker_count(trial))
         if RESERVE_RANGES in studies and not reserve_ranges.is_asked_for(settings):
             raise InputError("No line asks for reserve ranges. Set bootstrap or glm under its reserving.")
+        if "usp" in studies and not (settings.usp and (settings.usp.segments or settings.usp.revision)):
+            raise InputError(
+                "--study usp has no parameter to estimate. Name one under [usp.segments] or [usp.revision], "
+                "or as in --set usp.segments.motor_liability.premium=net."
+            )
         intake = load_and_check(runner, trial, request, project.scratch / "verdicts")
         log.info("Valuing provisions and capital")
         try:
@@ -100,13 +108,16 @@ def preview(
             raise every_fault(runner, trial, request, intake, project.scratch / "verdicts")
     inputs, results = intake.inputs.result(), gathered.result()
 
+    results.warn(*_history_left_out(project, trial))
     for override in overrides:
-        if reason := _why_idle(project, override, overrides, studies, inputs, results):
+        if reason := _why_idle(project, override, applied, studies, inputs, results):
             results.warn(f"{FLAG} {override.key} {reason}")
     last_run, changes = _since_last_run(Warehouse(project.warehouse_path), inputs, results)
     if report is not None:
         log.info("Writing the report")
-        write_preview_report(report, project, inputs, results, intake.validation.result(), overrides)
+        write_preview_report(
+            report, project, inputs, results, intake.validation.result(), overrides, last_run
+        )
     return Preview(
         results.figures,
         results.tables,
@@ -123,25 +134,63 @@ def preview(
     )
 
 
-def _turning_on(studies: Collection[str]) -> list[Override]:
-    """An empty section for each study, so that one that lastro.toml lacks runs on its defaults."""
+def _with_studies(
+    project: Project, day: date, overrides: Sequence[Override], studies: Collection[str]
+) -> list[Override]:
+    """The overrides, with a section for each study that is run and none for one that is only overridden.
+
+    Without its section a study is not prepared, so what it would demand cannot stop the preview.
+    """
     if unknown := [name for name in studies if name not in STUDY_NAMES]:
         raise InputError(f'"{unknown[0]}" is not a study. {suggest(unknown[0], STUDY_NAMES)}')
-    return [Override((name,), {}) for name in studies if name in STUDIES]
+    touched = {_study_of(override) for override in overrides}
+    if "brazil" in studies and "brazil" not in touched and project.settings(day).brazil is None:
+        raise InputError(
+            "--study brazil needs regions and adjusted_equity, which have no defaults. "
+            "Give them under [brazil] in lastro.toml."
+        )
+    turned_on = [Override((name,), {}) for name in studies if name in STUDIES]
+    turned_off = [Override((name,), None) for name in STUDIES if name in touched and _is_off(name, studies)]
+    if turned_off:
+        require_understood(project, day, overrides)
+    return [*turned_on, *overrides, *turned_off]
+
+
+def _is_off(study: str, studies: Collection[str]) -> bool:
+    return study not in studies and study != "usp"  # approved parameters enter the position
 
 
 @contextmanager
 def _trial(
     project: Project, day: date, overrides: Sequence[Override], *, on_copy: bool = False
 ) -> Iterator[Project]:
-    """The project with its overrides. Sources other than its own load into a copy of the warehouse."""
+    """The project with its overrides. An overridden source loads afresh, into a copy of the warehouse."""
     trial = overridden(project, day, overrides)
-    if trial.base.sources == project.base.sources and not on_copy:
+    afresh = _overridden_sources(project, trial)
+    if not afresh and not on_copy:
         yield trial
         return
     project.scratch.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=project.scratch) as folder:
-        yield replace(trial, store=scratch_copy(Warehouse(project.warehouse_path), Path(folder)).path)
+        yield replace(trial, store=scratch_copy(Warehouse(project.warehouse_path), Path(folder), afresh).path)
+
+
+def _overridden_sources(project: Project, trial: Project) -> dict[str, str]:
+    """The kind of each source that the trial adds or changes."""
+    own, tried = project.base.sources, trial.base.sources
+    return {source: trial.base.source_kind(source) for source in tried if tried[source] != own.get(source)}
+
+
+def _history_left_out(project: Project, trial: Project) -> Iterator[str]:
+    """Rows that only the warehouse still holds. Their absence can move figures as the override does."""
+    sources = _overridden_sources(project, trial)
+    for source, state in source_states(project).items() if sources else ():
+        former = [holding.load.load_id for holding in state.holdings if holding.status != "current"]
+        if source in sources and former:
+            yield (
+                f"[sources.{source}] is overridden, so only its files are read. A close also counts its "
+                f"earlier loads ({listed(former)}). See: lastro loads"
+            )
 
 
 def _why_idle(
@@ -156,9 +205,9 @@ def _why_idle(
     path, study = override.path, _study_of(override)
     if path[0] == "schedule" or path == ("execution", "dask_address"):
         return "has no effect: a preview runs at once, on this machine."
-    if study and study not in studies and study != "usp":  # approved parameters enter the position
+    if study and _is_off(study, studies):
         return f"has no effect, because its study is not run. Add --study {study}."
-    others = [*_turning_on(studies), *(other for other in overrides if other is not override)]
+    others = [other for other in overrides if other is not override]
     try:
         without = overridden(project, inputs.valuation_date, others).base
         if without.model_dump(exclude={"applied"}) == inputs.settings.model_dump(exclude={"applied"}):
@@ -200,9 +249,9 @@ def _study_of(override: Override) -> str | None:
 def _since_last_run(
     warehouse: Warehouse, inputs: Inputs, results: Results
 ) -> tuple[Run | None, pl.DataFrame]:
-    """The date's last run under the same rules, or else its last real one, and the position beside it."""
+    """The date's last run under the same rule set, or else its last real one, and the position beside it."""
     runs = warehouse.runs(inputs.valuation_date)
-    alike = [run for run in runs if run.rules_date == inputs.rules.date]
+    alike = [run for run in runs if not Rules(run.rules_date).changed_topics(inputs.rules)]
     last = next(reversed(alike or [run for run in runs if not run.pro_forma]), None)
     comparable = last and warehouse.settings(last).entity.currency == inputs.currency
     before = warehouse.results(last, tables=False) if last and comparable else Results()

@@ -105,6 +105,12 @@ def retire_departed(database: Database, kinds: Mapping[str, str]) -> None:
         log.append(database, "retire", state.source, records)
 
 
+def start_afresh(database: Database, kinds: Mapping[str, str]) -> None:
+    """Leave these sources, each given with its kind, as if they had never been loaded."""
+    for source, kind in kinds.items():
+        log.append(database, "load", source, _state_records(SourceState(source, kind, True, ())))
+
+
 def record_source(
     database: Database,
     source: str,

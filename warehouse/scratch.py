@@ -2,14 +2,19 @@
 
 import os
 import shutil
+from collections.abc import Mapping
 from pathlib import Path
 
+from warehouse import loads
 from warehouse.database import locked
 from warehouse.store import Warehouse
 
 
-def scratch_copy(warehouse: Warehouse, folder: Path) -> Warehouse:
-    """Copy the warehouse between two transactions. Nothing done to the copy reaches the original."""
+def scratch_copy(warehouse: Warehouse, folder: Path, afresh: Mapping[str, str] | None = None) -> Warehouse:
+    """Copy the warehouse between two transactions. Nothing done to the copy reaches the original.
+
+    The sources `afresh`, each given with its kind, have no load in force in the copy.
+    """
     copy = Warehouse(folder / warehouse.path.name)
     if not warehouse.path.exists():
         return copy
@@ -24,4 +29,7 @@ def scratch_copy(warehouse: Warehouse, folder: Path) -> Warehouse:
             os.link(file, copy.archive.path(file.name))  # an archived file is replaced, never written to
         except OSError:
             shutil.copyfile(file, copy.archive.path(file.name))
+    if afresh:
+        with copy.connect(write=True) as database:
+            loads.start_afresh(database, afresh)
     return copy

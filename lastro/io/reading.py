@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -30,6 +30,18 @@ def name_of(source: Readable) -> str:
     return str(Path(source)) if isinstance(source, str | PathLike) else "the frame"
 
 
+class _FrameOptions(ReadOptions):
+    """A frame comes from Python, where no command-line flag can be passed."""
+
+    def advice(self, key: str, *choices: str) -> str:
+        if key not in {option.name for option in fields(self)}:
+            return "Pass " + " or ".join(f'{key}="{choice}"' for choice in choices) + "."
+        return "Pass " + " or ".join(f'ReadOptions({key}="{choice}")' for choice in choices) + "."
+
+    def column_advice(self, name: str, header: str = "its header") -> str:
+        return f'Pass ReadOptions(columns={{"{name}": "{header}"}}).'
+
+
 @dataclass(slots=True)
 class Reading:
     """Faults are gathered, not raised, so that one run lists them all."""
@@ -50,6 +62,12 @@ class Reading:
     stated: dict[str, Statement] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of its amounts, and of what states its own
     witnesses: dict[str, tuple[int, str]] = field(default_factory=dict)  # a place and its header
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.path, str | PathLike):
+            self.options = _FrameOptions(
+                **{f.name: getattr(self.options, f.name) for f in fields(ReadOptions)}
+            )
 
     @property
     def file(self) -> str:

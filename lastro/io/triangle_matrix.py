@@ -48,8 +48,13 @@ def _with_labels(grid: CellGrid, reading: Reading) -> tuple[CellGrid, str] | Non
     frame = grid.whole(head[0][0] - 1)
     frame = frame.select(ROW, *(c.name for c in frame.drop(ROW) if c.null_count() < frame.height))
     body = head_of(frame, limits.MAX_ORIGINS + 2)
+    tops = [True, False]
+    if body and head[0][0] < body[0][0]:  # a frame's column names, which are never amounts
+        labels = [head[0][1][int(name)] for name in frame.columns[1:]]
+        if _counts_up(labels, lags=True):
+            body, tops = [(head[0][0], labels), *body], [True]
     rows = [_filled(cells) for _, cells in body]
-    shapes = [(top, side) for top in (True, False) for side in (True, False) if _fits(rows, top, side)]
+    shapes = [(top, side) for top in tops for side in (True, False) if _fits(rows, top, side)]
     if not shapes or len(rows) > limits.MAX_ORIGINS:
         return None
     top, side = shapes[0]

@@ -46,6 +46,7 @@ class Record:
     audit: Mapping[str, str]
     packages: Mapping[str, str]
     preview: bool = False  # nothing was published
+    overridden: bool = False  # a preview has settings that lastro.toml lacks
 
 
 HISTORY = ("own_funds.eligible_scr", "scr.total", "ratio.scr", "ratio.mcr")

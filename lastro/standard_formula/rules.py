@@ -162,7 +162,8 @@ class Rules:
 
     def changed_topics(self, other: "Rules") -> list[str]:
         """The topics, in order, on which another rule set differs from this one."""
-        return [t for t in TOPICS if _edition(t, self.date_of(t)) != _edition(t, other.date_of(t))]
+        dated_apart = (t for t in TOPICS if self.date_of(t) != other.date_of(t))
+        return [t for t in dated_apart if _edition(t, self.date_of(t)) != _edition(t, other.date_of(t))]
 
     def _scalar_row(self, name: str) -> Mapping[str, Any]:
         day = self.date_of(_scalar_topic(name))
@@ -213,6 +214,7 @@ def _correlation(name: str, day: dt.date) -> Correlation:
     return Correlation(names, matrix)
 
 
+@lru_cache(maxsize=256)
 def _edition(topic: str, day: dt.date) -> dt.date:
     """The latest day, up to `day`, on which a rule of the topic began or lapsed."""
     own = [name for name in _scalars() if _scalar_topic(name) == topic]

@@ -75,12 +75,17 @@ def build_record(
     outcomes: pl.DataFrame,
     asked: Mapping[str, str],
     run: Run | None = None,
+    *,
+    beside: Run | None = None,
 ) -> Record:
-    """All of a record but its audit trail. Without a run, it is a preview's."""
+    """All of a record but its audit trail. Without a run, it is a preview's.
+
+    `beside` is the run to compare with, in place of the previous close.
+    """
     settings, entity, day = inputs.settings, inputs.settings.entity, inputs.valuation_date
     pro_forma = inputs.rules.date != day
     # A pro-forma run is set beside the real close of its date, if there is one.
-    before = warehouse.previous(day + timedelta(1) if pro_forma else day)
+    before = beside or warehouse.previous(day + timedelta(1) if pro_forma else day)
     words = {name: check.description for name, check in CHECKS.items()}
     return Record(
         entity=entity.name,

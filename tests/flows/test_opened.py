@@ -76,6 +76,10 @@ def test_dates_and_settings_come_in_any_usual_form(small):
     for wrong in ("31/12/2025", 20251231, None, pd.NaT):
         with pytest.raises(InputError, match="is not a date"):
             project.preview(wrong)
+    with pytest.raises(InputError, match="should be a dict"):
+        project.preview(DAY, ["seed=2"])
+    with pytest.raises(InputError, match="cannot be written"):
+        project.preview(DAY, report=small / "lastro.toml" / "a.html")
     with pytest.raises(InputError, match="whole number"):
         project.close(DAY, scenarios=-1)
 

@@ -50,7 +50,9 @@ def test_a_misspelt_figure_or_table_is_a_key_error_that_suggests_the_name():
 def test_results_give_a_frame_a_tree_and_their_names():
     results = _small_close()
     assert results.to_frame().select("name", "value").rows() == [("scr.bscr", 80), ("scr.total", 100)]
-    assert results._ipython_key_completions_() == ["scr.bscr", "scr.total"]
+    assert list(results) == results._ipython_key_completions_() == ["scr.bscr", "scr.total"]
+    assert repr(results.figures) == "Figures by name: scr.bscr, scr.total"
+    assert repr(results.tables) == "Tables by name: scr.modules"
     assert str(results.explain("scr.total")).splitlines() == [
         "scr.total = 100.00",
         "+- scr.bscr = 80.00  <b>Basic</b>",

@@ -1,3 +1,4 @@
+import re
 import subprocess
 import sys
 from datetime import date
@@ -78,6 +79,9 @@ def test_a_study_runs_only_when_asked_and_then_equals_the_closes(preview, small)
     assert not [name for name in preview("--json").json["figures"] if name.startswith("what_if.")]
     assert 'Did you mean "model"' in preview("--study", "modl").err
     assert preview("--study", "reserve_ranges").code == 2
+    assert "no parameter to estimate" in preview("--study", "usp").err
+    assert "--study brazil needs regions" in preview("--study", "brazil").err
+    assert 'Did you mean "paths"' in preview("--set", "ruin.pahts=1000").err
 
 
 @pytest.mark.parametrize(
@@ -102,16 +106,14 @@ def test_the_change_is_from_the_last_run_under_the_same_rules(preview, small):
     def compared(*options):
         return (preview("--json", *options).json["last_run"] or {}).get("name")
 
-    other = ("--rules", "2024-12-31")
+    other, alike, older = (("--rules", day) for day in ("2018-12-31", "2018-06-30", "2021-12-31"))
     close(small, date(2024, 12, 31))
-    close(small, rules=date(2024, 12, 31))
+    close(small, rules=date(2018, 12, 31))
     assert "no run under these rules" in preview().out
     close(small)
-    close(small, rules=date(2024, 12, 31))
-    assert [compared(), compared(*other), compared("--rules", "2023-12-31")] == [
-        f"{DAY}/v{version}" for version in (2, 3, 2)
-    ]
-    assert f"{DAY}/v2" in preview().out
+    close(small, rules=date(2018, 12, 31))
+    assert [compared(), compared(*other), compared(*older)] == [f"{DAY}/v{version}" for version in (2, 3, 2)]
+    assert re.search(f"{DAY}/v3 .* under these rules", preview(*alike).out)
 
 
 @pytest.mark.parametrize("loaded", [False, True])
@@ -130,6 +132,22 @@ def test_other_sources_give_their_figures_and_leave_no_trace(preview, small, loa
     assert close(small).results_hash == tried["results_hash"]
 
 
+def test_an_overridden_source_has_none_of_its_earlier_loads(preview, small):
+    treaties = (small / "reinsurance.csv").read_text().splitlines(keepends=True)
+    (small / "none.csv").write_text(treaties[0])
+    trial = partial(preview, "--set", "sources.reinsurance.path=none.csv", "--json")
+    fresh = trial().json
+    assert preview("--json").json["results_hash"] != fresh["results_hash"]
+    assert trial().json == fresh
+
+    edit(small / "reinsurance.csv", "2024-12-31", "2026-12-31")  # only the warehouse still holds 2024
+    assert preview().code == 0
+    later = trial().json
+    assert later["results_hash"] == fresh["results_hash"]
+    (added,) = set(later["warnings"]) - set(fresh["warnings"])
+    assert "A close also counts its earlier loads" in added
+
+
 def test_no_change_is_shown_between_two_currencies(preview, small):
     close(small)
     floor = 'standard_formula.supplied.mcr.absolute_floor={ amount = 4e6, reason = "In dollars." }'
@@ -143,6 +161,8 @@ def test_no_change_is_shown_between_two_currencies(preview, small):
     ("assignment", "warning"),
     [
         ("what_if.review=false", "Add --study what_if"),
+        ("ruin.paths=1000", "Add --study ruin"),
+        ("brazil.internal_model=true", "Add --study brazil"),
         ("lines.motor.reserving.bootstrap=1000", "Add --study reserve_ranges"),
         ("usp.samples=199", "add --study usp"),
         ("lines.motor.expense_ratio=0.1", "in force already"),
@@ -161,15 +181,17 @@ def test_an_override_without_effect_says_so(preview, assignment, warning):
 
 def test_the_report_is_labelled_and_replaces_only_its_like(preview, small):
     page = small / "preview.html"
-    assert preview("--report", page).code == 0
     close(small, date(2024, 12, 31))
+    assert preview("--report", page).code == 0
+    assert all(words in page.read_text("utf-8") for words in ("since 31 Dec 2024", "To publish the date"))
     run = close(small)
     assert preview("--report", page, "--set", "lines.motor.reserving.tail=1.05").code == 0
     text = page.read_text("utf-8")
     for wanted in (
         "<h1>Unpublished preview: Small Mutual",
         "lines.motor.reserving.tail",
-        "since 31 Dec 2024",
+        f"against {DAY}/v1",
+        "A close would lack its overrides",
     ):
         assert wanted in text
     assert not [

@@ -13,7 +13,7 @@ def section(record: Record) -> Section:
     software = ", ".join(f"{name} {version}" for name, version in record.packages.items())
     files = Details("Input files and software", [Table("Files", record.files), Text(software, "note")])
     if record.preview:
-        note = f"This preview is in no audit log. To publish the date: lastro close --date {record.day}"
+        note = f"This preview is in no audit log. {_how_to_publish(record)}"
         return Section("Audit", [Table("This preview", identity), Text(note, "note"), files])
     return Section(
         "Audit",
@@ -28,3 +28,10 @@ def section(record: Record) -> Section:
             files,
         ],
     )
+
+
+def _how_to_publish(record: Record) -> str:
+    command = f"lastro close --date {record.day}" + f" --rules {record.rules_date}" * record.pro_forma
+    if record.overridden:
+        return f"A close would lack its overrides. To use them, write them into lastro.toml before: {command}"
+    return f"To publish the date: {command}"

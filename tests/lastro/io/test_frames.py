@@ -53,6 +53,14 @@ def test_a_frame_gives_its_triangle_bit_for_bit_whatever_the_decimal_mark(form):
     assert triangle.ages.tolist() == [12, 24, 36]
 
 
+@pytest.mark.parametrize("frame", [pl.DataFrame, pd.DataFrame])
+def test_a_wide_frame_without_origins_keeps_its_ages(frame):
+    triangle = read_triangle(frame({str(age // 4): WIDE[age].tolist() for age in WIDE}), cumulative=True)
+    np.testing.assert_array_equal(triangle.values, CELLS)
+    assert triangle.ages.tolist() == [3, 6, 9]
+    assert "oldest first" in triangle.warnings[0]
+
+
 @pytest.mark.parametrize("name", ["date", None])
 def test_a_history_of_curves_has_dates_as_its_index_and_maturities_as_labels(name):
     days = pd.DatetimeIndex(["2025-01-02", "2025-02-03"], name=name)
@@ -84,7 +92,7 @@ def test_the_other_readers_take_frames(frame):
     [
         (pd.concat({"paid": WIDE, "incurred": WIDE}, axis=1), "several tables"),
         (WIDE.set_axis(pd.period_range("2021", periods=3, freq="Y-JUN")), "not a calendar year"),
-        (LONG.drop(columns="value").iloc[::-1], "value"),
+        (LONG.drop(columns="value").iloc[::-1], r'ReadOptions\(columns=\{"value"'),
         ([[1, 2], [3]], "type list cannot be read"),
     ],
 )
