@@ -41,6 +41,24 @@ def has_case_reserves(paid: Triangle, incurred: Triangle | None) -> bool:
     return bool((np.abs(reported.values - paid.values) > 0).any())
 
 
+def lapsed_case_reserves(paid: Triangle, incurred: Triangle | None) -> list[str]:
+    """The origins that had case reserves when last seen, and have no latest incurred amount.
+
+    Beside origins that have one, they count only if 1% of what is outstanding would go unseen.
+    """
+    if incurred is None:
+        return []
+    reported, known = aligned(paid, incurred)
+    _, row, its_row = np.intersect1d(paid.starts, incurred.starts, return_indices=True)
+    last, seen_at = incurred.latest[its_row], incurred.ages[incurred.latest_column[its_row]]
+    paid_then = np.where(paid.ages == seen_at[:, None], paid.values[row], 0.0).sum(axis=1)
+    lapsed = ~known[row] & (last > paid_then)
+    unseen = np.maximum(last - paid.latest[row], 0.0)[lapsed].sum()
+    if known.any() and unseen <= 0.01 * (unseen + np.abs(reported.latest - paid.latest).sum()):
+        return []
+    return [paid.origins[at] for at in row[lapsed].tolist()]
+
+
 def falls_short(reserve: float, case_reserves: float, paid: float) -> bool:
     """By more than rounding."""
     return case_reserves > 0 and case_reserves - reserve > 1e-6 * (case_reserves + abs(paid))

@@ -17,14 +17,20 @@ from lastro.reserving.triangle import Interpolated, Triangle, month_numbers
 _EVEN = np.full(12, 1 / 12)
 
 
-def on_yearly_pattern(triangle: Triangle, diagonals: IntArray, season: FloatArray = _EVEN) -> Triangle:
+def on_yearly_pattern(
+    triangle: Triangle, diagonals: IntArray, season: FloatArray = _EVEN, *, pattern_given: bool = False
+) -> Triangle:
     """Keep the yearly history of a triangle whose other diagonals are closer together. Others are unchanged.
 
     `diagonals` holds the month that follows each valuation. At a year-end the result is the triangle of the
-    year-ends. Between them it is `interpolated`.
+    year-ends. Between them it is `interpolated`. With a yearly `pattern_given` from outside, a history that
+    begins at its only year-end is yearly too.
     """
-    diagonals = np.unique(diagonals)
-    if not _has_yearly_history(triangle, diagonals):
+    diagonals, first = np.unique(diagonals), int(triangle.starts[0])
+    opened = int(triangle.starts[-1])
+    young = pattern_given and diagonals[0] == opened > first and diagonals[-1] < opened + 12
+    yearly = young or _has_yearly_history(diagonals, first, triangle.development_months)
+    if triangle.origin_months != 12 or not yearly:
         return triangle
     if (diagonals[-1] - triangle.starts[0]) % 12:
         note = (
@@ -37,10 +43,10 @@ def on_yearly_pattern(triangle: Triangle, diagonals: IntArray, season: FloatArra
     return replace(triangle.annual(), warnings=(*triangle.warnings, *[note] * bool(unused)))
 
 
-def _has_yearly_history(triangle: Triangle, diagonals: IntArray) -> bool:
+def _has_yearly_history(diagonals: IntArray, first_origin: int, step: int) -> bool:
     """Whether some year has both its year-ends, yet no two valuations one period apart."""
-    step, closing = triangle.development_months, (diagonals - triangle.starts[0]) % 12 == 0
-    if triangle.origin_months != 12 or step == 12:
+    closing = (diagonals - first_origin) % 12 == 0
+    if step == 12:
         return False
     linked = diagonals[1:][np.diff(diagonals) == step]
     years = diagonals[closing & np.isin(diagonals - 12, diagonals)]
@@ -80,15 +86,16 @@ def _clock(triangle: Triangle, season: FloatArray, oldest: int) -> FloatArray:
 
 
 def can_roll_forward(cells: pl.DataFrame, day: date) -> bool:
-    """Whether loaded cells end at the last year-end before `day`, and are not expected more often.
+    """Whether a yearly history ends at the last year-end before `day`, and no later diagonal is due.
 
-    A triangle that had a diagonal during its last year, or that is a year old, is simply late.
+    One is due as long after the year-end as the one before came before it. The triangle is then simply late.
     """
-    diagonals = np.unique(month_numbers(cells["date"])) + 1
+    diagonals, step = np.unique(month_numbers(cells["date"])) + 1, min(cells["development_months"])
     last, first_origin = int(diagonals[-1]), month_number(cells["origin"][0])
-    pause = last - diagonals[-2] if len(diagonals) > 1 else min(cells["development_months"])
+    pause = last - diagonals[-2] if len(diagonals) > 1 else step
     at_year_end = cells["origin_months"][0] == 12 and (last - first_origin) % 12 == 0
-    return bool(at_year_end and pause >= 12 and 0 < month_number(day) + 1 - last < 12)
+    yearly = pause >= 12 or _has_yearly_history(diagonals, first_origin, step)
+    return bool(at_year_end and yearly and 0 < month_number(day) + 1 - last < min(pause, 12))
 
 
 def with_diagonal(triangle: Triangle, month: int, amounts: FloatArray, season: FloatArray) -> Triangle:

@@ -114,7 +114,7 @@ class Projection:
         return flows * (amounts / flows.sum(axis=1))[:, None]
 
     def with_judgement(self, amounts: FloatArray) -> "Projection":
-        """Add (origins,) amounts to the reserve. They move the centre of its distribution, not the spread."""
+        """Add (origins,) amounts to the reserve. Its standard errors stay as they are."""
         reserve, blended = self.reserve + amounts, self.estimates is not None
         stale = negative_reserves(self.triangle, self.reserve, blended=blended)
         notes = [text for text in self.warnings if text not in stale]

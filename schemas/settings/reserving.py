@@ -37,6 +37,9 @@ class OriginSelection(Section):
     """Its ultimate claims by judgement, in place of the method's: for an open origin, of accidents so far."""
     adjustment: float = 0.0
     """An amount added by judgement to the method's ultimate."""
+    one_off: bool | None = None
+    """Whether that judgement stays out of the loss ratio of future business. Default: an adjustment does,
+    and an ultimate does not."""
     exclude: tuple[int, ...] = ()
     """The ages, in months, from which its link ratios are left out of the averages and variances."""
     reason: str = ""
@@ -46,7 +49,13 @@ class OriginSelection(Section):
     def _one_judgement(self) -> Self:
         if self.ultimate is not None and self.adjustment:
             raise ValueError("Give an ultimate or an adjustment, not both")
+        if self.one_off is not None and not self.is_judged:
+            raise ValueError("one_off describes an ultimate or an adjustment. Give one, or remove it")
         return self
+
+    @property
+    def is_judged(self) -> bool:
+        return self.ultimate is not None or bool(self.adjustment)
 
 
 class LargeClaimSelection(Section):
@@ -67,13 +76,18 @@ class LargeClaimSelection(Section):
         if (self.paid or self.incurred) and not (self.incurred and self.origin):
             raise ValueError('A claim with amounts needs origin = "2024" and incurred = { 12 = 8e6 } or such')
         for age in sorted({*self.paid, *self.incurred}):
-            paid, incurred = (
-                amounts.get(max((at for at in amounts if at <= age), default=0), 0.0)
-                for amounts in (self.paid, self.incurred)
-            )
+            paid, incurred = self.at_age(age)
             if paid > incurred:
                 raise ValueError(f"At {age} months more is paid than incurred, which includes the payments")
         return self
+
+    def at_age(self, age: int) -> tuple[float, float]:
+        """What is paid and what is incurred by then."""
+        paid, incurred = (
+            amounts.get(max((at for at in amounts if at <= age), default=0), 0.0)
+            for amounts in (self.paid, self.incurred)
+        )
+        return paid, incurred
 
 
 class BenchmarkSettings(Section):

@@ -102,7 +102,7 @@ def project_line(
             "study covers it."
         )
     elif settings.payment_pattern and booking.claims is None:
-        results.warn(f'Line "{line}": payment_pattern is not used, as no claims provision is supplied.')
+        results.warn(f'Line "{line}": payment_pattern is not used until you supply provisions.{line}.claims.')
     return LineProvisions(
         line=line,
         segment=settings.segment,

@@ -7,6 +7,7 @@ import polars as pl
 from lastro.cashflows import CashFlows
 from lastro.reserving import Projection, Triangle
 from lastro.results import Results
+from tasks.valuation.trend import RecentOrigins
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -23,3 +24,4 @@ class LineReserve:
     results: Results
     projection: Projection
     counts: Triangle | None  # of payments
+    recent: RecentOrigins  # behind the loss ratio

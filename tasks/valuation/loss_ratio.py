@@ -3,13 +3,9 @@
 import math
 from dataclasses import dataclass
 
-import polars as pl
-
 from lastro.dates import month_number
 from lastro.errors import InputError
-from lastro.provisions.loadings import trend_factor
 from lastro.provisions.volumes import LineVolumes
-from lastro.reserving.triangle import month_numbers
 from tasks.inputs import Inputs
 from tasks.valuation.line_reserve import LineReserve
 
@@ -39,24 +35,11 @@ def expected_loss_ratio(
             return None
         base = reserve.loss_ratio
         if settings.claims_trend or settings.rate_change:
-            trend = base * (_trend_factor(inputs, reserve, volumes) - 1)
+            mean_time = month_number(inputs.valuation_date) + 1 + 12 * volumes.term / 3
+            trend = base * (reserve.recent.trend_to(mean_time, settings) - 1)
     catastrophe = _catastrophe_load(inputs, line, base + trend, volumes, events)
     unseen = (base + trend + catastrophe) * settings.events_not_in_data
     return LossRatio(base, trend, catastrophe, unseen)
-
-
-def _trend_factor(inputs: Inputs, reserve: LineReserve, volumes: LineVolumes) -> float:
-    """From the middle of each recent origin to the mean time of the unexpired cover."""
-    settings, months = inputs.settings.lines[reserve.line], reserve.triangle.origin_months
-    priced = reserve.origins.filter(pl.col("complete"), pl.col("earned") > 0)
-    recent = priced.tail(settings.reserving.recent_years * 12 // months)
-    age = month_number(inputs.valuation_date) + 1 - month_numbers(recent["start"]) - months / 2
-    return trend_factor(
-        recent["ultimate"].to_numpy(),
-        age / 12 + volumes.term / 3,
-        claims_trend=settings.claims_trend,
-        rate_change=settings.rate_change,
-    )
 
 
 def _catastrophe_load(inputs: Inputs, line: str, ratio: float, volumes: LineVolumes, events: float) -> float:

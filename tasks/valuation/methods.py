@@ -1,4 +1,4 @@
-"""Projecting one line by the method that its settings choose, with the actuary's judgement on top."""
+"""Projecting one line by the method that its settings choose."""
 
 from collections.abc import Sequence
 from typing import Any, cast
@@ -40,12 +40,12 @@ def project(
         "expired_share": claims_share,
     }
     if blended:
-        return _judged(_blend(data, line, premium, large_claims, options), settings), notes
+        return _blend(data, line, premium, large_claims, options), notes
     if needing := settings.for_blend_only():
         raise InputError(
             f'Only the blend uses {", ".join(needing)}. Set method = "blend", or remove the setting.'
         )
-    return _judged(_one_method(data, line, premium, options, notes), settings), notes
+    return _one_method(data, line, premium, options, notes), notes
 
 
 def loss_ratio_of(data: LineData, line: LineSettings, projection: Projection) -> float | None:
@@ -118,15 +118,6 @@ def _one_method(
             "premium or a loss ratio is lacking."
         )
     return run(methods[-1], ratios[-1])
-
-
-def _judged(projection: Projection, settings: ReservingSettings) -> Projection:
-    amounts = np.zeros(len(projection.reserve))
-    for row, origin in enumerate(projection.triangle.origins):
-        if (chosen := settings.origins.get(origin)) is not None:
-            given = chosen.ultimate
-            amounts[row] = chosen.adjustment if given is None else given - projection.ultimate[row]
-    return projection.with_judgement(amounts) if amounts.any() else projection
 
 
 def _methods(line: LineSettings, paid: Triangle, usual: Method) -> tuple[list[Method], FloatArray]:

@@ -4,9 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from lastro.cashflows import CashFlows
 from lastro.provisions.premium import during_cover, future_profit
-from lastro.results import Results, Rows, Unit, rows
+from lastro.reserving.case_reserves import falls_short
+from lastro.results import Results, Rows, Unit, rows, show
 from tasks.valuation.line_projection import LineBasis
 from tasks.valuation.line_provisions import LineProvisions
 from tasks.valuation.loss_ratio import LossRatio
@@ -71,8 +74,30 @@ def record_line(
                 record.add(f"{part}.calculated", calculated[part], f"{label}, as calculated", **details)
             ]
         record.add(part, given[0], label, "", supplied=given[1], parents=parents)
+    if {f"{record.prefix}.claims", "provisions.best_estimate"} & supplied.keys():
+        _record_booked_payments(record, line)
     _record_recoverables(record, line)
     _record_future_profit(record, line)
+
+
+def _record_booked_payments(record: _Recorder, line: LineProvisions) -> None:
+    """Put a supplied amount on the footing of the case reserves, and test it against them."""
+    basis, outgo = record.basis, line.claims_outgo
+    loading = basis.with_expenses(CashFlows(outgo.times, np.ones(len(outgo.times)))).amounts
+    held = float((outgo.amounts / loading).sum())
+    record.add(
+        "claims.payments",
+        held,
+        "claim payments that the supplied amount stands for",
+        "Undiscounted, before expenses and premiums, in the line's currency.",
+        parents=[f"{record.prefix}.claims"],
+    )
+    case = basis.reserve.results.get(f"reserving.{line.line}.case_reserves", 0.0) if basis.reserve else 0.0
+    if falls_short(held, case, 0.0):
+        record.results.warn(
+            f'Line "{line.line}": the supplied provision stands for payments of {show(held)}, which is '
+            f"{show(case - held)} below the case reserves. Check that such savings are to be expected."
+        )
 
 
 def _claims_details(record: _Recorder) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The reserving stage: one line's undiscounted claims reserve, gross and in the line's currency."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -8,17 +8,28 @@ import numpy as np
 import polars as pl
 
 from lastro.dates import month_end
-from lastro.errors import InputError
+from lastro.errors import InputError, MissingInputError
 from lastro.reserving import Projection
-from lastro.reserving.case_reserves import add_case_reserves, has_case_reserves
+from lastro.reserving.case_reserves import add_case_reserves, has_case_reserves, lapsed_case_reserves
 from lastro.reserving.summary import summarise
 from lastro.results import Results, rows
+from schemas.settings.lines import LineSettings
+from schemas.settings.reserving import ReservingSettings
 from tasks.inputs import Inputs
+from tasks.valuation.judgement import (
+    as_experience,
+    judged,
+    judgement_on,
+    judgement_table,
+    require_ultimates_above,
+    with_amounts,
+)
 from tasks.valuation.large_claims import large_claims_of
 from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.methods import is_blended, loss_ratio_of, project
-from tasks.valuation.roll_forward import Project, roll_forward
+from tasks.valuation.roll_forward import roll_forward
 from tasks.valuation.selections import selections_table
+from tasks.valuation.trend import recent_origins
 from tasks.valuation.triangles import LineData, line_data
 
 _GROWTH_WORTH_A_TAIL = 0.01
@@ -59,25 +70,29 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> tuple[LineReserve, Li
     """The reserve, and the data as they stand at the valuation date."""
     settings = inputs.settings.lines[line]
     selections = selections_table(inputs.settings, line)
+    on_case_reserves = _require_latest_case_reserves(data, settings.reserving, line)
     blended = is_blended(data, settings.reserving)
     large = large_claims_of(inputs, line, data.paid, data.by_month is not None) if blended else []
 
-    def method(data: LineData) -> tuple[Projection, float | None, list[str]]:
-        projection, notes = project(data, settings, blended, large)
-        return projection, loss_ratio_of(data, settings, projection), notes
+    def method(data: LineData) -> Projection:
+        return judged(project(data, settings, blended, large)[0], settings.reserving)
 
-    projection, loss_ratio, notes = method(data)
-    year_end = projection.estimates
-    rolled = roll_forward(inputs, line, data, projection, loss_ratio, method)
+    by_method, notes = project(data, settings, blended, large)
+    require_ultimates_above(settings.reserving, data.paid.origins, data.paid.latest)
+    experience = as_experience(by_method, settings.reserving)
+    loss_ratio = loss_ratio_of(data, settings, experience)
+    on_loss_ratio = _judgement_in_loss_ratio(data, settings, by_method, loss_ratio)
+    amounts = judgement_on(settings.reserving, data.paid.origins, by_method.ultimate)
+    projection = with_amounts(by_method, amounts)
+    recent = recent_origins(data, settings.reserving, experience)
+    rolled = roll_forward(inputs, line, data, by_method, loss_ratio, recent)
     if rolled is not None:
-        data, projection, notes = rolled.data, rolled.projection, rolled.notes
-        if year_end and projection.estimates:  # the ultimates that stand are those to show
-            projection = replace(projection, estimates=replace(year_end, shares=projection.estimates.shares))
+        data, projection, notes, amounts = rolled.data, rolled.projection, rolled.notes, rolled.judgement
     premiums = rows("premiums", line=line)
     laddered = set(projection.methods) == {"chain_ladder"}
     sources = [data.source] if laddered else [data.source, premiums]
     results = summarise(projection, sources=sources, currency=inputs.settings.line_currency(line))
-    results.warn(*notes, *_unfinished(projection))
+    results.warn(*notes, *on_case_reserves, *on_loss_ratio, *_unfinished(projection))
     if settings.loss_ratio is not None:
         setting = f"Set as lines.{line}.loss_ratio"
         results.add("loss_ratio", settings.loss_ratio, "ratio", label="Expected loss ratio", supplied=setting)
@@ -88,6 +103,7 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> tuple[LineReserve, Li
             "ratio",
             label="Expected loss ratio",
             formula="Ultimate claims / earned premium of the latest complete origins"
+            + ", without one-off judgement" * bool(amounts.any())
             + (", with large claims at their recurring ratio of all origins" if blended else ""),
             parameters={"recent_years": settings.reserving.recent_years},
             sources=[data.source, premiums],
@@ -108,6 +124,8 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> tuple[LineReserve, Li
         earned=earned, loss_ratio=pl.Series(ratios, nan_to_null=True)
     )
     results.tables["selections"] = selections
+    if amounts.any():
+        results.tables["judgement"] = judgement_table(settings.reserving, projection, amounts)
     if rolled is None:
         _compare_with_expected(results, data, method, projection)
     else:
@@ -123,8 +141,49 @@ def _reserve(inputs: Inputs, line: str, data: LineData) -> tuple[LineReserve, Li
         results.prefixed(f"reserving.{line}", subject=f"Reserving, {line}"),
         projection,
         data.counts,
+        recent,
     )
     return reserve, data
+
+
+def _require_latest_case_reserves(data: LineData, settings: ReservingSettings, line: str) -> list[str]:
+    """Blank incurred amounts must not drop reported claims from a reserve that would have used them."""
+    lapsed = lapsed_case_reserves(data.paid, data.incurred)
+    own = {
+        label
+        for label, chosen in settings.origins.items()
+        if chosen.ultimate is not None or (chosen.basis or (chosen.method and "paid")) == "paid"
+    }
+    if not (origins := ", ".join(origin for origin in lapsed if origin not in own)):
+        return []
+    cause = f"Origin {origins} had case reserves, but has no incurred amount at {data.paid.valuation_date}."
+    if settings.basis == "incurred" or (settings.basis is None and settings.method in (None, "blend")):
+        rolled = ", leave out that diagonal to roll the year-end forward" * bool(data.paid.interpolated)
+        raise MissingInputError(
+            f'{cause} Load those amounts{rolled}, or set basis = "paid" under [lines.{line}.reserving] to '
+            "reserve on payments alone."
+        )
+    return [f"{cause} The reserve is not tested against them."]
+
+
+def _judgement_in_loss_ratio(
+    data: LineData, line: LineSettings, by_method: Projection, used: float | None
+) -> list[str]:
+    """Say what a judgement does to future business, until its origin states whether it is a one-off."""
+    settings, notes = line.reserving, []
+    for label, chosen in settings.origins.items():
+        if not chosen.is_judged or chosen.one_off is not None or used is None:
+            continue
+        counts = chosen.ultimate is not None
+        origins = settings.origins | {label: chosen.model_copy(update={"one_off": counts})}
+        opposite = as_experience(by_method, settings.model_copy(update={"origins": origins}))
+        if (other := loss_ratio_of(data, line, opposite)) is not None and abs(other - used) >= 0.0005:
+            notes.append(
+                f"The judgement on {label} is taken {'to recur' if counts else 'as a one-off'}, so future "
+                f"business has a loss ratio of {used:.1%}, not {other:.1%}. Set origins.{label}.one_off to "
+                "true or false."
+            )
+    return notes
 
 
 def _unfinished(projection: Projection) -> list[str]:
@@ -141,13 +200,14 @@ def _unfinished(projection: Projection) -> list[str]:
             'payments. Select factors or a tail for the later ages, or set basis = "incurred".'
         )
     text = f"Claims still grow by {growth:.1%} in the last year of development, yet there is no tail."
-    return [text] if growth > _GROWTH_WORTH_A_TAIL else []
+    runs_on = len(development.factors) > len(triangle.ages)  # on selected or benchmark factors
+    return [text] if growth > _GROWTH_WORTH_A_TAIL and not runs_on else []
 
 
 def _compare_with_expected(
     results: Results,
     data: LineData,
-    method: Project,
+    method: Callable[[LineData], Projection],
     now: Projection,
 ) -> None:
     """Cut the data back a quarter, or a diagonal if that is longer, and project it on today's selections."""
@@ -159,7 +219,7 @@ def _compare_with_expected(
     if paid.valuation_month - periods * paid.development_months <= paid.starts[0]:
         return
     try:
-        before, *_ = method(data.as_at(day))
+        before = method(data.as_at(day))
     except InputError as error:
         results.warn(
             f"Actual against expected is not shown, as the data at {day} cannot be projected. {error}"

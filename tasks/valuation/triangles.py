@@ -164,7 +164,8 @@ def _from_claims(
     else:
         raise MissingInputError(
             "It has earned premium but no claims. Load its claims or triangles. For a new line, select "
-            f'factors and method = "bornhuetter_ferguson" under [lines.{line}.reserving].'
+            f'factors and method = "bornhuetter_ferguson" under [lines.{line}.reserving]. Or supply '
+            f'"provisions.{line}.claims" under [standard_formula.supplied], with a payment_pattern.'
         )
     first = oldest - (oldest - settings.year_end) % length
     paid = transactions.paid
@@ -230,9 +231,12 @@ def _from_cells(
         raise InputError(inputs.snapshot.fault(lengths.row(1, named=True), "date", cause, "Use one grain."))
     diagonals = month_numbers(cells["date"]) + 1
     season = earned.season(_cell_triangle(cells, "paid"), settings.season)
+    benchmark = settings.benchmark
+    ages = [*settings.factors, *([*benchmark.paid, *benchmark.incurred] if benchmark else [])]
+    by_year = bool(ages) and not any(age % 12 for age in ages)
 
     def triangle(column: str) -> Triangle:
-        given = on_yearly_pattern(_cell_triangle(cells, column), diagonals, season)
+        given = on_yearly_pattern(_cell_triangle(cells, column), diagonals, season, pattern_given=by_year)
         if not given.interpolated:
             length = settings.origin_months or given.origin_months
             step = settings.development_months or given.development_months
@@ -243,7 +247,7 @@ def _from_cells(
     if paid.valuation_month != now and not can_roll_forward(cells, inputs.valuation_date):
         raise MissingInputError(
             f"Its triangle ends at {paid.valuation_date}, not at {inputs.valuation_date}. Load the later "
-            "diagonals. Only a triangle of year-ends alone is rolled forward, and for less than a year."
+            "diagonals. Only a yearly triangle is rolled forward, and only until its next diagonal is due."
         )
     uncovered = np.ones(len(earned.amounts), bool)
     for start in (paid.starts - earned.first).tolist():

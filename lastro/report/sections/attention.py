@@ -64,11 +64,12 @@ def _dangers(record: Record) -> Iterator[Point]:
     if "ratio.scr" in results:
         yield from _cover(results, earlier.results if earlier else None)
     for line in results.children("reserving"):
-        reserve, case = (
-            results.get(f"reserving.{line}.{name}", 0.0) for name in ("reserve.total", "case_reserves")
-        )
-        if falls_short(reserve, case, results.get(f"reserving.{line}.reserve.paid", 0.0)):
-            text = f"The reserve of {line} is {compact(case - reserve)} below its case reserves."
+        booked, at = f"provisions.{line}.claims.payments", f"reserving.{line}"
+        held = results.get(booked, results.get(f"{at}.reserve.total", 0.0))
+        case = results.get(f"{at}.case_reserves", 0.0)
+        if falls_short(held, case, results.get(f"{at}.reserve.paid", 0.0)):
+            what = "provision supplied for" if booked in results else "reserve of"
+            text = f"The {what} {line} is {compact(case - held)} below its case reserves."
             yield Point(text, "Claims reserves", "warning")
     if "model.surplus" in results and results["model.surplus"] < 0:
         lacking = f"{record.currency} {compact(-results['model.surplus'])}"

@@ -208,14 +208,10 @@ def _origins(results: Results) -> Table:
 def _judgement(lines: dict[str, Results]) -> list[Block]:
     found = []
     for line, part in lines.items():
-        if "reserve.judgement" in part:
+        if (judged := part.tables.get("judgement")) is not None:
             reasons = dict(part.tables["selections"].select("setting", "reason").iter_rows())
-            judged = part.tables["origins"].filter(pl.col("judgement") != 0)
-            found += [
-                (line, origin, ultimate - added, added, ultimate, reasons[f"origins.{origin}"])
-                for origin, ultimate, added in judged.select("origin", "ultimate", "judgement").iter_rows()
-            ]
-    columns = ["line", "origin", "by_method", "judgement", "ultimate", "reason"]
+            found += [(line, *row, reasons[f"origins.{row[0]}"]) for row in judged.iter_rows()]
+    columns = ["line", "origin", "by_method", "judgement", "ultimate", "treated_as", "reason"]
     return [Table("Ultimates set by judgement", pl.DataFrame(found, columns, orient="row"))] if found else []
 
 

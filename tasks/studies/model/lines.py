@@ -133,6 +133,9 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         ceded[cession.treaty["reinsurer"]] += per_unit * share
     gain = 0.0
     if distribution:
+        if scaled and (supplied := f"provisions.{name}.claims.payments") in valuation.provisions.results:
+            rate *= valuation.provisions.results[supplied] / distribution.reserve  # as `loading` does
+            source, how = [*source, supplied], f"{how}, scaled to the supplied provision"
         if not isinstance(distribution.shape, Textbook):
             gain = _expected_gain(distribution, name, rate, results)
         rise = float(distribution.quantile(np.array([0.995]))[0]) - distribution.reserve + gain

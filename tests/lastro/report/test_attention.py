@@ -1,5 +1,7 @@
 from types import SimpleNamespace
 
+import pytest
+
 from lastro.report.sections.attention import _dangers
 from lastro.results import Results
 
@@ -20,3 +22,13 @@ def test_a_reserve_below_its_case_reserves_is_on_the_first_page():
         results.add(f"reserving.{line}.case_reserves", 8_000_000)
     (point,) = _dangers(SimpleNamespace(results=results, earlier=None))
     assert point.text.startswith("The reserve of motor is 2.7") and point.tone == "warning"
+
+
+@pytest.mark.parametrize(("reserve", "booked", "points"), [(12e6, 3e6, 1), (3e6, 12e6, 0)])
+def test_a_supplied_provision_is_tested_in_place_of_the_reserve(reserve, booked, points):
+    results = Results()
+    results.add("reserving.motor.reserve.total", reserve)
+    results.add("reserving.motor.case_reserves", 8e6)
+    results.add("provisions.motor.claims.payments", booked)
+    found = [point.text for point in _dangers(SimpleNamespace(results=results, earlier=None))]
+    assert [text.startswith("The provision supplied for motor is 5") for text in found] == [True] * points

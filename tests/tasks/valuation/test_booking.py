@@ -27,6 +27,7 @@ TWO = {kind: [*rows, *history(DAY, "other")[kind]] for kind, rows in history(DAY
 }
 BARE = TWO | {"triangles": history(DAY)["triangles"]}
 PATTERN = {"payment_pattern": [0.5, 0.3, 0.2]}
+AT_ONCE = {"payment_pattern": [1.0], "claims_expense_ratio": 0.1}
 
 
 def two_lines(*settings, line=None):
@@ -145,3 +146,11 @@ def test_a_segment_with_a_line_without_a_triangle_has_no_specific_parameter():
     usp = {"usp": {"segments": {"general_liability": {"reserve": "prudent", "approved": ["reserve"]}}}}
     with pytest.raises(InputError, match='"other" has no triangle'):
         close(two_lines(supplying(provisions__other__claims=1e6), usp, line=PATTERN), **BARE)
+
+
+def test_a_supplied_amount_is_tested_against_case_reserves_before_expenses_and_discounting():
+    settings = merge(supplying(provisions__motor__claims=1.1e6), {"lines": {"motor": AT_ONCE}})
+    cells = [cell | {"incurred": cell["paid"] + 5e5} for cell in history(DAY)["triangles"]]
+    results = close(settings, triangles=cells)
+    assert results["provisions.motor.claims.payments"] == pytest.approx(1.1e6 / 1.1 * 1.02**0.5)
+    assert warned(results, "stands for payments of")

@@ -135,6 +135,8 @@ def test_what_cannot_be_rolled_forward_is_refused(tables, text):
         (range(3, YEAR_END + 1, 3), 3, True),
         ([*range(12, YEAR_END + 1, 12), YEAR_END + 3], 6, True),
         ([*range(12, YEAR_END + 1, 12), YEAR_END - 3], 3, True),
+        ([*range(12, YEAR_END + 1, 12), YEAR_END - 6], 3, False),
+        ([*range(12, YEAR_END + 1, 12), YEAR_END - 6], 6, True),
     ],
 )
 def test_a_roll_forward_does_not_hide_a_late_triangle(diagonals, months, late):
@@ -147,6 +149,12 @@ def test_a_roll_forward_does_not_hide_a_late_triangle(diagonals, months, late):
     if late:
         with pytest.raises(MissingInputError, match="Load the later diagonals"):
             Book().reserve(months, tables)
+
+
+def test_a_half_yearly_pattern_is_not_rolled_forward():
+    cells = [cell | {"development_months": 6} for cell in Book().cells(range(6, YEAR_END + 1, 6))]
+    with pytest.raises(MissingInputError, match="Only a yearly triangle"):
+        Book().reserve(3, Book().tables() | {"triangles": cells})
 
 
 @pytest.mark.parametrize("model", ["textbook", "calibrated"])

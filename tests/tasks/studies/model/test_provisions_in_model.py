@@ -58,3 +58,12 @@ def test_a_line_without_a_triangle_needs_its_volatilities(setting):
     settings = merge(supplying(provisions__motor__claims=2000), line(**{setting: None}))
     with pytest.raises(InputError, match=setting):
         calibrated(merge(settings, {"lines": {"motor": {"payment_pattern": [1.0]}}}), triangles=[])
+
+
+def test_the_rise_shown_is_that_of_the_supplied_amount():
+    low, high = (
+        calibrated(merge(supplying(provisions__motor__claims=amount), line(reserve_volatility=0.1))).results
+        for amount in (1000, 2000)
+    )
+    name = "model.calibration.reserve.motor.rise_995"
+    assert high[name] == pytest.approx(2 * low[name])
