@@ -75,15 +75,17 @@ def split_years(developed: FloatArray, tail_shares: FloatArray, triangle: Triang
     """Split a yearly pattern into the periods of an interpolated triangle."""
     assert triangle.interpolated is not None
     step, tail = triangle.development_months, len(developed) - 1
-    # A year without movement follows the tail, so that there is always a step after the last age.
-    pattern = np.append(with_tail(developed, tail_shares), 1.0)
+    # Years without movement follow the tail, so that there is always a step after the last age.
+    pattern = with_tail(developed, tail_shares)
+    still = max(int(triangle.ages[-1]) // 12 + 1 - len(pattern), 1)
+    pattern = np.append(pattern, np.ones(still))
     shares = within_years(pattern, np.array(triangle.interpolated.season))[:, step - 1 :: step]
     # Counting back from each year's end keeps the share at that age to the bit.
     reached = (pattern[:, None] - np.diff(pattern, prepend=0.0)[:, None] * (1 - shares)).ravel()
     count = max(triangle.values.shape[1], 12 * (tail + 1) // step)
 
     moves = np.diff(shares, axis=1, prepend=0.0)
-    moves[tail + 1 :] *= np.append(tail_shares, 0.0)[:, None]
+    moves[tail + 1 :] *= np.append(tail_shares, np.zeros(still))[:, None]
     steps, ahead = np.split(moves.ravel()[1:], [count - 1])
     year = np.minimum(np.arange(1, count + 1) * step // 12 - 1, tail)
     return Steps(

@@ -15,6 +15,7 @@ from lastro.reserving.projection import Method
 from schemas.settings.lines import LineSettings
 from schemas.settings.reserving import ReservingSettings
 from tasks.valuation.selections import selection_for
+from tasks.valuation.trend import recent_origins
 from tasks.valuation.triangles import LineData
 
 
@@ -110,7 +111,9 @@ def _one_method(
         # Complete origins do not depend on the open one's prior, so a first pass can give their ratio.
         first = run("bornhuetter_ferguson", np.nan_to_num(ratios[-1]))
         if np.isnan(ratios[-1]):
-            return run("bornhuetter_ferguson", cast(float, loss_ratio_of(data, line, first)))
+            middle = (int(paid.starts[-1]) + paid.valuation_month) / 2
+            trend = recent_origins(data, settings, first).trend_to(middle, line)
+            return run("bornhuetter_ferguson", cast(float, loss_ratio_of(data, line, first)) * trend)
         return first
     if on_default and paid.latest[-1]:
         notes.append(

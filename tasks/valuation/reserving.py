@@ -154,10 +154,11 @@ def _require_latest_case_reserves(data: LineData, settings: ReservingSettings, l
         for label, chosen in settings.origins.items()
         if chosen.ultimate is not None or (chosen.basis or (chosen.method and "paid")) == "paid"
     }
-    if not (origins := ", ".join(origin for origin in lapsed if origin not in own)):
+    if data.incurred is None or not (origins := ", ".join(origin for origin in lapsed if origin not in own)):
         return []
     cause = f"Origin {origins} had case reserves, but has no incurred amount at {data.paid.valuation_date}."
-    if settings.basis == "incurred" or (settings.basis is None and settings.method in (None, "blend")):
+    last_seen = data.as_at(data.incurred.valuation_date)
+    if settings.basis == "incurred" or (settings.basis is None and is_blended(last_seen, settings)):
         rolled = ", leave out that diagonal to roll the year-end forward" * bool(data.paid.interpolated)
         raise MissingInputError(
             f'{cause} Load those amounts{rolled}, or set basis = "paid" under [lines.{line}.reserving] to '

@@ -95,7 +95,7 @@ def test_judgement_on_an_origin_without_cover_is_refused():
         reserve_line(make_inputs(day(YEAR_END + 6), {"lines": {"motor": line}}, **tables), "motor")
 
 
-def test_the_trend_reaches_a_roll_forward():
+def test_the_trend_reaches_the_open_origin():
     class Rising(Book):
         cost = 700 * 1.1 ** ((ACCIDENTS - YEAR_END) / 12)
 
@@ -103,6 +103,8 @@ def test_the_trend_reaches_a_roll_forward():
     inputs = make_inputs(day(YEAR_END + 9), {"lines": {"motor": line}}, **Rising().tables())
     new_claims = figures(reserve_line(inputs, "motor"))["roll_forward.new_claims"]
     assert new_claims == pytest.approx(9000 * 0.7 * 1.1**0.375, rel=0.001)
+    inputs = make_inputs(day(YEAR_END + 9), {"lines": {"motor": line}}, **Rising().tables((9,)))
+    assert reserve_line(inputs, "motor").projection.loss_ratios[-1] == pytest.approx(0.7 * 1.1**0.375, rel=0.01)
 
 
 @pytest.mark.parametrize(
