@@ -104,7 +104,9 @@ def test_the_trend_reaches_the_open_origin():
     new_claims = figures(reserve_line(inputs, "motor"))["roll_forward.new_claims"]
     assert new_claims == pytest.approx(9000 * 0.7 * 1.1**0.375, rel=0.001)
     inputs = make_inputs(day(YEAR_END + 9), {"lines": {"motor": line}}, **Rising().tables((9,)))
-    assert reserve_line(inputs, "motor").projection.loss_ratios[-1] == pytest.approx(0.7 * 1.1**0.375, rel=0.01)
+    assert reserve_line(inputs, "motor").projection.loss_ratios[-1] == pytest.approx(
+        0.7 * 1.1**0.375, rel=0.01
+    )
 
 
 @pytest.mark.parametrize(
