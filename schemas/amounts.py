@@ -8,7 +8,7 @@ from math import inf
 
 import polars as pl
 
-from schemas.kinds.assets import DEBT_CLASSES
+from schemas.kinds.assets import BALANCE_SHEET_ITEMS, DEBT_CLASSES
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
 
 # References that are not a neighbouring column. Each reads as it does in a message.
@@ -68,7 +68,7 @@ PROPORTIONS = (
     Proportion("triangles", "incurred", "paid", 0.1, 50),
     Proportion("triangles", "case_reserve", "paid", 0.0003, 50),
     Proportion("premiums", "written", "earned", 0.02, 50),
-    Proportion("premiums", "ceded_earned", "earned", 0.001, 2.5),
+    Proportion("premiums", "ceded_earned", "earned", 0.001, 1.5),
     Proportion("premiums", "ceded_written", "earned", 0.001, 2.5),
     Proportion("premiums", "ceded_written", "ceded_earned", 0.02, 50),
     Proportion("volumes", "unearned", PREMIUM, 0.002, 20, "volumes_to_premium"),
@@ -145,6 +145,19 @@ CONTINUITIES = (
     Continuity("brazil_policies", ("premium",), by=None, typical=True),
     Continuity("brazil_claims", (*_CASE, "sum_insured"), by=None, typical=True, rows=5),
 )
+
+# Items that fill and empty in the ordinary course of business.
+SETTLED_ITEMS = (
+    *("reinsurance_receivables", "reinsurance_payables", "overdue_intermediary_receivables"),
+    *("deferred_tax_assets", "deferred_tax_liabilities", "foreseeable_dividends"),
+)
+# Items whose row may go: a dividend is paid, and the accounts' own figures serve only to reconcile.
+PASSING_ITEMS = (
+    "foreseeable_dividends",
+    *(item for item in BALANCE_SHEET_ITEMS if item.startswith("booked_")),
+)
+# The year from which each was replaced, and its units for one euro.
+JOINED_EURO = {"LTL": (2015, 3.4528), "HRK": (2023, 7.5345), "BGN": (2026, 1.95583)}
 
 EITHER_SIGN = ("case_change", "provision")  # compared by their size
 # Only the studies read these, so a doubt about them cannot move the ratio.

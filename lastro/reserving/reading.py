@@ -8,7 +8,7 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from lastro.arrays import FloatArray, IntArray
+from lastro.arrays import BoolArray, FloatArray, IntArray
 from lastro.dates import month_number
 from lastro.errors import Fault, InputError, require_known
 from lastro.io import Column, ReadOptions, TriangleCells, read_triangle_cells
@@ -18,6 +18,7 @@ from lastro.io.timeline import grain_of
 from lastro.io.triangle_dates import UNDATED
 from lastro.io.triangles import cumulated, mislabelled
 from lastro.reserving.part_year import on_yearly_pattern
+from lastro.reserving.plausibility import incurred_doubt
 from lastro.reserving.triangle import Triangle, month_numbers
 
 _EXTRAS = {
@@ -58,6 +59,7 @@ class Cells:
     warnings: tuple[str, ...]
     regroup: tuple[int, int] | None = None  # the months of the origin and development periods wanted
     year_end: int = 12
+    companion: Companion | None = None  # where the incurred amounts came from, if not from a column
 
     @property
     def name(self) -> str:
@@ -82,7 +84,9 @@ class Cells:
             cumulative=self.cumulative,
             labels=self.labels,
         )
-        doubts = _mislabelled(built, self.cumulative) if column == "value" else []
+        doubts = []
+        if column == "value":
+            doubts = [*_mislabelled(built, self.cumulative), *self._incurred_doubts(~np.isnan(values))]
         built = on_yearly_pattern(built, self.ends if as_at is None else self.ends[past])
         if self.regroup is not None and not built.interpolated:  # that rests on yearly factors already
             length, wanted = self.regroup
@@ -93,6 +97,27 @@ class Cells:
                 f"The latest diagonal is at {built.valuation_date}, so that is the date of the reserve."
             )
         return replace(built, warnings=tuple(notes))
+
+    def _incurred_doubts(self, used: BoolArray) -> list[str]:
+        """Two columns of one table seldom differ in unit, so they only warn. Two triangles often do."""
+        if "incurred" not in self.columns:
+            return []
+        amounts = pl.col("value", "incurred")
+        latest = (
+            pl.DataFrame({"start": self.starts, "end": self.ends, **self.columns})
+            .filter(used & ~np.isnan(self.columns["incurred"]))
+            .sort("start", "end")
+            .group_by("start", maintain_order=True)
+            .agg(amounts.last() if self.cumulative else amounts.sum())
+        )
+        doubt = incurred_doubt(latest["value"].to_numpy(), latest["incurred"].to_numpy())
+        if doubt and self.companion is not None:
+            remedy = (
+                "Give both in one unit, and case reserves with --case-reserves. If the amounts are right, "
+                'give them as a column "incurred" beside the paid.'
+            )
+            raise InputError(Fault(doubt, remedy, name_of(self.companion.path)))
+        return [doubt] if doubt else []
 
     def premiums(self, triangle: Triangle) -> FloatArray:
         """(origins,): the premium on each origin's latest row that has one."""
@@ -182,6 +207,7 @@ def read_groups(
             read.warnings,
             regroup,
             year_end,
+            companion,
         )
         for key, part in zip(keys, map(slice, firsts, [*firsts[1:], None]), strict=True)
     ]

@@ -20,6 +20,7 @@ from tasks.intake.checks.claims import daily_claims, line_payments, measure_clai
 from tasks.intake.checks.continuity import measure_continuity
 from tasks.intake.checks.market import measure_market
 from tasks.intake.checks.measure import Measure
+from tasks.intake.checks.positions import measure_positions
 from tasks.intake.checks.premiums import measure_premiums
 from tasks.intake.checks.proportions import measure_proportions
 from tasks.intake.checks.repeats import measure_repeats
@@ -109,7 +110,9 @@ def _business(inputs: Inputs) -> Measured:
 
 def _balance_sheet(inputs: Inputs) -> Measured:
     sizes = sizes_of(inputs)
-    return Measured((*measure_balance(inputs, sizes), *measure_names(inputs, sizes)))
+    return Measured(
+        (*measure_balance(inputs, sizes), *measure_names(inputs, sizes), *measure_positions(inputs, sizes))
+    )
 
 
 def _market(inputs: Inputs) -> Measured:

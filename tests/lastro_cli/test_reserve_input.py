@@ -140,6 +140,20 @@ def test_case_reserves_are_balances_beside_incremental_payments(total, save):
     )
 
 
+def test_incurred_out_of_scale_with_the_paid_is_refused(refusal, save):
+    paid, units = save(PAID), "AY,12,24,36\n2023,2e5,19e4,18e4\n2024,21e4,2e5,\n2025,23e4,,\n"
+    message = refusal(paid, "--cumulative", "--incurred-file", save(units, "b.csv"))
+    assert "b.csv: Incurred claims are over 50 times the paid in every origin: 610,000 against 445" in message
+    message = refusal(paid, "--cumulative", "--incurred-file", save(CASE, "b.csv"))
+    assert "under half of the paid in 2 of 3 origins: 165 against 445" in message
+
+
+def test_incurred_beside_the_paid_is_only_questioned(cli, save):
+    rows = "origin,development,value,incurred\n2024,12,100,40\n2024,24,150,15\n2025,12,110,40\n"
+    warnings = cli("reserve", save(rows), "--cumulative", "--incurred", "--json").json["warnings"]
+    assert any("Are they case reserves" in text for text in warnings)
+
+
 def test_two_sheets_are_paired(total, tmp_path):
     with xlsxwriter.Workbook(path := tmp_path / "book.xlsx", {"strings_to_numbers": True}) as book:
         for name, text in {"Paid": PAID, "Incurred": INCURRED}.items():

@@ -8,7 +8,7 @@ from statistics import median
 import polars as pl
 
 from lastro.errors import Fault
-from schemas.amounts import CONTINUITIES, EITHER_SIGN, STUDIED, Continuity
+from schemas.amounts import CONTINUITIES, EITHER_SIGN, SETTLED_ITEMS, STUDIED, Continuity
 from schemas.kinds import KINDS
 from tasks.inputs import Inputs
 from tasks.intake.checks.measure import (
@@ -20,11 +20,14 @@ from tasks.intake.checks.measure import (
     month_name,
     this_month,
 )
+from tasks.intake.checks.positions import is_swing, is_taken_up, measure_values
 from tasks.intake.checks.proportions import at_stake
 from tasks.intake.checks.sizes import Sizes, earned_between
+from tasks.intake.checks.triangles import measure_triangles
 
 _FIRST_YEAR = 300  # the factor allowed to a flow until a whole year shows its seasons
 _TOTAL_MOVES = 5
+_SLIGHT = 0.001  # of assets
 _STEADY = 4  # the most by which origins may differ for the next to be held against them
 _ORIGIN_FALL, _ORIGIN_RISE = 25, 60
 _INCREMENTS = Continuity("triangles", ("paid",), 300, 40, typical=True, rows=3)
@@ -53,13 +56,22 @@ def tallies(column: str) -> list[pl.Expr]:
 
 def measure_continuity(inputs: Inputs, sizes: Sizes, daily: pl.DataFrame) -> Iterator[Measure]:
     cells = inputs.table("triangles").sort("line", "origin", "date")
-    broken = set()  # lines whose triangles are wrong to date, and so in their increments too
+    broken: set[str] = set()  # lines whose triangles are wrong to date, and so in their increments too
+    classes: set[str] = set()  # of assets, that are wrong as a whole
     for rule in CONTINUITIES:
         rows = daily if rule.kind == "claims" else inputs.snapshot.held(rule.kind)
-        for measure in _columns(inputs, sizes, rule, rows):
-            if rule.kind == "triangles" and measure.value > (measure.check == "unit_breaks"):
-                broken.add(measure.subject)
-            yield measure
+        measures = list(_columns(inputs, sizes, rule, rows))
+        failed = [measure for measure in measures if _fails(measure)]
+        if rule.kind == "triangles":
+            broken |= {measure.subject for measure in failed}
+        elif rule.kind == "assets":
+            classes |= {measure.part for measure in failed if measure.fault.column == "value"}
+        elif rule.by == "item" and 2 * len(failed) < len({measure.part for measure in measures}):
+            remedy = "Most other items keep their size: is this one in thousands or in cents?"
+            measures = [replace(one, fault=replace(one.fault, remedy=remedy)) for one in measures]
+        yield from measures
+    yield from measure_values(inputs, sizes, classes)
+    yield from measure_triangles(inputs, sizes, broken)
     cells = cells.filter(~pl.col("line").is_in(list(broken)))
     increments = cells.with_columns(
         pl.col("paid").diff().over("line", "origin").fill_null(pl.col("paid")).round(2)
@@ -68,6 +80,10 @@ def measure_continuity(inputs: Inputs, sizes: Sizes, daily: pl.DataFrame) -> Ite
     for (line,), own in cells.group_by("line", maintain_order=True):
         for column in ("paid", "incurred") if line in inputs.settings.lines else ():
             yield from _newest_origin(inputs, sizes, str(line), own.drop_nulls(column), column)
+
+
+def _fails(measure: Measure) -> bool:
+    return measure.value > (measure.check == "unit_breaks") and not measure.advisory
 
 
 def _columns(inputs: Inputs, sizes: Sizes, rule: Continuity, rows: pl.DataFrame) -> Iterator[Measure]:
@@ -113,7 +129,7 @@ def _reallocated(positions: pl.DataFrame, asset_class: str) -> bool:
     change = pl.when(today).then(pl.col("value")).otherwise(-pl.col("value"))
     moved, net = positions.select(moved=change.filter(own).sum(), net=change.sum()).row(0)
     traded = asset_class in ("cash", "deposit") or not positions.filter(own)["id"].is_duplicated().all()
-    return bool(traded and (moved - net) * moved > moved**2 / 2)
+    return traded and is_taken_up(moved, net)
 
 
 def _periods(rule: Continuity, tallied: pl.DataFrame, column: str) -> Iterator[_Period]:
@@ -165,7 +181,12 @@ def _series(
         f"{'The typical amount in ' if rule.typical else ''}{what} changes {times:,.0f}-fold in "
         f"{month_name(period.month)}: {shown[0]:,.0f}, against {shown[1]:,.0f} in {month_name(before.month)}."
     )
-    yield measure("unit_breaks", excess, Fault(cause, UNITS_REMEDY), abs(period.size - before.size))
+    jump = measure("unit_breaks", excess, Fault(cause, UNITS_REMEDY), abs(period.size - before.size))
+    # Next to nothing at the last date says nothing of an item's usual size.
+    swings = group in SETTLED_ITEMS or before.size < min(period.size, _SLIGHT * sizes.assets)
+    if rule.by == "item" and swings and is_swing(sizes, period.size, before.size):
+        jump = replace(jump, advisory=True)
+    yield jump
     first = reversals[0] if reversals else periods[-1]
     cause = (
         f"{what} comes to {first.amount:,.0f} in {month_name(first.month)}, against the sign of the periods "

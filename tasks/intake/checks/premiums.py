@@ -22,6 +22,10 @@ from tasks.intake.checks.measure import (
 )
 from tasks.intake.checks.sizes import Monthly, earned_between, yearly_premium
 
+_OWN_AMOUNT = "Give each period's own amount, not the year to date."
+_NEAR = 0.25  # how far a period's premium may be from what is expected of it
+_STEADY = 1.5  # the most by which the periods of a year without seasons differ
+
 
 def measure_premiums(
     inputs: Inputs, earned: dict[str, Monthly], payments: dict[str, Payments]
@@ -58,7 +62,11 @@ def measure_premiums(
             inputs.table("premiums").filter(line=line).with_columns(MONTH).sort("date", maintain_order=True)
         )
         yield _overlaps(inputs, line, rows, yearly)
-        yield _to_date(line, rows, files, yearly)
+        climbing = _to_date(line, rows, files, yearly)
+        yield climbing
+        if not climbing.value:
+            yield from _turned_to_date(inputs, line, rows, monthly)
+        yield _swapped(inputs, line, rows)
         if active:
             yield from _movement(line, monthly, now)
             yield from _units(inputs, line, monthly, payments.get(line))
@@ -70,9 +78,7 @@ def _overlaps(inputs: Inputs, line: str, rows: pl.DataFrame, yearly: float) -> M
     twice = sorted({month for (_, month), count in counts.items() if count > 1})
     row = rows.filter(pl.col("month") >= twice[0]).row(0, named=True) if twice else {}
     cause = f'The periods of "{line}" overlap, so {month_names(twice)} would count twice.'
-    fault = inputs.snapshot.fault(
-        row, "months", cause, "Give each period's own amount, not the year to date."
-    )
+    fault = inputs.snapshot.fault(row, "months", cause, _OWN_AMOUNT)
     return Measure("premium_overlaps", "premiums", line, len(twice), fault, yearly * len(twice) / 12)
 
 
@@ -87,8 +93,75 @@ def _to_date(line: str, rows: pl.DataFrame, files: str | None, yearly: float) ->
         if rising and year[-2] > amount / 2 and amount > 0.7 * count * max(year[0], periods[at + 1][1]):
             climbs.append(month)
     cause = f'The premiums of "{line}" climb for a year to {month_names(climbs)} and then start again.'
-    fault = Fault(cause, "Give each period's own amount, not the year to date.", files)
+    fault = Fault(cause, _OWN_AMOUNT, files)
     return Measure("premiums_to_date", "premiums", line, len(climbs), fault, yearly)
+
+
+def _turned_to_date(inputs: Inputs, line: str, rows: pl.DataFrame, monthly: Monthly) -> Iterator[Measure]:
+    """Recent periods that each hold their usual premium on top of all that the year had earned before.
+
+    A year's second period is not enough: it looks the same as a book that doubles.
+    """
+    lengths = dict(rows.group_by("month").agg(pl.max("months")).iter_rows())
+    for year_end in sorted({12, inputs.settings.lines[line].reserving.year_end}):
+        for first in sorted(month for month in lengths if month > this_month(inputs) - 12):
+            months, opening = lengths[first], first - 1 - (first - year_end) % 12
+            so_far, excess = earned_between(monthly, opening, first - months), 0.0
+            for month in range(first, opening + 13, months):
+                amount = earned_between(monthly, month - months, month)
+                usual = _expected(monthly, opening, first - months, month, months)
+                if so_far <= 0 or not any(abs(amount - so_far - one) < _NEAR * one for one in usual):
+                    break
+                excess += so_far
+                if so_far > 1.5 * (amount - so_far):
+                    cause = (
+                        f'"{line}" earned {amount:,.0f} in the period to {month_name(month)}: its usual '
+                        f"premium on top of the {so_far:,.0f} earned since {month_name(opening + 1)}."
+                    )
+                    row = rows.filter(month=month).row(0, named=True) if month in lengths else {}
+                    fault = inputs.snapshot.fault(row, "earned", cause, _OWN_AMOUNT)
+                    yield Measure("premiums_to_date", "premiums", line, 1, fault, excess)
+                    return
+                so_far = amount
+
+
+def _expected(monthly: Monthly, opening: int, known: int, month: int, months: int) -> Iterator[float]:
+    """What a period should earn: by last year's seasons since `opening`, or at a steady level to `known`."""
+    recent = [
+        earned_between(monthly, end - months, end)
+        for end in range(known, known - 12, -months)
+        if end in monthly
+    ]
+    if len(recent) > 1 and max(recent) < _STEADY * min(recent):
+        yield recent[0]
+    elif (last_year := earned_between(monthly, opening - 12, known - 12)) > 0:
+        growth = earned_between(monthly, opening, known) / last_year
+        yield growth * earned_between(monthly, month - months - 12, month - 12)
+
+
+def _swapped(inputs: Inputs, line: str, rows: pl.DataFrame) -> Measure:
+    """Periods that cede more than they earn, and fit the last sound one once the columns change places."""
+    periods = rows.group_by("month", maintain_order=True).agg(
+        pl.sum("earned", "ceded_earned"), pl.max("months")
+    )
+    sound: dict[int, tuple[float, float]] = {}  # gross and ceded, for a month
+    found, stake = [], 0.0
+    for month, gross, ceded, months in periods.iter_rows():
+        if ceded <= gross:
+            sound[month] = gross / months, ceded / months
+        elif sound and month > this_month(inputs) - 24:
+            was_gross, was_ceded = (months * one for one in sound.get(month - 12, sound[max(sound)]))
+            as_given = abs(gross - was_gross) + abs(ceded - was_ceded)
+            if abs(gross - was_ceded) + abs(ceded - was_gross) < as_given / 3:
+                found.append(month)
+                stake += ceded - gross
+    cause = (
+        f'"{line}" cedes more than it earns in {month_names(found)}, and each column has the size that the '
+        "other had before."
+    )
+    row = rows.filter(month=found[0]).row(0, named=True) if found else {}
+    fault = inputs.snapshot.fault(row, "ceded_earned", cause, "Have gross and ceded changed places?")
+    return Measure("premiums_swapped", "premiums", line, len(found), fault, stake)
 
 
 def _movement(line: str, monthly: Monthly, now: int) -> Iterator[Measure]:

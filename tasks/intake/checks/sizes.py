@@ -18,7 +18,7 @@ Monthly = dict[int, float]
 class Sizes:
     """`earned` is in each line's currency, and the other amounts are in the reporting currency."""
 
-    rates: dict[str, float]  # of the currencies in use that have one
+    rates: dict[str, float]  # of the currencies in use, or held at the last date, that have one
     line_rates: dict[str, float]  # 1 where the rate is missing, which stops the close anyway
     earned: dict[str, Monthly]
     premiums: dict[str, float]  # a year's, by line
@@ -58,9 +58,13 @@ def currencies_in_use(inputs: Inputs) -> list[str]:
 
 def sizes_of(inputs: Inputs) -> Sizes:
     settings, rates = inputs.settings, {inputs.currency: 1.0}
-    for currency in currencies_in_use(inputs):
+    in_use = currencies_in_use(inputs)
+    for currency in in_use:
         with suppress(MissingInputError):
             rates[currency] = inputs.exchange_rate(currency)
+    for currency in set(inputs.snapshot.held("assets")["currency"].drop_nulls()) - {*in_use, inputs.currency}:
+        if (history := inputs.exchange_history(currency)).height:  # sold since the last date, or replaced
+            rates[currency] = history["rate"][-1]
     line_rates = {line: rates.get(settings.line_currency(line), 1.0) for line in settings.lines}
     earned, now = _monthly_premiums(inputs), this_month(inputs)
     premiums = {line: max(0, yearly_premium(own, now)) * line_rates[line] for line, own in earned.items()}

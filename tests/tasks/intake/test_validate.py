@@ -44,6 +44,12 @@ def respell(rows):
     return repeat(TODAY & (pl.col("asset_class") == "cash"), 1, **changes)(rows)
 
 
+def swap_gross_and_ceded(rows):
+    return pl.concat(
+        [rows.filter(~TODAY), rows.filter(TODAY).with_columns(earned="ceded_earned", ceded_earned="earned")]
+    )
+
+
 def invert(where):
     return lambda rows: rows.with_columns(rate=pl.when(where).then(1 / pl.col("rate")).otherwise("rate"))
 
@@ -58,6 +64,14 @@ SPOILED = [
     ("duplicate_claims", "claims", repeat(month(2017, 2))),
     ("overlapping_extracts", "claims", repeat(MOTOR, 5, load_id=2)),
     ("repeated_payments", "claims", repeat(pl.col("paid") > 0, 1)),
+    (
+        "triangle_form",
+        "triangles",
+        lambda rows: rows.with_columns(
+            pl.col("paid").diff().over("line", "origin").fill_null(pl.col("paid"))
+        ),
+    ),
+    ("triangle_repeated", "triangles", relabel_last_quarter),
     ("claims_ledger", "claims", times(1.01, "paid", where=MOTOR & (WHEN > BEFORE))),
     ("claims_ledger", "triangles", times(1.01, "paid", where=TODAY)),
     ("claims_ledger", "claims", without(MOTOR)),
@@ -74,6 +88,7 @@ SPOILED = [
         "premiums",
         lambda rows: rows.with_columns(pl.col("earned").cum_sum().over("line", WHEN.dt.year())),
     ),
+    ("premiums_swapped", "premiums", swap_gross_and_ceded),
     ("premium_movement", "premiums", times(2, "earned", where=WHEN > BEFORE)),
     ("unit_breaks", "claims", times(0.001, "paid", where=WHEN.dt.year() == 2015)),
     ("unit_breaks", "premiums", times(0.001, "earned", where=TODAY)),
@@ -93,6 +108,8 @@ SPOILED = [
     ("assets_booked", "assets", times(1.01, "value")),
     ("assets_movement", "assets", times(2, "value", where=~TODAY)),
     ("assets_repeated", "assets", relabel_last_quarter),
+    ("position_terms", "assets", lambda rows: rows.with_columns(rating=pl.when(~TODAY).then("rating"))),
+    ("items_present", "balance_sheet", without(TODAY & (pl.col("item") == "other_liabilities"))),
     ("issuer_spelling", "assets", respell),
     ("exposures_current", "reinsurance", without(date(2017, 1, 31) < WHEN)),
     ("curve_current", "curves", without(TODAY)),
@@ -135,7 +152,8 @@ def test_every_check_has_a_case():
 def test_a_spoiled_input_is_caught(check, kind, spoil):
     validation = validate(spoiled(kind, spoil))
     assert check in failed(validation)
-    warns = CHECKS[check].severity == "warning" or check == "repeated_payments"  # the ledger settles that
+    # The ledger settles the last two.
+    warns = CHECKS[check].severity == "warning" or check in ("repeated_payments", "triangle_repeated")
     told = validation.results.warnings if warns else map(str, validation.errors)
     assert any(text.endswith(f"[{check}]") for text in told)
 
