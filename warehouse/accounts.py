@@ -45,9 +45,11 @@ def accounted_snapshot(
             doubts += unused.displaced_rows(parts, day)
         elif kind.name in _FLOWS:
             doubts += unused.silent_flows(parts, snapshot)
+            doubts += () if kind.key else unused.stray_transactions(parts, day)
         unread = [_account(parts, load_id, *row) for load_id in parts.holdings for row in left_out[load_id]]
         accounts += [*_accounts(parts, snapshot, carried), *unread]
-        doubts += unused.cut_off_rows(parts, snapshot, unread)
+        doubts += unused.unread_rows(parts, snapshot, unread)
+        doubts += unused.filtered_positions(parts, day, unread) if kind.is_position else ()
         if carried:
             snapshot = _carry(snapshot, parts, list(carried), read)
             doubts += [_carrying(parts, part, day, key) for part, key in carried.items()]

@@ -4,7 +4,7 @@ import json
 from collections import defaultdict
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from functools import partial
 from typing import Any
 
@@ -92,6 +92,24 @@ def were_present_together(database: Database, one: int, other: int) -> bool:
         GROUP BY entry HAVING count(*) = 2
     """
     return database.value(query, one, other) is not None
+
+
+def served_another_close(database: Database, load_id: int, day: date, known_at: datetime) -> bool:
+    """Whether a run of another valuation date, published by that moment, read a load."""
+    query = """
+        SELECT entry FROM store.run_loads JOIN store.runs USING (entry) JOIN store.log USING (entry)
+        WHERE load_id = ? AND valuation_date != ? AND logged_at <= ? LIMIT 1
+    """
+    return database.value(query, load_id, day, log.stored_time(known_at)) is not None
+
+
+def files_beside(database: Database, load_id: int) -> set[str]:
+    """The files that were present together with a load's, its own included."""
+    query = """
+        SELECT DISTINCT file FROM store.holdings h JOIN store.loads USING (load_id) WHERE status = 'current'
+        AND h.entry IN (SELECT entry FROM store.holdings WHERE load_id = ? AND status = 'current')
+    """
+    return {row["file"] for row in database.rows(query, load_id)}
 
 
 def departed(states: Mapping[str, SourceState], kinds: Mapping[str, str]) -> list[SourceState]:

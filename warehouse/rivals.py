@@ -1,15 +1,15 @@
-"""Loads of files that are gone or overwritten, where other loads speak of the same dates."""
+"""Loads of files that are gone or overwritten, where it is in doubt that they should still count."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from lastro.errors import Fault, listed
-from schemas.snapshot import Doubt, Snapshot
+from schemas.snapshot import PROVENANCE, Doubt, Snapshot
 from warehouse import loads
 from warehouse.parts import Parts, sized, total
 from warehouse.snapshots import WITHDRAW
-from warehouse.supersession import Holding
+from warehouse.supersession import Holding, dates_stand_alone
 
 
 def earlier_loads(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
@@ -30,7 +30,35 @@ def earlier_loads(parts: Parts, snapshot: Snapshot) -> Iterator[Doubt]:
                     rivals[other.load.file] = theirs
         if rivals:
             ours = pl.concat(contested).unique(["source_sheet", "source_row", *parts.kind.key])
-            yield _doubt(parts, old, ours, rivals)
+            theirs = pl.concat(rivals.values())
+            verb = "gives" if len(rivals) == 1 else "give"
+            why = f"{listed(rivals, 3)} {verb} {sized(theirs.height, total(parts.kind, theirs))}"
+            yield _doubt(parts, old, ours, why)
+        elif (taken_back := _taken_back(parts, old, own)) and not loads.served_another_close(
+            parts.database, old.load.load_id, snapshot.valuation_date, snapshot.known_at
+        ):
+            yield _doubt(parts, old, own, taken_back)
+
+
+def _taken_back(parts: Parts, old: Holding, own: pl.DataFrame) -> str | None:
+    """Why a load looks like a slip that the user has undone, and not like a period that has passed."""
+    old_id = old.load.load_id
+    later = [
+        new
+        for load_id, new in parts.holdings.items()
+        if load_id > old_id and parts.sources[load_id] == parts.sources[old_id] and new.first > old.last
+    ]
+    if old.status == "missing" and not dates_stand_alone(parts.kind.name):
+        beside = loads.files_beside(parts.database, old_id)
+        if all(new.load.file in beside for new in later):
+            return "no file has come in its place"
+    elif parts.kind.timing == "latest":
+        content = pl.exclude("date", *PROVENANCE)
+        for new in (new for new in later if new.load.file == old.load.file):
+            rows = parts.read(p for p in parts.between(new.first, new.first) if p.load_id == new.load.load_id)
+            if rows.select(content).sort(pl.all()).equals(own.select(content).sort(pl.all())):
+                return f"the same rows are now dated {new.first}"
+    return None
 
 
 def _may_replace(parts: Parts, other: Holding, old: Holding) -> bool:
@@ -77,17 +105,14 @@ def _spoken_of(parts: Parts, rows: pl.DataFrame, by: pl.DataFrame, subject: list
     return rows.join(by, on=on, how="semi", nulls_equal=True) if on else rows
 
 
-def _doubt(parts: Parts, old: Holding, ours: pl.DataFrame, rivals: dict[str, pl.DataFrame]) -> Doubt:
+def _doubt(parts: Parts, old: Holding, ours: pl.DataFrame, why: str) -> Doubt:
     kind, load = parts.kind, old.load
-    theirs = pl.concat(rivals.values())
     first, last = ours["date"].min(), ours["date"].max()
     dates = f"{first!s}" if first == last else f"{first!s} to {last!s}"
     fate = "is gone" if old.status == "missing" else "has since changed"
     amount = total(kind, ours)
-    cause = (
-        f"This file {fate}. As load {load.load_id} it gave {sized(ours.height, amount)} for {dates}, and "
-        f"{listed(rivals, 3)} give{'s' * (len(rivals) == 1)} {sized(theirs.height, total(kind, theirs))}."
-    )
+    gave = sized(ours.height, amount)
+    cause = f"This file {fate}. As load {load.load_id} it gave {gave} for {dates}, and {why}."
     check = "files_current" if old.status == "missing" else "earlier_loads"
     remedy = (
         f"If the load should no longer count: {WITHDRAW.format(load.load_id)} . If it should, put its rows "

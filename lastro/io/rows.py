@@ -1,5 +1,6 @@
 """From a grid and its header to typed rows: filters, repeated headers, notes and totals are left out."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 
 import polars as pl
@@ -24,6 +25,9 @@ from lastro.io.totals import (
     without_totals,
 )
 from lastro.io.witnesses import WITNESS, Witnesses
+
+NOT_CHOSEN = "not chosen by where"
+NEARLY_CHOSEN = f"{NOT_CHOSEN} for the spelling"
 
 
 def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
@@ -62,11 +66,13 @@ def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.
             seen[at].update(distinct)
             keys = {_filter_key(word) for word in kept}
             wanted = text.is_in([word for word in distinct if _filter_key(word) in keys]).fill_null(False)
-            reading.leave_out(
-                "not chosen by where",
-                block.height - int(wanted.sum()),
-                _amount(block, ~wanted, header, reading),
-            )
+            others, loose = ~wanted, {_loose_key(word) for word in kept}
+            for word in sorted(w for w in distinct if _loose_key(w) in loose and _filter_key(w) not in keys):
+                near = text.eq_missing(word)
+                reason = f"{NEARLY_CHOSEN} {quoted(word)}"
+                reading.leave_out(reason, int(near.sum()), _amount(block, near, header, reading))
+                others &= ~near
+            reading.leave_out(NOT_CHOSEN, int(others.sum()), _amount(block, others, header, reading))
             block = block.filter(wanted)
         yield _named(block, header, reading)
     for at, kept in filters.items():
@@ -102,6 +108,12 @@ def _amount(block: pl.DataFrame, rows: pl.Series, header: Header, reading: Readi
 
 def _filter_key(word: str) -> str:
     return (word.lstrip("0") or "0") if word.isdigit() else word.casefold()
+
+
+def _loose_key(word: str) -> str:
+    """Without accents, spaces and punctuation, but for a mark that has meaning, as in "A+" or "1.1"."""
+    pieces = re.split(r"((?<=\d)[^\w\s]+(?=\d)|^[^\w\s]+|[^\w\s.]+$)", word)
+    return "".join(piece if at % 2 else words.fold(piece) for at, piece in enumerate(pieces))
 
 
 def _filter_place(name: str, header: Header, reading: Reading) -> int:

@@ -18,8 +18,10 @@ from tasks.intake.checks.accounting import measure_accounts
 from tasks.intake.checks.balance import measure_balance, measure_lines, measure_names, measure_presence
 from tasks.intake.checks.claims import daily_claims, line_payments, measure_claims
 from tasks.intake.checks.continuity import measure_continuity
+from tasks.intake.checks.copies import measure_copies
 from tasks.intake.checks.market import measure_market
 from tasks.intake.checks.measure import Measure
+from tasks.intake.checks.pauses import measure_pauses
 from tasks.intake.checks.positions import measure_positions
 from tasks.intake.checks.premiums import measure_premiums
 from tasks.intake.checks.proportions import measure_proportions
@@ -100,6 +102,7 @@ def _business(inputs: Inputs) -> Measured:
     payments = line_payments(inputs, daily)
     by_line = (  # in each line's currency
         *measure_claims(inputs, daily, payments),
+        *measure_pauses(inputs, daily),
         *measure_repeats(inputs, daily),
         *measure_premiums(inputs, sizes.earned, payments),
     )
@@ -111,7 +114,12 @@ def _business(inputs: Inputs) -> Measured:
 def _balance_sheet(inputs: Inputs) -> Measured:
     sizes = sizes_of(inputs)
     return Measured(
-        (*measure_balance(inputs, sizes), *measure_names(inputs, sizes), *measure_positions(inputs, sizes))
+        (
+            *measure_balance(inputs, sizes),
+            *measure_copies(inputs, sizes),
+            *measure_names(inputs, sizes),
+            *measure_positions(inputs, sizes),
+        )
     )
 
 

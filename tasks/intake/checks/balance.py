@@ -14,8 +14,6 @@ from tasks.inputs.supplied import has_no_triangle
 from tasks.intake.checks.measure import Measure, files_of, in_run_off
 from tasks.intake.checks.sizes import Sizes
 
-_UNPRICED = ("cash", "deposit", "loan", "property", "equity_strategic")  # may stand still for a quarter
-_MANY_PRICES = 5  # so many do not all stand still
 _LEAST_THRESHOLD = 0.015  # of assets, under which no name is a concentration (Article 185)
 
 
@@ -133,7 +131,7 @@ def _exposures(inputs: Inputs, sizes: Sizes) -> Iterator[tuple[str, float | None
 
 
 def measure_balance(inputs: Inputs, sizes: Sizes) -> Iterator[Measure]:
-    assets, total, files = inputs.table("assets"), sizes.assets, files_of(inputs, "assets")
+    total, files = sizes.assets, files_of(inputs, "assets")
     if not total:
         return
     stated = inputs.table("balance_sheet").filter(item="booked_investments")
@@ -152,10 +150,3 @@ def measure_balance(inputs: Inputs, sizes: Sizes) -> Iterator[Measure]:
         cause = f"Assets are {total:,.0f}, against {previous:,.0f} at {then} (at today's exchange rates)."
         fault, change = Fault(cause, "", files), abs(total - previous)
         yield Measure("assets_movement", "assets", "assets", change / previous, fault, change)
-        copied = assets.select("id", "value").sort("id").equals(earlier.select("id", "value").sort("id"))
-        fault = Fault(
-            f"Every position has the value that it had at {then}.", "Is this an old extract?", files
-        )
-        priced = assets.filter(~pl.col("asset_class").is_in(_UNPRICED))
-        few = priced.height < _MANY_PRICES
-        yield Measure("assets_repeated", "assets", "assets", copied, fault, total, advisory=few)

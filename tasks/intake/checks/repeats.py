@@ -1,14 +1,17 @@
 """Claim transactions that are there twice."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
 
 import numpy as np
 import polars as pl
 
 from tasks.inputs import Inputs
 from tasks.intake.checks.measure import MONTH, Measure, month_name, this_month
+from warehouse.restatements import Restatement, restatements
 
 _TRANSACTION = ("line", "claim_id", "accident_date", "date", "paid", "case_change")
+_BEYOND_CHANCE = 3  # the fewest shared transactions that fail overlapping_extracts
 
 
 def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
@@ -24,6 +27,7 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
         later=~pl.struct(_TRANSACTION).is_first_distinct(), first_load=pl.first("load_id").over(_TRANSACTION)
     )
     fault, files = inputs.snapshot.fault, {load.load_id: load.file for load in inputs.snapshot.loads}
+    restated = restatements(claims)
     for (line,), days in daily.group_by("line", maintain_order=True):
         own, name = twins.filter(line=line), str(line)
         later = own.filter("later")
@@ -63,6 +67,8 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
             fault(example, None, cause, "Keep them in one file."),
             float(across["paid"].abs().sum()),
         )
+        if count <= 2:
+            yield from (_restated(inputs, pair, files) for pair in restated if pair.line == line)
 
         same = later.filter(pl.col("claim_id").is_not_null() & (pl.col("paid") != 0))
         if share <= inputs.settings.checks.duplicate_share and count <= 2:
@@ -82,3 +88,16 @@ def measure_repeats(inputs: Inputs, daily: pl.DataFrame) -> Iterator[Measure]:
                 recent,
                 advisory=recent < 3 * usual or name in inputs.table("ledger")["line"],
             )
+
+
+def _restated(inputs: Inputs, pair: Restatement, files: Mapping[int, str]) -> Measure:
+    other = files.get(pair.other, "another file")
+    cause = (
+        f'Transactions of "{pair.line}", such as this one, are also in {other} with other amounts or ids. '
+        f"On the days that both have, this file pays {pair.paid:,.0f} and that one {pair.other_paid:,.0f}."
+    )
+    fault = inputs.snapshot.fault(asdict(pair), None, cause, "If one restates the other, keep only that one.")
+    stake = min(abs(pair.paid), abs(pair.other_paid))
+    return Measure(
+        "overlapping_extracts", "claims", pair.line, _BEYOND_CHANCE, fault, stake, fault.file or ""
+    )

@@ -46,7 +46,7 @@ def test_market_data_that_two_files_hold_is_set_aside_in_one(tmp_path):
     assert accounts == [("a.csv", None, 1), ("b.csv", None, 1), ("b.csv", "also in another file", 1)]
 
 
-@pytest.mark.parametrize("day", [NEW_YEAR, date(2025, 12, 30), Q3, date(2026, 12, 31)])
+@pytest.mark.parametrize("day", [NEW_YEAR, date(2025, 12, 30), Q3, date(2052, 12, 31), date(2005, 12, 31)])
 def test_row_of_another_date(tmp_path, day):
     folder = Folder(tmp_path, balance_sheet=MANY)
     rows = [(Q4, "insurance_receivables", 8e5), (Q4, "share_capital", 5e6), (day, "other_liabilities", 1e6)]
@@ -56,6 +56,48 @@ def test_row_of_another_date(tmp_path, day):
     assert found["detail"].startswith(f"b.csv, row 4: The date {day} is not the valuation date")
     assert "1 row of 1,000,000" in found["detail"]
     assert "At stake: EUR 1,000,000." in found["detail"]
+
+
+def year_ends(*lists):
+    """The ids held at each year-end up to 2025."""
+    dated = enumerate(reversed(lists))
+    return [(date(2025 - back, 12, 31), key, 1) for back, keys in dated for key in keys]
+
+
+@pytest.mark.parametrize(
+    ("rows", "left_out"),
+    [
+        ([(date(2025 + n, 12, 31), key, 1) for n, key in enumerate("abcde")], ["b", "c", "d", "e"]),
+        ([*year_ends("abcd", "abcd", "abc"), (date(2005, 12, 31), "d", 1)], ["d"]),
+        ([*year_ends("ab", "a"), (date(2052, 12, 31), "b", 1)], ["b"]),
+        (year_ends("x", "ab", "bcde", "defghijk", "defghijklmnopqrs"), []),
+        (year_ends(*"abcdef"), []),
+    ],
+    ids=["dragged", "before the first", "one of two", "a book that grows", "a deposit that rolls"],
+)
+def test_rows_dated_years_away(tmp_path, rows, left_out):
+    folder = Folder(tmp_path)
+    folder.ingest(assets=assets(*rows))
+    assert [key for doubt in folder.snapshot().doubts for key in doubt.rows["id"]] == left_out
+
+
+@pytest.mark.parametrize(("year", "stops"), [(2026, True), (2025, False)])
+def test_claims_booked_a_year_late(tmp_path, year, stops):
+    folder = Folder(tmp_path, claims=MANY)
+    days = [date(2025, 10, 1) + timedelta(n) for n in range(100)]
+    folder.ingest(q4=claims(*((day, 1) for day in days), (date(year, 11, 5), 700), (date(year, 11, 6), 50)))
+    assert ("2 rows of 750 would be left out" in folder.doubts(), bool(folder.doubts())) == (stops, stops)
+
+
+@pytest.mark.parametrize(
+    ("entity", "value", "told"),
+    [("PT 01", 900, 'for the spelling "PT 01"'), ("PT10", 51, "1 row of 51 more"), ("PT02", 900, "")],
+)
+def test_a_position_that_where_leaves_out(tmp_path, entity, value, told):
+    folder = Folder(tmp_path, assets=MANY + '\nwhere.entity = "PT01"')
+    text = "date,id,asset_class,issuer,value,entity\n{0},a,cash,A,7,PT01\n{0},b,cash,B,{1},{2}\n"
+    folder.ingest(q3=text.format(Q3, 50, "PT01"), q4=text.format(Q4, value, entity))
+    assert told in folder.doubts() if told else not folder.doubts()
 
 
 def test_a_table_that_has_outgrown_its_range_stops_the_close(tmp_path):
@@ -130,6 +172,21 @@ def test_a_file_is_silent_unless_another_has_taken_its_place(tmp_path, files, si
     assert [doubt.subject for doubt in folder.snapshot().doubts] == ["shares_2025Q3.csv"] * silent
 
 
+@pytest.mark.parametrize(("value", "asset_class"), [(2, "property"), (90, "deposit")])
+def test_a_new_file_of_another_size_or_class_takes_no_files_place(tmp_path, value, asset_class):
+    folder = Folder(tmp_path, assets=MANY)
+    folder.ingest(shares=assets((Q3, "s", 86)), new=assets((Q4, "d", value)).replace("property", asset_class))
+    assert [doubt.subject for doubt in folder.snapshot().doubts] == ["shares.csv"]
+
+
+def test_a_restated_quarter_is_not_taken_for_a_file_that_stops(tmp_path):
+    folder = Folder(tmp_path, claims=MANY)
+    q3, q4 = ([(end - timedelta(n), 100 + 9 * n) for n in range(90)] for end in (Q3, Q4))
+    folder.ingest(c2025Q3=claims(*q3), c2025Q4=claims(*q4), v2=claims(*((d, 1.02 * x) for d, x in q3)))
+    assert folder.doubts() == ""
+    assert outcome(folder, "overlapping_extracts")["detail"].startswith("v2.csv, row 2: Transactions of")
+
+
 @pytest.mark.parametrize("merged", [False, True])
 def test_one_of_a_lines_two_claims_files_stops_early(tmp_path, merged):
     folder = Folder(tmp_path, claims=MANY)
@@ -179,6 +236,25 @@ def test_corrected_treaty_loses(tmp_path):
     folder.ingest(treaties=treaties((Q4, "QS", 0.5)))
     folder.ingest(treaties=treaties((date(2025, 1, 1), "QS", 0.2)))
     assert (folder.snapshot().table("reinsurance")["share"].to_list(), folder.doubts()) == ([0.2], "")
+
+
+@pytest.mark.parametrize(("share", "closed", "stops"), [(0.6, Q4, True), (0.6, Q3, False), (0.5, Q4, False)])
+def test_a_list_that_is_only_redated_is_in_doubt_unless_another_close_used_it(tmp_path, share, closed, stops):
+    folder = Folder(tmp_path, reinsurance=MANY)
+    folder.ingest(treaties=treaties((date(2025, 7, 1), "QS", 0.6)))
+    folder.close(closed)
+    folder.ingest(treaties=treaties((date(2026, 7, 1), "QS", share)))
+    assert ("the same rows are now dated 2026-07-01" in folder.doubts()) == stops
+
+
+@pytest.mark.parametrize("since", ["nothing", "a close", "a sequel"])
+def test_deleted_claims_are_in_doubt_unless_they_have_become_history(tmp_path, since):
+    folder = Folder(tmp_path, claims=MANY)
+    folder.ingest(trial=claims((Q1, 50)), real=claims((Q2, 1), (Q3, 2)))
+    if since == "a close":
+        folder.close(Q3)
+    folder.ingest(trial=None, **{"sequel" if since == "a sequel" else "real": claims((Q4, 3))})
+    assert ("1 row of 50 for 2025-03-31, and no file has come" in folder.doubts()) == (since == "nothing")
 
 
 def test_a_deleted_list_does_not_outrank_an_older_one_that_is_present(tmp_path):

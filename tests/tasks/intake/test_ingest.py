@@ -123,7 +123,7 @@ def test_a_renamed_source_keeps_its_history_once(tmp_path):
     assert [folder.values(Q3), folder.values(Q4)] == [[3], [4]]
 
 
-def test_a_missing_file_of_other_dates_stays_with_a_warning_until_withdrawn(tmp_path):
+def test_a_missing_file_of_other_dates_stays_until_withdrawn(tmp_path):
     folder = Folder(tmp_path, claims=MANY)
     folder.ingest(q3=claims((Q3, 3)), q4=claims((Q4, 4)))
     folder.ingest(q3=None)

@@ -61,6 +61,7 @@ SPOILED = [
     ("claims_current", "claims", without(date(2018, 6, 10) < WHEN)),
     ("claims_current", "triangles", without(TODAY)),
     ("claims_gaps", "claims", without(month(2016, 5))),
+    ("duplicate_assets", "assets", repeat(TODAY, id=pl.col("id") + "x", load_id=2)),
     ("duplicate_claims", "claims", repeat(month(2017, 2))),
     ("overlapping_extracts", "claims", repeat(MOTOR, 5, load_id=2)),
     ("repeated_payments", "claims", repeat(pl.col("paid") > 0, 1)),
