@@ -6,12 +6,13 @@ from dataclasses import replace
 
 import polars as pl
 
-from lastro.io import limits
+from lastro.io import limits, words
 from lastro.io.grid import Area, CellGrid, HeadRow, filled_cells, is_figure, rows_of
 from lastro.io.reading import ROW, Reading
 
 OUTSIDE = "outside the range"
 RUNS_ON = "outside a range that ends inside the table"
+_EDGE_ROWS = 200  # looked at on each side of a range's end
 _CORNER = r"\$?([A-Za-z]{1,3})?\$?([1-9][0-9]{0,8})?"
 _AREA = re.compile(rf"{_CORNER}(?:(:){_CORNER})?")
 
@@ -65,16 +66,21 @@ def cropped(grid: CellGrid, area: Area, reading: Reading) -> CellGrid:
         return block.select(**(kept or {"0": pl.lit(None, pl.String)}), **{ROW: ROW})
 
     def blocks() -> Iterator[pl.DataFrame]:
-        outside, edge = 0, []
+        outside, last, below = 0, [], []
         for block in grid.blocks():
             outside += int((filled_cells(block.filter(~within)) > 0).sum())
-            edge += rows_of(columns(block.filter(pl.col(ROW).is_between(area.bottom, area.bottom + 1))))
-            yield columns(block.filter(within))
-        runs_on = len(edge) == 2 and _alike(edge[0][1], edge[1][1])
+            inside = columns(block.filter(within))
+            last = _data_rows(inside.tail(_EDGE_ROWS))[-1:] or last
+            below = below or _data_rows(columns(block.filter(pl.col(ROW) > area.bottom).head(_EDGE_ROWS)))
+            yield inside
+        runs_on = last and below and _goes_on(last[0], below[0])
         if (reason := RUNS_ON if runs_on else OUTSIDE) not in reading.set_aside:  # it may be read twice
             reading.leave_out(reason, outside)
         if runs_on:
-            reading.warn("The table seems to go on here, below the range. The rest is not read.", edge[1][0])
+            reading.warn("The table seems to go on here, below the range. The rest is not read.", below[0][0])
+
+    def beyond() -> Iterator[pl.DataFrame]:
+        return (columns(block.filter(pl.col(ROW) > area.bottom)) for block in grid.blocks())
 
     head: list[HeadRow] = [row for row in grid.head if row[0] == 0 and area.top == 1]  # a frame's labels
     head = [(row, cells[left : area.right + 1]) for row, cells in head]
@@ -88,13 +94,26 @@ def cropped(grid: CellGrid, area: Area, reading: Reading) -> CellGrid:
             break
     if grid.separator:  # so that a row with more cells than the header shows
         head = [(row, cells[: max(at for at, c in enumerate(cells) if c) + 1]) for row, cells in head]
-    return replace(grid, head=head, blocks=blocks, left=left, area=area)
+    return replace(grid, head=head, blocks=blocks, left=left, area=area, beyond=beyond)
 
 
-def _alike(above: list[str], below: list[str]) -> bool:
-    """Whether a row has figures and words where the row above it has."""
-    pairs = [(is_figure(a), is_figure(b)) for a, b in zip(above, below, strict=False) if a and b]
-    return len(pairs) > 1 and all(a == b for a, b in pairs) and any(b for _, b in pairs)
+def says_total(block: pl.DataFrame) -> pl.Series:
+    """Whether some cell of each row is the label of a total."""
+    labels = pl.exclude(ROW).cast(pl.String).str.contains(f"{words.TOTAL_ALONE}|{words.TOTAL_OF_GROUP}")
+    return block.select(pl.any_horizontal(labels).fill_null(False)).to_series()
+
+
+def _data_rows(block: pl.DataFrame) -> list[HeadRow]:
+    """Without blank rows, sub-headings and totals, across which a table may go on."""
+    return rows_of(block.filter((filled_cells(block) > 1) & ~says_total(block)))
+
+
+def _goes_on(last: HeadRow, below: HeadRow) -> bool:
+    """Whether a row has figures and words where the last row has. After a gap, most cells must pair off."""
+    pairs = [(is_figure(a), is_figure(b)) for a, b in zip(last[1], below[1], strict=False) if a and b]
+    widest = max(sum(map(bool, cells)) for _, cells in (last, below))
+    least = 2 if below[0] == last[0] + 1 else max(3, widest / 2)
+    return len(pairs) >= least and all(a == b for a, b in pairs) and any(b for _, b in pairs)
 
 
 def _doubt_right_edge(top: list[HeadRow], right: int, reading: Reading) -> None:

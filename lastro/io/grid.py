@@ -1,7 +1,7 @@
 """A file as rows of raw cells, whatever its format."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -59,6 +59,9 @@ class CellGrid:
     unmerged: pl.DataFrame | None = None  # the cells as they were before merged values were copied
     uncalculated: Sequence[Formula] = ()
     ending: Callable[[], Ending] | None = None  # known once every block has been read
+    beyond: Callable[[], Iterable[pl.DataFrame]] = tuple  # the blocks below the range
+    other_sheets: Callable[[], Iterable["CellGrid"]] = tuple  # those passed over because one was named
+    signs: Callable[[], pl.DataFrame] | None = None  # `source_row`, `place` and the `sign` of a cell's format
 
     def whole(self, after: int = 0) -> pl.DataFrame:
         """All rows below a given one, as trimmed text."""

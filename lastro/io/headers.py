@@ -13,7 +13,8 @@ from lastro.io.merges import refuse_merged_amounts
 from lastro.io.reading import Reading, quoted
 from lastro.io.stated import scales, statements
 from lastro.io.statements import statement
-from lastro.io.words import CURRENCY_HEADERS, DASHES, MISSING, fold
+from lastro.io.witnesses import RATINGS
+from lastro.io.words import CURRENCY_HEADERS, DASHES, MISSING, are_currencies, fold
 
 _UNIT = re.compile(r"\s*(?:[(\[][^()\[\]]*[)\]]|[%€$£*]|\b(?:in )?(?:EUR|USD|GBP|BRL))\s*$")
 _MONEY = re.compile(
@@ -185,8 +186,9 @@ def adopt(
     refuse_merged_amounts(grid, header.row, cells, header.places, columns, reading)
     if header.row > 1:
         reading.inferred["header row"] = str(header.row)
-    reading.witnesses = {name: (at, cells[at]) for name, at in _witnesses(header, columns, reading).items()}
-    heard = [at for at, _ in reading.witnesses.values()]
+    witnesses = _witnesses(header, grid, columns, reading)
+    reading.witnesses = {name: (at, cells[at]) for name, at in witnesses.items()}
+    heard = [at for name, at in witnesses.items() if not name.startswith(RATINGS)]
     unused = [cells[at] for at in header.unused]
     unread = {cells[at]: _below(grid, header, at) for at in header.unused if at not in heard}
     if unread:
@@ -223,6 +225,10 @@ def adopt(
     amounts = [column.name for column in columns if column.type == "amount"]
     reading.scales = dict.fromkeys(amounts, scale) | own
     reading.faults += faults
+    if options.source and grid.signs and (placed := [name for name in amounts if name in header.places]):
+        signs = grid.signs()
+        own_signs = {name: signs.filter(place=header.places[name] + grid.left) for name in placed}
+        reading.signs = {name: found for name, found in own_signs.items() if found.height}
 
 
 def _warn_of_amounts(unread: Mapping[str, list[str]], reading: Reading) -> None:
@@ -238,8 +244,8 @@ def _warn_of_amounts(unread: Mapping[str, list[str]], reading: Reading) -> None:
         reading.warn(f"These columns look like amounts, and are not read: {listed(amounts)}.")
 
 
-def _witnesses(header: Header, columns: Sequence[Column], reading: Reading) -> dict[str, int]:
-    """The columns that a constant stands in for, and a currency column where the input has none."""
+def _witnesses(header: Header, grid: CellGrid, columns: Sequence[Column], reading: Reading) -> dict[str, int]:
+    """The columns that a constant stands in for, and those that may hold a currency or rating not read."""
     options, free = reading.options, header.unused
     found = {}
     for column in columns:
@@ -257,4 +263,10 @@ def _witnesses(header: Header, columns: Sequence[Column], reading: Reading) -> d
                 for word in _CURRENCY_OF
             ):
                 found.setdefault("currency", at)
+        coded = [at for at in free if options.source and are_currencies(_below(grid, header, at))]
+        if coded and "currency" not in options.constants:  # of a base and a local currency, the local varies
+            found.setdefault("currency", max(coded, key=lambda at: len(set(_below(grid, header, at)))))
+    rating = next((column for column in columns if column.name == "rating"), None)
+    if rating and options.source and "rating" not in (*header.places, *options.constants):
+        found |= {f"{RATINGS}{at}": at for at in free if fits(rating, _below(grid, header, at), reading)}
     return found

@@ -1,8 +1,10 @@
 """The state of one read: its options, and the inferences, warnings and faults gathered so far."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Any, Protocol
@@ -12,6 +14,7 @@ import polars as pl
 from lastro.errors import Fault, InputError
 from lastro.io import limits
 from lastro.io.columns import Column, ReadOptions, SetAside, Table
+from lastro.io.doubts import ReadDoubt
 from lastro.io.statements import Statement
 
 ROW = "source_row"
@@ -62,6 +65,7 @@ class Reading:
     stated: dict[str, Statement] = field(default_factory=dict)
     scales: dict[str, float] = field(default_factory=dict)  # of its amounts, and of what states its own
     witnesses: dict[str, tuple[int, str]] = field(default_factory=dict)  # a place and its header
+    signs: dict[str, pl.DataFrame] = field(default_factory=dict)  # each row whose format shows a currency
 
     def __post_init__(self) -> None:
         if not isinstance(self.path, str | PathLike):
@@ -84,6 +88,13 @@ class Reading:
 
     def warn(self, text: str, row: int | None = None, column: str | None = None) -> None:
         if (message := str(self.fault(text, "", row, column))) not in self.warnings:
+            self.warnings.append(message)
+
+    def doubt(self, check: str, fault: Fault, amount: float, day: date | None = None) -> None:
+        """A warning that stops a close, under the name of a check, unless nothing is at stake."""
+        stake = amount if math.isfinite(amount) else 0.0
+        message = str(ReadDoubt(check, fault, stake, day) if self.options.source else fault)
+        if message not in self.warnings:
             self.warnings.append(message)
 
     def leave_out(self, reason: str, rows: int, amount: float | None = None) -> None:

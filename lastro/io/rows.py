@@ -2,24 +2,26 @@
 
 import re
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import polars as pl
 
 from lastro.errors import listed, suggest
 from lastro.io import numbers, words
+from lastro.io.areas import RUNS_ON, says_total
 from lastro.io.cells import BLANK, Converter
 from lastro.io.columns import Column
 from lastro.io.grid import EXACT, CellGrid, as_text
 from lastro.io.headers import Header, places_of
 from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.stated import units_row
+from lastro.io.sums import doubt_unlabelled
 from lastro.io.totals import (
     CERTAIN,
     FILLED,
     LABEL,
     LEAD,
     TOTAL,
-    doubt_last_row,
     may_say_total,
     totals_and_notes,
     without_totals,
@@ -75,6 +77,10 @@ def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.
             reading.leave_out(NOT_CHOSEN, int(others.sum()), _amount(block, others, header, reading))
             block = block.filter(wanted)
         yield _named(block, header, reading)
+    if (cut_off := reading.set_aside.get(RUNS_ON)) and cut_off.amount is None:
+        amounts = [_amount(block, ~says_total(block), header, reading) for block in grid.beyond()]
+        if known := [amount for amount in amounts if amount is not None]:
+            reading.set_aside[RUNS_ON] = replace(cut_off, amount=sum(known))
     for at, kept in filters.items():
         for word in kept:
             if _filter_key(word) not in set(map(_filter_key, seen[at])):
@@ -93,7 +99,7 @@ def _below(grid: CellGrid, header: Header, reading: Reading) -> int:
 def _amount(block: pl.DataFrame, rows: pl.Series, header: Header, reading: Reading) -> float | None:
     """The sum of some raw rows' first amount. They are not used, so a cell that is no number counts nil."""
     name = next(iter(reading.scales), None)
-    if name not in header.places or not rows.any():
+    if name not in header.places or str(header.places[name]) not in block.columns or not rows.any():
         return None
     cells = block[str(header.places[name])]
     if cells.dtype.is_numeric():
@@ -197,7 +203,7 @@ def typed_rows(
         frames.append(frame.filter(~notes) if notes.any() else frame)
     witnesses.conclude()
     frame = without_totals(pl.concat(frames, rechunk=False), columns, reading)
-    doubt_last_row(frame, columns, reading)
+    doubt_unlabelled(frame, columns, reading)
     absent = [column for column in columns if column.name not in frame.columns]
     return frame.with_columns(
         pl.lit(constants.get(column.name, column.default), column.dtype).alias(column.name)

@@ -1,4 +1,4 @@
-"""What a workbook says beside its values: merged cells, formulas never calculated, and tables."""
+"""What a workbook says beside its values: merged cells, uncalculated formulas, tables, currencies."""
 
 import html
 import io
@@ -10,7 +10,11 @@ import polars as pl
 
 from lastro.io.areas import column_place, parse_area
 from lastro.io.grid import Area, Formula
+from lastro.io.numbers import CURRENCY_SIGN
+from lastro.io.reading import ROW
 
+NO_SIGNS = pl.DataFrame(schema={ROW: pl.Int64, "place": pl.Int64, "sign": pl.String})
+_OWN_FORMATS = 164  # those below show the currency of whoever opens the workbook
 _TAG = r"(?:\w+:)?"
 # A cell with a formula, up to its end. An empty value is a value only if the cell's type is text.
 _FORMULA_CELL = rf"<{_TAG}c(?:\s[^>]*[^/>])?>\s*<{_TAG}f\b[^>]*>(?s:.*?)</{_TAG}c>"
@@ -69,6 +73,31 @@ class SheetParts:
         areas = [area for ref in merged if ":" in ref and (area := parse_area(ref))]
         return areas, self._uncalculated(xml) if b"</f>" in xml or b":f>" in xml else []
 
+    def currency_signs(self, sheet: str) -> pl.DataFrame:
+        """The cells whose number format shows a currency, as "[$USD] #,##0" does."""
+        styles = self._read("xl/styles.xml")
+        formats = {
+            number: _format_sign(found.get("formatCode", ""))
+            for found in _elements(styles, "numFmt")
+            if re.fullmatch("[0-9]{1,9}", number := found.get("numFmtId", "")) and int(number) >= _OWN_FORMATS
+        }
+        used = _elements(
+            styles[styles.find(b"cellXfs") : styles.rfind(b"cellXfs")].replace(b"xf/>", b"xf />"), "xf"
+        )
+        signs = {str(at): sign for at, xf in enumerate(used) if (sign := formats.get(xf.get("numFmtId", "")))}
+        if not signs:
+            return NO_SIGNS
+        xml = self._read(self._paths.get(sheet, "")).decode(errors="replace")
+        cells = pl.Series([xml]).str.extract_all(rf"<{_TAG}c\s[^>]*>").item()
+        letters = cells.str.extract(r"""\br=["']([A-Z]{1,3})[0-9]""")
+        places = {word: column_place(word) for word in letters.drop_nulls().unique()}
+        found = {
+            ROW: cells.str.extract(r"""\br=["'][A-Z]{1,3}([0-9]{1,9})["']""").cast(pl.Int64),
+            "place": letters.replace_strict(places, default=None, return_dtype=pl.Int64),
+            "sign": cells.str.extract(r"""\bs=["']([0-9]+)""").replace_strict(signs, default=None),
+        }
+        return pl.DataFrame(found, NO_SIGNS.schema).drop_nulls().unique([ROW, "place"], keep="last")
+
     def _uncalculated(self, xml: bytes) -> list[Formula]:
         cells = pl.Series([xml.decode(errors="replace")]).str.extract_all(_FORMULA_CELL).item()
         values = cells.str.extract(_VALUE)
@@ -82,6 +111,12 @@ class SheetParts:
             Formula(int(row or 0), column_place(letters or "A"), text)
             for (letters, row), text in zip(places.iter_rows(), texts, strict=True)
         ]
+
+
+def _format_sign(code: str) -> str | None:
+    """In brackets a format names its currency after "$", and its locale after "-". "_€" is only a space."""
+    shown = re.sub(r"\[\$([^\]-]*)[^\]]*\]|\[[^\]]*\]|[_*].|[\\\"]", lambda found: found[1] or "", code[:200])
+    return found[0] if (found := re.search(CURRENCY_SIGN, shown)) else None
 
 
 def _open_document_merges(xml: bytes, sheet: str) -> list[Area]:

@@ -11,6 +11,8 @@ from lastro.io.formats import locate
 from lastro.io.headers import adopt, find_header
 from lastro.io.reading import Readable, Reading
 from lastro.io.rows import raw_blocks, typed_rows
+from lastro.io.sheets import doubt_other_sheets
+from lastro.io.title_dates import doubt_title_date
 
 
 def read_table(
@@ -57,6 +59,9 @@ def table_rows(
         scale=scale,
         rate_unit=rate_unit,
     )
+    if reading.options.source and not published and reading.scales:
+        doubt_title_date(grid, header.row, frame, reading)
+        doubt_other_sheets(grid, header, frame, columns, reading, rate_unit)
     if rate_unit == "percent":
         rates = [c.name for c in columns if c.type == "rate" and c.name in reading.headers]
         sizes = [frame[name].abs() for name in rates if name in frame.columns]

@@ -9,6 +9,7 @@ from lastro.errors import listed
 from lastro.io import words
 from lastro.io.columns import NUMERIC, Column
 from lastro.io.reading import ROW, Reading
+from lastro.io.sums import GROUPS, doubt_totals
 
 LEAD = "source_lead"  # the row's first cell that is not blank
 FILLED = "source_filled"  # how many of its cells are not blank
@@ -21,7 +22,6 @@ PLAIN = 3  # "Total equity": as LIKELY, and a fault if it is no such sum
 CERTAIN = 4
 _NAMES = ("name", "issuer", "reinsurer", "counterparty", "treaty")  # where "Total" may be a company
 _IDENTIFIERS = ("id", "claim_id", "account")
-_GROUPS = ("asset_class", "line", "currency", "issuer", "fund")
 _ROUNDING = 1e-4  # of a subtotal whose rows were rounded one by one
 
 
@@ -123,7 +123,8 @@ def without_totals(frame: pl.DataFrame, columns: Sequence[Column], reading: Read
     if totals.height:
         reading.inferred["total rows left out"] = listed(totals[ROW].to_list())
         reading.leave_out("totals", totals.height, float(totals[amounts[0]].sum()) if amounts else None)
-    if unproven := totals.filter(~pl.col("source_adds"))[ROW].to_list():
+    differs = totals.height and doubt_totals(frame, frame["source_out"], columns, reading)
+    if not differs and (unproven := totals.filter(~pl.col("source_adds"))[ROW].to_list()):
         reading.warn(f"Left out as totals, though not the sum of the rows above: rows {listed(unproven)}.")
     return frame.filter(~pl.col("source_out"))
 
@@ -139,18 +140,7 @@ def _sums_rows(frame: pl.DataFrame, name: str, is_data: pl.Expr) -> pl.Expr:
             steps, other_end + margin, "right"
         )
     found = pl.lit(pl.Series(in_run))
-    for key in [key for key in _GROUPS if key in frame.columns]:
+    for key in [key for key in GROUPS if key in frame.columns]:
         for keys in ([key], [key, "date"]) if "date" in frame.columns else ([key],):
             found |= (amount - data.sum().over(keys)).abs() <= _ROUNDING * amount.abs()
     return found.fill_null(False)
-
-
-def doubt_last_row(frame: pl.DataFrame, columns: Sequence[Column], reading: Reading) -> None:
-    """A total without a label shows only in being the sum of the rest."""
-    amounts = [frame[c.name] for c in columns if c.type == "amount" and c.name in frame.columns]
-    if amounts and frame.height > 5 and (last := amounts[0][-1]):
-        above = amounts[0].head(-1)
-        if abs(above.sum() / last - 1) < 1e-9 and (above != 0).sum() > 4:
-            reading.warn(
-                "This row is counted, but equals the sum of those above. Is it a total?", frame[ROW][-1]
-            )

@@ -1,4 +1,4 @@
-"""Columns that are not loaded, yet can contradict the settings: a constant's namesake, and a currency."""
+"""Columns that are not loaded, yet bear on the result: a constant's namesake, a currency, ratings."""
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
@@ -9,7 +9,7 @@ from typing import Any
 import polars as pl
 
 from lastro.errors import InputError, listed
-from lastro.io import numbers, words
+from lastro.io import doubts, numbers, words
 from lastro.io.cells import Converter
 from lastro.io.columns import Column
 from lastro.io.grid import EXACT, as_text
@@ -20,8 +20,11 @@ from lastro.io.stated import BESIDE
 WITNESS = "source_witness_"  # opens the name under which such a column's cells travel
 CURRENCY_KEY = "currency stated for "  # in `inferred`, before a line, a currency or UNNAMED
 UNNAMED = "the rows"
+CURRENCY_COLUMN_KEY = "currency column not read"
+RATINGS = "ratings in "  # opens the name of a witness that may hold them
 LINES_KEY = "lines named in the file"
 _STATED = re.compile(r"(\S+) \((\w+), row (\d+)\)")
+_AGENCY_GRADE = r"^(?:AA|BB|CCC|Aa|Ba|Caa|[AB][-+]$)"  # "A", "B2" and "3" could be any code
 _MOST_WORDS = 200  # distinct cells compared with a constant, in each block
 
 
@@ -43,6 +46,7 @@ class Witnesses:
     constants: Mapping[str, Any]
     _currencies: dict[tuple[str, ...], dict[str, dict[str, int]]] = field(default_factory=dict)
     _words: dict[str, dict[str, int]] = field(default_factory=dict)
+    _ratings: dict[str, list[pl.DataFrame]] = field(default_factory=dict)
 
     def hear(self, block: pl.DataFrame, typed: pl.DataFrame, kept: pl.Series) -> None:
         """`block` holds the raw cells of the `typed` rows, of which those `kept` are data."""
@@ -51,6 +55,11 @@ class Witnesses:
                 cells = block.select(ROW, word=as_text(block[WITNESS + name])).filter(kept).drop_nulls()
                 found = cells.group_by("word").agg(pl.min(ROW)).sort(ROW).head(_MOST_WORDS)
                 self._words[name] = dict(found.iter_rows()) | self._words.get(name, {})
+        for name in [name for name in block.columns if name.startswith(WITNESS + RATINGS)]:
+            amounts = [typed[c.name] for c in self.columns if c.type == "amount" and c.name in typed.columns]
+            amount = amounts[0] if amounts else pl.lit(0.0)
+            cells = block.select(word=as_text(block[name]), amount=amount).filter(kept).drop_nulls("word")
+            self._ratings.setdefault(name.removeprefix(WITNESS), []).append(cells)
         for column in self.columns:
             if column.name in block.columns and (column.type, column.name) == ("rate", "rate"):
                 self._hear_currency(column, block, typed, kept)
@@ -65,6 +74,10 @@ class Witnesses:
             cause = "This column is not read, so its currency risk would be lost."
             advice = reading.options.column_advice("currency", header)
             reading.faults.append(reading.fault(cause, advice, column=header))
+        if self._has_currency and "currency" in reading.witnesses and "currency" not in self.constants:
+            reading.inferred[CURRENCY_COLUMN_KEY] = reading.witnesses["currency"][1]
+        for name, parts in self._ratings.items():
+            self._doubt_ratings(reading.witnesses[name][1], pl.concat(parts))
         for column in self.columns:
             if column.name in self._words:
                 self._compare(column, dict(sorted(self._words[column.name].items(), key=lambda w: w[1])))
@@ -75,6 +88,23 @@ class Witnesses:
             if self.reading.options.source is None and not self._has_currency:
                 self._require_one(found)
 
+    def _doubt_ratings(self, header: str, cells: pl.DataFrame) -> None:
+        """Without its ratings every row would count as unrated."""
+        grades, others = [], []
+        for word in cells["word"].unique(maintain_order=True).head(_MOST_WORDS):
+            try:
+                grades += [word] if words.parse_rating(word.removeprefix(EXACT)) else []
+            except ValueError:
+                others.append(word)
+        rated = cells.filter(pl.col("word").is_in(grades))
+        is_named = re.search(words.RATING_HEADER, header)
+        if rated.height > 3 * len(others) and (is_named or rated["word"].str.contains(_AGENCY_GRADE).any()):
+            cause = "This column holds ratings and is not read, so every row would count as unrated."
+            fault = self.reading.fault(
+                cause, self.reading.options.column_advice("rating", header), column=header
+            )
+            self.reading.doubt(doubts.COLUMNS, fault, max(float(rated["amount"].abs().sum()), 1.0))
+
     @property
     def _has_currency(self) -> bool:
         return any(column.name == "currency" for column in self.columns)
@@ -82,11 +112,13 @@ class Witnesses:
     def _hear_currency(
         self, column: Column, block: pl.DataFrame, typed: pl.DataFrame, kept: pl.Series
     ) -> None:
-        """A cell's own sign comes first, then its header, then a currency column."""
+        """A cell's own sign comes first, typed or in its format, then its header, then a currency column."""
         stated, cells = self.reading.stated, block[column.name]
         voices: list[pl.Expr] = []
         if column.name in self.converter.signed and cells.dtype == pl.String:
             voices.append(pl.lit(cells.str.extract(f"({numbers.CURRENCY_SIGN})")))
+        if (signs := self.reading.signs.get(column.name)) is not None:
+            voices.append(pl.lit(block[ROW].replace_strict(signs[ROW], signs["sign"], default=None)))
         if said := stated.get(column.name, {}).get("currency"):
             voices.append(pl.lit(said.value))
         elif self.reading.in_reporting_currency:

@@ -2,15 +2,17 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 MISSING = ("n/a", "na", "n.a.", "n.a", "n/d", "n.d.", "nd", "nan", "null", "none", "<na>", "nat", "\\n", ".")
 DASHES = ("-", "--", "\u2013", "\u2014", "\u2212")
 
 _SUBTOTAL = r"(?:grand |sub-? ?|sous-? ?)tota(?:l|ls|is|le|les|ux|al)|(?:zwischen|gesamt|end)summe"
+_SUBTOTAL += r"|(?:gesamt|teil)ergebnis|eindtotaal|totalsumma"  # as pivot tables write it
 _TOTAL = (
     rf"{_SUBTOTAL}|tota(?:l|ls|is|le|les|ux|al|lt)(?: geral| general| général)?"
-    r"|sum|summa|soma|somme|suma|summe|gesamt"
+    r"|sum|summa|soma|somme|suma|summe|gesamt|insgesamt|totaal"
 )
 TOTAL_STEMS = ("tota", "sum", "som", "gesamt")  # a quick test before the patterns
 TOTAL_ALONE = rf"(?i)^(?:{_TOTAL}):?$"
@@ -23,6 +25,7 @@ _GROUPS = (
     r"|actions|obligations|actifs?|passifs?|a[cç]+[oõ]es|obriga[cç][oõ]es|ac?tivos?|acciones|bonos|azioni"
     r"|obbligazioni|aandelen|obligaties|eur|usd|gbp|chf|(?:19|20)\d\d(?:[-/]?q?\d\d?){0,2}"
 )
+GROUP_ALONE = rf"(?i)^(?:{_GROUPS})(?:[ :_(&-]+(?:{_GROUPS}))*[):]?$"
 TOTAL_OF_GROUP = (
     rf"(?i)^(?:{_SUBTOTAL})\b|\b(?:{_SUBTOTAL}):?$"
     rf"|^(?:{_TOTAL})(?:[ :_(-]+(?:{_GROUPS}))+[):]?$|^(?:(?:{_GROUPS})[ _-]+)+(?:{_TOTAL}):?$"
@@ -58,6 +61,8 @@ _STEPS = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC")
 _GRADES = {grade: grade for grade in _STEPS} | {"BAA": "BBB", "BA": "BB"}
 _GRADES |= dict.fromkeys(("CAA", "CA", "CC", "C"), "CCC") | dict.fromkeys(("D", "SD", "RD", "DEFAULT"), "D")
 _UNRATED = {"", "nr", "wr", "wd", "na", "nd", "unrated", "notrated", "norating", "semrating", "none", "null"}
+
+RATING_HEADER = r"(?i)rating|notation|s ?& ?p\b|moody|fitch|dbrs|\bcqs\b|credit.quality"
 
 SIGNS = {"€": "EUR", "£": "GBP", "R$": "BRL", "US$": "USD", "EURO": "EUR", "EUROS": "EUR"}
 SIGNS |= {"ZŁ": "PLN", "KČ": "CZK"}
@@ -118,6 +123,13 @@ def currency_meant(text: str) -> str | None:
         return None if text.lower() in MISSING else parse_currency(text)
     except ValueError:
         return None
+
+
+def are_currencies(cells: Sequence[str]) -> bool:
+    """Whether cells hold currencies and nothing else, most of them well known."""
+    codes = [currency_meant(cell) for cell in cells]
+    known = sum(code in (*CURRENCY_CODES.split("|"), PENCE, *_SHARED_SIGNS) for code in codes)
+    return all(codes) and 2 * known > len(codes)
 
 
 def may_be(stated: str, code: str) -> bool:

@@ -3,17 +3,21 @@
 import io
 import re
 import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import polars as pl
 
-from lastro.errors import listed, suggest
+from lastro.errors import InputError, listed, suggest
 from lastro.io import limits
 from lastro.io.areas import column_place, cropped, parse_area
 from lastro.io.grid import EXACT, Area, CellGrid, Formula, head_of
 from lastro.io.packing import DAMAGED, ZIP, refuse_size, unpacked_limit
 from lastro.io.reading import ROW, Reading, quoted
-from lastro.io.sheet_parts import SheetParts, old_excel_merges
+from lastro.io.sheet_parts import NO_SIGNS, SheetParts, old_excel_merges
 from lastro.io.words import fold
 
 _SHOCKED = re.compile(r"spot(no|with)vashock(up|down)")
@@ -78,6 +82,16 @@ class Workbook:
         return found[:1]
 
     def grid(self, name: str) -> CellGrid:
+        grid = replace(self._whole(name), other_sheets=partial(self._others, name))
+        return grid if self._area is None else cropped(grid, self._area, self._reading)
+
+    def _others(self, name: str) -> Iterator[CellGrid]:
+        for other in self.names if self._sheet else ():
+            with suppress(InputError):
+                if other != name:
+                    yield self._whole(other)
+
+    def _whole(self, name: str) -> CellGrid:
         if _SHOCKED.fullmatch(fold(name)):
             raise self._reading.refusal(
                 f'The values stored on EIOPA\'s sheet "{name}" are not reliable and are never read.',
@@ -94,15 +108,21 @@ class Workbook:
             cause = f'The sheet "{name}" cannot be read ({str(error).partition(chr(10))[0]}).'
             raise self._reading.refusal(cause, "Save the workbook again.") from None
         frame = _blanked(frame, formulas, left)
-        grid = CellGrid(
+        return CellGrid(
             head_of(frame, limits.HEADER_ROWS),
             lambda: iter([frame]),
             sheet=name,
             left=left,
             merges=self._merged_values(frame, merged, left),
             uncalculated=formulas,
+            signs=partial(self._signs, name),
         )
-        return grid if self._area is None else cropped(grid, self._area, self._reading)
+
+    def _signs(self, name: str) -> pl.DataFrame:
+        with suppress(*DAMAGED):
+            if self._parts:
+                return self._parts.currency_signs(name)
+        return NO_SIGNS
 
     def _merged_values(self, frame: pl.DataFrame, merged: list[Area], left: int) -> dict[Area, str]:
         columns, height = frame.drop(ROW).get_columns(), frame.height

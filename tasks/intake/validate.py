@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from lastro.errors import Fault, InputError, MissingInputError
+from lastro.io.doubts import doubt_in
 from lastro.results import Results
 from schemas.checks import CHECKS
 from schemas.suite import out_of_range, remembered_out_of_range
@@ -181,7 +182,8 @@ def _weigh(inputs: Inputs, failed: list[Measure]) -> Validation:
     for (name, _), count in told.items():
         if count > _WARNINGS_SHOWN:
             results.warn(f"The check {name} failed {count - _WARNINGS_SHOWN} more times.")
-    results.warn(*(text for load in inputs.snapshot.loads for text in load.warnings))
+    for load in inputs.snapshot.loads:  # the reader's doubts are among the measures
+        results.warn(*(text for text in load.warnings if not doubt_in(text, load.file)))
     results.warn(*(f'The waiver "{key}" was not needed.' for key in waivers if key not in used))
     return Validation(
         pl.DataFrame(outcomes, _OUTCOME, orient="row"),

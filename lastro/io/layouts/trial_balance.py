@@ -6,9 +6,11 @@ from collections.abc import Mapping, Sequence
 import polars as pl
 
 from lastro.errors import suggest
+from lastro.io import doubts
 from lastro.io.columns import Column
 from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
+from lastro.io.sums import in_several_currencies
 from lastro.io.table import table_rows
 from lastro.io.words import fold
 
@@ -36,7 +38,12 @@ def read(request: LayoutRequest) -> pl.DataFrame:
     for name in request.accounts:
         if name not in items:
             raise reading.refusal(f'Under accounts, "{name}" is not an item.', suggest(name, items))
-    frame = _without_parents(_balances(request), reading)
+    balances = _balances(request)
+    frame = _without_parents(balances, reading)
+    if frame.height < balances.height:  # the file's totals were held against the parent accounts too
+        told = [(text, doubts.doubt_in(text, reading.file)) for text in reading.warnings]
+        reading.warnings = [text for text, doubt in told if not doubt or doubt.check != doubts.TOTALS]
+    _doubt_balance(frame, reading)
     found = {account: _items(account, request.accounts) for account in frame["account"].unique()}
     account, section = pl.col("account"), f"[sources.{reading.options.source}.accounts]"
 
@@ -102,6 +109,19 @@ def _balances(request: LayoutRequest) -> pl.DataFrame:
     for row in repeated.filter(pl.col("amount") != 0)[ROW].head(1):
         reading.warn("An earlier row has this account and balance. Both are counted.", row)
     return frame
+
+
+def _doubt_balance(frame: pl.DataFrame, reading: Reading) -> None:
+    """Debits that differ from the credits show an account to be missing or repeated."""
+    for (day,), rows in frame.group_by("date", maintain_order=True):
+        debits, credits = (float((rows["amount"] * side).clip(lower_bound=0.0).sum()) for side in (1, -1))
+        if (gap := abs(debits - credits)) > _ROUNDING * rows.height * abs(reading.scale):
+            cause = f"At {day} debits are {debits:,.2f} and credits {credits:,.2f}: {gap:,.2f} apart."
+            remedy = (
+                f'Is an account missing or repeated? Give every account, and list the rest as "{IGNORED}".'
+            )
+            stake = 0.0 if in_several_currencies(rows, reading) else gap
+            reading.doubt(doubts.TOTALS, reading.fault(cause, remedy), stake, day)
 
 
 def _without_parents(frame: pl.DataFrame, reading: Reading) -> pl.DataFrame:

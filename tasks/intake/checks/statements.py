@@ -1,12 +1,13 @@
-"""What the files state of their currency, lines and values, against what the close takes them to be."""
+"""What the files state of their currency, lines, totals and date, against what the close takes them to be."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from lastro.errors import Fault, listed
+from lastro.io import doubts
 from lastro.io.stated import CLEAN_KEY
-from lastro.io.witnesses import LINES_KEY, UNNAMED, stated_currencies
+from lastro.io.witnesses import CURRENCY_COLUMN_KEY, LINES_KEY, UNNAMED, stated_currencies
 from lastro.io.words import PENCE, fold, may_be
 from schemas.kinds import KINDS
 from schemas.kinds.assets import DEBT_CLASSES
@@ -21,6 +22,7 @@ _Finding = tuple[Fault, pl.DataFrame]  # with the rows in doubt
 def measure_statements(inputs: Inputs) -> Iterator[Measure]:
     """A measure for each load that states something. Its subject is the source."""
     for load in inputs.snapshot.loads:
+        yield from _doubts(inputs, load)
         names = [column.name for column in KINDS[load.kind].columns]
         findings = {"stated_currency": _own_currency if "currency" in names else _line_currency}
         findings |= {"stated_lines": _lines} if LINES_KEY in load.inferred else {}
@@ -31,6 +33,29 @@ def measure_statements(inputs: Inputs) -> Iterator[Measure]:
                 yield Measure(check, load.kind, load.source, 1, fault, _at_stake(load, rows))
             if not found and (check != "stated_currency" or any(stated_currencies(load.inferred))):
                 yield Measure(check, load.kind, load.source, 0, Fault(""))
+
+
+def _doubts(inputs: Inputs, load: Load) -> Iterator[Measure]:
+    """What the reader doubted of the rows that apply. A waiver names the file, or the source and column."""
+    found = [doubt for text in load.warnings if (doubt := doubts.doubt_in(text, load.file))]
+    if not found or (days := _rows(inputs, load)["date"]).is_empty():
+        return
+    for doubt in found:
+        if doubt.day and KINDS[load.kind].timing != "history" and doubt.day != days[0]:
+            continue
+        if doubt.check == doubts.ROWS and fold(doubt.fault.sheet or "") in _sheets_read(inputs, load.file):
+            continue
+        subject, part = load.file, ""
+        if doubt.check == doubts.COLUMNS:
+            subject, part = load.source, doubt.fault.column or ""
+        yield Measure(doubt.check, load.kind, subject, 1, doubt.fault, doubt.amount, part, not doubt.amount)
+
+
+def _sheets_read(inputs: Inputs, file: str) -> set[str]:
+    snapshot, sources = inputs.snapshot, inputs.settings.sources
+    named = [sources[a.source].sheet for a in snapshot.accounts if a.file == file and a.source in sources]
+    found = [load.inferred.get("sheet") for load in snapshot.loads if load.file == file]
+    return {fold(sheet) for sheet in (*named, *found) if sheet}
 
 
 def _rows(inputs: Inputs, load: Load) -> pl.DataFrame:
@@ -88,6 +113,8 @@ def _own_currency(inputs: Inputs, load: Load) -> Iterator[_Finding]:
             remedy = f"List only the columns that are in {home} as in_reporting_currency under {section}."
         elif may_be(currency, home):
             remedy = f'Set in_reporting_currency = ["{column}"] under {section}.'
+        elif unread := load.inferred.get(CURRENCY_COLUMN_KEY):
+            remedy = f'Set columns.currency = "{unread}" under {section}.'
         elif group == UNNAMED:
             remedy = f'Add a currency column, or set constants.currency = "{currency}" under {section}.'
         else:

@@ -179,7 +179,7 @@ def test_inferences_are_recorded(write):
 @pytest.mark.parametrize(
     ("content", "warning"),
     [
-        (CLEAN + "Total,,5\n", "not the sum of the rows above: rows 5"),
+        (CLEAN + "Total,,5\n", "total is 5.00, and its rows add up to 1,501,214.25"),
         ("id,date,amount\n" + "a,2024,1\n" * 6 + "b,2024,6\n", "Is it a total"),
         ("id,date,amount\na,31/12/24,1\n", "1970 to 2069"),
         ("id,date,amount\na,2024,-\n", "dash is read as zero"),

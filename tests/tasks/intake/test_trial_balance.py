@@ -55,3 +55,10 @@ def test_a_parent_account_is_a_subtotal(tmp_path):
 def test_faults_of_the_mapping_are_named(tmp_path, change, message):
     with pytest.raises(InputError, match=message):
         load(tmp_path, **change)
+
+
+@pytest.mark.parametrize("form", ["signed", "two columns"])
+def test_a_missing_account_leaves_it_unbalanced(tmp_path, form):
+    (warning,) = load(tmp_path, form, {name: x for name, x in BALANCES.items() if name != "4610"}).warnings
+    assert "debits are 1,050.00 and credits 1,025.00" in warning
+    assert warning.endswith("[stated_totals: 25 at 2025-12-31]")
