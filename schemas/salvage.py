@@ -1,5 +1,6 @@
 """What can still be used of a lastro.toml that has faults, so that a check can go on to the files."""
 
+import re
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
@@ -17,6 +18,17 @@ from schemas.settings import Settings
 
 _ROUNDS = 10  # mending a key can bring out a fault in its value, or in the table that holds it
 _STAND_INS = {"name": "", "segment": "assistance"}  # the segment that asks for the least
+_SEGMENT_WORDS = {
+    "other_motor": r"[ck]asco|kasko|own.damage|other.motor|motor.other",
+    "motor_liability": r"motor|mtpl|auto|kfz",
+    "fire_property": r"fire|propert|home|house",
+    "general_liability": r"liab",
+    "marine_aviation_transport": r"marine|aviation|transport|cargo",
+    "credit_suretyship": r"credit|surety",
+    "medical_expense": r"medical|health",
+    "income_protection": r"income|accident",
+    "workers_compensation": r"workers",
+}
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,6 +64,12 @@ def salvage(folder: Path, day: date) -> Salvaged | None:
         base, root = validate_settings(tree), folder.resolve()
         return Salvaged(root, text, base, unread=frozenset(unread), doubted=frozenset(doubted))
     return None
+
+
+def likely_segment(line: str) -> str:
+    """The segment that a line's name suggests, to find what else the line will need."""
+    found = (segment for segment, words in _SEGMENT_WORDS.items() if re.search(words, line.lower()))
+    return next(found, _STAND_INS["segment"])
 
 
 def _mend(tree: dict[str, Any], problem: Mapping[str, Any], unread: set[str], doubted: set[str]) -> bool:

@@ -21,6 +21,7 @@ from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
 from tasks.intake.validate import Validation, build_validation
 from tasks.running.runner import CheckingRunner, Pending, Runner, merge_errors
+from tasks.supposing import behind_guesses
 from tasks.survey import survey_files, survey_stages
 from warehouse import Warehouse
 from warehouse.scratch import scratch_copy
@@ -81,7 +82,9 @@ def every_fault(
         further = survey_files(project, request, intake.loads, verdicts=verdicts)
     else:
         further = survey_stages(inputs, validation.unsound)
-    return merge_errors([*runner.errors, *further])
+    found = merge_errors([*runner.errors, *further])
+    behind = behind_guesses(project, request, found.faults, verdicts)
+    return InputError([*found.faults, *behind]) if behind else found
 
 
 def behind_settings(error: InputError, folder: Path, request: Request) -> InputError:
@@ -93,6 +96,7 @@ def behind_settings(error: InputError, folder: Path, request: Request) -> InputE
         project = replace(project, store=scratch_copy(Warehouse(project.warehouse_path), Path(scratch)).path)
         runner = CheckingRunner()
         further = survey_files(project, request, load_sources(runner, project), project.unread)
-    found = merge_errors([*runner.errors, *further])
+        first = merge_errors([*runner.errors, *further]).faults
+        found = [*first, *behind_guesses(project, request, first)]
     words = [re.compile(rf"(?<!\w){re.escape(key)}(?!\w)") for key in project.doubted]
-    return InputError([*error.faults, *(f for f in found.faults if not any(w.search(str(f)) for w in words))])
+    return InputError([*error.faults, *(f for f in found if not any(w.search(str(f)) for w in words))])

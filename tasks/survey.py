@@ -26,6 +26,7 @@ from tasks.intake.ingest import SourceLoads
 from tasks.intake.request import Request
 from tasks.intake.validate import build_validation
 from tasks.running.runner import CheckingRunner, DirectRunner, Pending
+from tasks.valuation.bond_terms import require_terms
 from tasks.valuation.line_projection import no_loss_ratio
 from tasks.valuation.loss_ratio import expected_loss_ratio
 from tasks.valuation.reserving import reserve_line
@@ -90,6 +91,7 @@ def survey_stages(inputs: Inputs, withheld: Collection[str]) -> list[InputError]
     demands: tuple[tuple[Callable[[Inputs], object], Inputs], ...] = (
         (line_volumes, sound),
         (require_adjustment, sound if "market" in withheld else inputs),
+        (require_terms, inputs),
         (require_euro_rate, sound),
     )
     for demand, given in demands:

@@ -168,7 +168,7 @@ def project_bonds(
     """
     terms = frame.with_columns(_term(frame, name) for name in _TERMS)
     locate = fault or _locate
-    _check_terms(terms, valuation_date, locate)
+    check_terms(terms, valuation_date, locate)
     today, bonds = (valuation_date - _EPOCH).days, terms.height
     legs, accrued = _lay_out(terms, today, curve, calendar, days_per_year)
 
@@ -276,7 +276,8 @@ def _term(frame: pl.DataFrame, name: str) -> pl.Expr:
     return pl.col(name).cast(dtype).fill_null(pl.lit(default, dtype))
 
 
-def _check_terms(terms: pl.DataFrame, day: date, locate: Locate) -> None:
+def check_terms(terms: pl.DataFrame, day: date, locate: Locate) -> None:
+    """Refuse terms that no curve could project."""
     rules = [
         (pl.col("maturity").is_null(), "maturity", "has no maturity.", "Give its redemption date."),
         (

@@ -8,15 +8,17 @@ from typing import Any
 
 import polars as pl
 
-from lastro.errors import InputError, suggest
+from lastro.errors import InputError, listed
 from lastro.io import numbers, words
 from lastro.io.columns import NUMERIC, RATE_DIVISORS, Column, ReadOptions
 from lastro.io.grid import EXACT, as_text
+from lastro.io.guesses import meanings
 from lastro.io.periods import CENTURY_PIVOT, AmbiguousOrderError, Period, order_shown, parse_period
 from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.stated import may_show_percent
 
 BLANK = "The cell is empty, and this column needs a value."
+UNKNOWN = "is not a known value."
 Votes = Callable[[pl.Series], dict[str, int]]
 _VOTING_ROWS = 2_000
 
@@ -286,7 +288,13 @@ def _choice(text: str, allowed: dict[str, str]) -> str:
     if text in allowed.values():
         return text
     if words.fold(text) not in allowed:
-        raise ValueError(f"is not a known value. {suggest(text[:100].lower(), allowed.values())}")
+        near = meanings(text, allowed.values())
+        advice = (
+            f'Did you mean "{near[0]}"?'
+            if len(near) == 1
+            else f"Use one of: {listed(near or allowed.values(), 40)}."
+        )
+        raise ValueError(f"{UNKNOWN} {advice}")
     return allowed[words.fold(text)]
 
 

@@ -22,7 +22,8 @@ def check_plausible(frame: pl.DataFrame, reading: Reading) -> None:
     for row in frame.filter(~rate.is_between(LOWEST_RATE, HIGHEST_RATE)).head(1).iter_rows(named=True):
         cause = f"A rate of {row['rate']:.1%} is implausible."
         remedy = advice("rate_unit", "percent", "basis_points")
-        reading.faults.append(reading.fault(cause, remedy, row[ROW], "rate"))
+        fault = reading.fault(cause, remedy, row[ROW], "rate")
+        reading.faults.append(reading.mendable(fault, {("rate_unit",): "percent"}))
     highest = frame.select(rate.abs().max()).item() or 0.0
     if 0.2 < highest <= HIGHEST_RATE:
         reading.warn(f"Rates reach {highest:.1%}. Are they in percent? {advice('rate_unit', 'percent')}")

@@ -3,12 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 from lastro.errors import InputError, listed, suggest
 from lastro.io.cells import fits
 from lastro.io.columns import Column
 from lastro.io.grid import CellGrid
+from lastro.io.guesses import Keys, hinted, may_head, nearest, resembling
 from lastro.io.merges import refuse_merged_amounts
 from lastro.io.reading import Reading, quoted
 from lastro.io.stated import scales, statements
@@ -39,6 +39,7 @@ _CURRENCY_OF = (
     "codigo",
     "zahlungs",
 )
+_DATED_NAME = re.compile(r"(?:19|20)\d\d[-_. ]?[\dQq][^/]*$")
 _YEARS = ("year", "ano")
 _PARTS = {"quarter": "Q", "qtr": "Q", "trimestre": "Q", "month": "M", "mes": "M"}
 
@@ -130,22 +131,35 @@ def find_header(grid: CellGrid, columns: Sequence[Column], reading: Reading) -> 
     by_name, free, likely = {column.name: column for column in columns}, best.unused, dict(best.places)
     for name in [name for name in needed if name not in best.places] or names[:1]:
         wanted = options.columns.get(name, name)
-        fitting = [best.cells[at] for at in free if fits(by_name[name], _below(grid, best, at), reading)]
-        near = _resembling(wanted, fitting) if name != "date" else None
-        near = named = near or _nearest(wanted, fitting, 0.6)
+        column = by_name[name]
+        fitting = [best.cells[at] for at in free if fits(column, _below(grid, best, at), reading)]
+        fitting = [cell for cell in fitting if may_head(column, cell)]
+        # A column of the user's own words fits only once they are mapped.
+        near = hinted(name, [best.cells[at] for at in free] if column.allowed else fitting)
+        near = near or (resembling(wanted, fitting) if name != "date" else None)
+        near = named = near or nearest(wanted, fitting, 0.6)
         cause = f'There is no column "{wanted}" among {shown}.'
         advice = options.column_advice(name, near or "its header")
-        if near is None and fitting and (by_name[name].type != "text" or by_name[name].allowed):
+        if near is None and fitting and (column.type != "text" or column.allowed):
             near = fitting[0] if len(fitting) == 1 else None
             advice = options.column_advice(name, near or "its header")
             advice += f" Only the values of {listed([quoted(cell) for cell in fitting], 6)} would fit."
-        if options.source is not None and not named and by_name[name].type != "amount":
+        if options.source is not None and not named and column.type != "amount":
             also = ", or set date_from_name = true" if name == "date" else ""
             advice += f" If the file has none, set constants.{name}{also}."
         if near is not None:
             likely[name] = best.cells.index(near)
         free = [at for at in free if at not in likely.values()]
-        faults.append(reading.fault(cause, advice, best.row or None))
+        guess: dict[Keys, object] = {}
+        if name == "date" and not named and ("id" in names or not fitting):
+            guess = (
+                {("date_from_name",): True}
+                if _DATED_NAME.search(reading.file)
+                else {("constants", name): None}
+            )
+        elif near or (fitting and column.type == "amount"):
+            guess = {("columns", name): near or fitting[-1]}
+        faults.append(reading.mendable(reading.fault(cause, advice, best.row or None), guess))
     # The unit is told now, not in a second round.
     said = statements(grid, best.row, best.cells, likely, columns)
     raise InputError([*faults, *scales(said, columns, Reading(reading.path, options), reading.scale)[1]])
@@ -159,17 +173,6 @@ def _below(grid: CellGrid, header: Header, at: int) -> list[str]:
 
 def _likeness(header: Header) -> tuple[int, int]:
     return len(header.places), sum(any(map(str.isalpha, cell)) for cell in header.cells)
-
-
-def _nearest(name: str, cells: Sequence[str], cutoff: float) -> str | None:
-    folded = {fold(cell): cell for cell in cells}
-    return next((folded[key] for key in get_close_matches(fold(name), folded, 1, cutoff)), None)
-
-
-def _resembling(name: str, cells: Sequence[str]) -> str | None:
-    """A header that misspells a name, or adds words to it."""
-    within = (cell for cell in cells if re.search(rf"(?i)(?:\b|_){re.escape(name)}(?:\b|_)", cell))
-    return _nearest(name, cells, 0.82) or next(within, None)
 
 
 def adopt(
@@ -209,11 +212,11 @@ def adopt(
         elif column.name not in options.constants:
             fitting = [cell for cell, below in unread.items() if fits(column, below, reading)]
             like = (
-                _resembling(name, fitting)
+                resembling(name, fitting)
                 for name in (column.name, *column.aliases[:8])
                 if len(name) > 5 or name == column.name
             )
-            if near := next(filter(None, like), None):
+            if near := next(filter(None, like), None) or hinted(column.name, fitting):
                 doubted.add(near)
                 advice = options.column_advice(column.name, near)
                 reading.warn(f'This column is not read. Is it "{column.name}"? {advice}', column=near)

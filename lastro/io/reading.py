@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, fields
 from datetime import date
 from os import PathLike
@@ -15,6 +15,7 @@ from lastro.errors import Fault, InputError
 from lastro.io import limits
 from lastro.io.columns import Column, ReadOptions, SetAside, Table
 from lastro.io.doubts import ReadDoubt
+from lastro.io.guesses import Keys, Mendable
 from lastro.io.statements import Statement
 
 ROW = "source_row"
@@ -80,6 +81,14 @@ class Reading:
     def fault(self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None) -> Fault:
         header = None if column is None else self.headers.get(column, column)
         return Fault(cause, remedy, self.file, self.sheet, row, header)
+
+    def mendable(self, fault: Fault, settings: Mapping[Keys, object]) -> Fault:
+        """A fault with the settings of its source that would get past it. None is the valuation date."""
+        if self.options.source is None or not settings:
+            return fault
+        return Mendable.of(
+            fault, {("sources", self.options.source, *keys): x for keys, x in settings.items()}
+        )
 
     def refusal(
         self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None

@@ -7,11 +7,12 @@ from dataclasses import replace
 import polars as pl
 
 from lastro.errors import listed, suggest
-from lastro.io import numbers, words
+from lastro.io import limits, numbers, words
 from lastro.io.areas import RUNS_ON, says_total
-from lastro.io.cells import BLANK, Converter
+from lastro.io.cells import BLANK, UNKNOWN, Converter
 from lastro.io.columns import Column
 from lastro.io.grid import EXACT, CellGrid, as_text
+from lastro.io.guesses import Keys, meanings
 from lastro.io.headers import Header, places_of
 from lastro.io.reading import ROW, Reading, quoted
 from lastro.io.stated import units_row
@@ -30,6 +31,7 @@ from lastro.io.witnesses import WITNESS, Witnesses
 
 NOT_CHOSEN = "not chosen by where"
 NEARLY_CHOSEN = f"{NOT_CHOSEN} for the spelling"
+_STAND_INS = {"asset_class": "property"}  # supposed for an unknown word, as it asks for the least
 
 
 def raw_blocks(grid: CellGrid, header: Header, reading: Reading) -> Iterator[pl.DataFrame]:
@@ -197,7 +199,10 @@ def typed_rows(
             for (text,), rows in faulty.drop_nulls("source_cause").group_by(
                 "source_cause", maintain_order=True
             ):
-                reading.reject(rows, name, str(text), None if text == BLANK else name)
+                if reading.options.source and str(text).startswith(UNKNOWN):
+                    _reject_words(rows, next(c for c in present if c.name == name), str(text), reading)
+                else:
+                    reading.reject(rows, name, str(text), None if text == BLANK else name)
         frame = pl.DataFrame([*(values for values, _ in converted.values()), block[ROW], totals.alias(TOTAL)])
         witnesses.hear(block, frame, ~notes & (totals != CERTAIN).fill_null(True))
         frames.append(frame.filter(~notes) if notes.any() else frame)
@@ -209,6 +214,24 @@ def typed_rows(
         pl.lit(constants.get(column.name, column.default), column.dtype).alias(column.name)
         for column in absent
     ).select(*(pl.col(column.name) for column in columns), ROW)
+
+
+def _reject_words(rows: pl.DataFrame, column: Column, cause: str, reading: Reading) -> None:
+    """One fault for each of the file's own words, since one setting mends all its rows."""
+    name, section = column.name, f"[sources.{reading.options.source}]"
+    words_used = rows.select(ROW, word=as_text(rows[name]).str.strip_prefix(EXACT))
+    found = words_used.group_by("word", maintain_order=True).agg(pl.min(ROW), pl.len())
+    room = max(0, limits.LISTED_FAULTS - reading.counts[name, cause])
+    reading.counts[name, cause] += found.height
+    for word, row, count in found.head(room).iter_rows():
+        near = meanings(word, column.allowed)
+        remedy = f"Rows that have it: {count:,}. " if count > 1 else ""
+        ours = near[0] if len(near) == 1 else "..."
+        remedy += f'Map it as values.{name}.{quoted(word)} = "{ours}" under {section}.'
+        guess = near[0] if near else _STAND_INS.get(name)
+        settings: dict[Keys, object] = {("values", name, word): guess} if guess else {}
+        fault = reading.fault(f"{quoted(word)} {cause}", remedy, row, name)
+        reading.faults.append(reading.mendable(fault, settings))
 
 
 def warn_of_notes(notes: pl.DataFrame, reading: Reading) -> None:

@@ -99,7 +99,8 @@ def scales(
         if reading.options.source
         else f"Pass {wanted}"
     )
-    return found, [reading.fault(f"{cause}, but scale is {scale:.10g}.", f"{remedy}, or correct the file.")]
+    fault = reading.fault(f"{cause}, but scale is {scale:.10g}.", f"{remedy}, or correct the file.")
+    return found, [reading.mendable(fault, {("scale",): math.copysign(sizes[name], scale)})]
 
 
 def in_force(reading: Reading, column: str, setting: str, given: str) -> str:

@@ -56,7 +56,7 @@ def _gaps(frame: pl.DataFrame, is_total: pl.Series, name: str) -> list[tuple[flo
     whole, reached = running[-1], running.gather(places).to_numpy()
     if np.isclose(stated, whole, rtol=1e-6, atol=0).any():  # a grand total vouches for every row
         return []
-    keys = [key for key in (*GROUPS, "date") if key in frame.columns]
+    keys = [key for key in (*GROUPS, "date") if key in frame.columns and key != "issuer"]
     groupings = [[key] for key in keys] + [[key, "date"] for key in keys[:-1] if "date" in keys]
     groups = [
         data.lazy().group_by(by).agg(pl.sum(name)).collect(engine="streaming")[name] for by in groupings

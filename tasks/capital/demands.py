@@ -31,8 +31,9 @@ class Demands:
         """Note that rows are absent. `wanted` describes them, as in `with scenario "fire"`."""
         if not self.declared(line, risk):
             cause = f'The line "{line}" is exposed to {risk.replace("_", " ")} risk but has no input for it.'
+            key = line if line.isascii() and line.isidentifier() else f'"{line}"'
             remedy = (
-                f'Either load rows of kind "{kind}"{wanted}, or declare {line} = ["{risk}"] under '
+                f'Either load rows of kind "{kind}"{wanted}, or declare {key} = ["{risk}"] under '
                 f'[catastrophe.not_exposed], or supply "{figure}" under [standard_formula.supplied], as '
                 f'"{figure}" = {{ amount = 0, reason = "..." }}.'
             )

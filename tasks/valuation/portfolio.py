@@ -10,8 +10,9 @@ from lastro.alm import BondBook, project_bonds
 from lastro.errors import Fault, InputError, listed
 from lastro.results import Results, Rows, rows
 from lastro.standard_formula.credit import deciding_rating
-from schemas.kinds.assets import ASSET_CLASSES, DEBT_CLASSES
+from schemas.kinds.assets import ASSET_CLASSES
 from tasks.inputs import Inputs
+from tasks.valuation.bond_terms import AT_CALL, IS_DEBT, require_terms
 from tasks.valuation.curves import Curves
 
 CLASS_LABELS = {
@@ -65,11 +66,11 @@ def value_portfolio(inputs: Inputs, curves: Curves) -> Portfolio:
 def price_positions(inputs: Inputs, curves: Curves, positions: pl.DataFrame) -> Portfolio:
     """Convert and project positions that are already looked through, at the `value` they hold."""
     positions = _converted(inputs, positions).with_columns(position=pl.int_range(pl.len(), dtype=pl.Int64))
-    at_call = (pl.col("asset_class") == "deposit") & pl.col("maturity").is_null()
-    debt = positions.filter(pl.col("asset_class").is_in(DEBT_CLASSES), ~at_call)
+    debt = positions.filter(IS_DEBT)
+    require_terms(inputs, debt)
     results, books = Results(), {}
     faults: list[Fault] = []
-    durations = np.where(positions.select(at_call).to_series().to_numpy(), 0.0, np.nan)
+    durations = np.where(positions.select(AT_CALL).to_series().to_numpy(), 0.0, np.nan)
     for currency in sorted(debt["currency"].unique()):
         held = debt.filter(currency=currency)
         try:
@@ -84,7 +85,7 @@ def price_positions(inputs: Inputs, curves: Curves, positions: pl.DataFrame) -> 
         results.warn(*(f"{currency} bonds: {text}" for text in book.warnings))
     if faults:
         raise InputError(faults)
-    if (undated := positions.filter(at_call)["id"]).len():
+    if (undated := positions.filter(AT_CALL)["id"]).len():
         results.warn(f"Deposits without a maturity are taken to be at call: {listed(undated)}.")
     positions = positions.with_columns(duration=pl.Series(durations, nan_to_null=True))
     _record(positions, inputs.currency, results)

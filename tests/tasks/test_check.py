@@ -94,3 +94,30 @@ def test_a_wrong_setting_is_one_fault_and_hides_no_other(small, right, wrong):
     with pytest.raises(InputError) as caught:
         open_to_check(small, date(2025, 12, 31), None)
     assert [fault.file for fault in caught.value.faults] == [TOML, None], str(caught.value)
+
+
+def test_faults_behind_missing_settings_come_in_the_first_round(cli, small):
+    spoil(small, "no adjustment", "no catastrophe")
+    settings = (small / TOML).read_text()
+    edit(small / TOML, settings[settings.index("[lines.motor]") : settings.index("[standard_formula]")], "")
+    for right, theirs in (("asset_class", "Asset type"), ("equity_type1", "Equities"), ("nominal", "Par")):
+        edit(small / "assets.csv", right, theirs)
+    edit(small / "assets.csv", ",0,2029", ",2.5,2029")
+    (small / "balance_sheet.csv").write_text("account,name,debit,credit\n4000,Due,5,\n5100,Capital,,5\n")
+    told = faults(cli, small)
+    expected = (
+        'columns.asset_class = "Asset type"',
+        '"Equities" is not a known value. Use one of: equity_type1, equity_type2,',
+        'values.asset_class."Equities" = "..."',
+        'columns.nominal = "Par"',
+        'rate_unit = "percent" under [sources.assets]',
+        'layout = "trial_balance"',
+        '"4000" has a balance and no item',
+        '[lines."motor"] segment',
+        '"motor" is exposed to motor risk',
+        "symmetric_adjustment = 0.05",
+        'lines.motor.segment = "motor_liability"',
+    )
+    assert [words for words in expected if words not in told] == []
+    assert told.count("has no face value") == told.count("is not a known value") == 1
+    assert "columns.amount" not in told

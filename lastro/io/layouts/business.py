@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from lastro.dates import month_number
-from lastro.errors import listed
+from lastro.errors import InputError, listed
 from lastro.io import timeline
 from lastro.io.columns import Column
 from lastro.io.layouts.request import LayoutRequest
@@ -48,10 +48,11 @@ def triangles(request: LayoutRequest) -> pl.DataFrame:
     """Long or wide triangles, cumulated if they are incremental."""
     reading = request.reading
     if request.cumulative is None:
-        raise reading.refusal(
+        fault = reading.fault(
             "It is not stated whether the amounts are to date or for each period alone.",
             f"Set cumulative = true or false under [sources.{reading.options.source}].",
         )
+        raise InputError(reading.mendable(fault, {("cumulative",): True}))
     latest = _stated_date(request)
     renamed = {"date": "development", "value": "paid"}
     columns = {renamed.get(ours, ours): theirs for ours, theirs in reading.options.columns.items()}

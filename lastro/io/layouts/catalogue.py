@@ -28,6 +28,7 @@ LAYOUTS: dict[str, dict[str, Reader]] = {
         "curves": _curve_table,
         "triangles": business.triangles,
         "premiums": business.with_period_length,
+        "balance_sheet": trial_balance.read_items,
         "ledger": business.with_period_length,
     },
     "wide": {

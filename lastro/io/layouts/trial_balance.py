@@ -2,12 +2,15 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import polars as pl
 
-from lastro.errors import suggest
+from lastro.errors import InputError, suggest
 from lastro.io import doubts
 from lastro.io.columns import Column
+from lastro.io.formats import locate
+from lastro.io.headers import find_header, places_of
 from lastro.io.layouts.request import LayoutRequest
 from lastro.io.reading import ROW, Reading
 from lastro.io.sums import in_several_currencies
@@ -25,6 +28,11 @@ _AMOUNTS = {
     "debit": ("debit balance", "dr", "debito", "debe", "dare", "soll", "debet"),
     "credit": ("credit balance", "cr", "credito", "haber", "avere", "haben", "kredit"),
 }
+_COLUMNS = (
+    Column("account", "text", aliases=_ACCOUNT),
+    *(Column(name, "amount", required=False, aliases=aliases) for name, aliases in _AMOUNTS.items()),
+    Column("side", "text", required=False, aliases=("d/c", "dr/cr", "s/h", "debit/credit")),
+)
 _SIDES = dict.fromkeys(("d", "dr", "debit", "debito", "s", "soll"), 1.0)
 _SIDES |= dict.fromkeys(("c", "cr", "credit", "credito", "h", "haben"), -1.0)
 _RANGE = re.compile(r"(\S+?) *(?:\.\.|-|\u2013) *(\S+)")
@@ -78,16 +86,33 @@ def read(request: LayoutRequest) -> pl.DataFrame:
     return sums.with_columns(pl.col("amount").clip(lower_bound=0.0) + 0.0)
 
 
+def read_items(request: LayoutRequest) -> pl.DataFrame:
+    """A balance sheet with a row for each item. A file of accounts is told to use the other layout."""
+    reading = request.reading
+    try:
+        return table_rows(reading, request.columns, scale=request.scale)
+    except InputError:
+        if reading.headers or "item" in reading.options.columns or not _has_accounts(reading):
+            raise
+    cause = 'There is no column "item", and the file looks like a trial balance.'
+    fault = reading.fault(cause, reading.options.advice("layout", "trial_balance"))
+    raise InputError(reading.mendable(fault, {("layout",): "trial_balance"}))
+
+
+def _has_accounts(reading: Reading) -> bool:
+    quiet = Reading(reading.path, replace(reading.options, columns={}, constants={}, values={}))
+    try:
+        header = locate(quiet, lambda grid: find_header(grid, _COLUMNS, quiet))[1]
+    except InputError:
+        return False
+    has_amounts = "amount" in header.places or {"debit", "credit"} <= set(header.places)
+    return has_amounts and not places_of("item", header.cells)
+
+
 def _balances(request: LayoutRequest) -> pl.DataFrame:
     """Each account's `amount`, a debit being positive. Beside a balance, debit and credit are movements."""
     reading = request.reading
-    columns = [
-        request.column("date"),
-        Column("account", "text", aliases=_ACCOUNT),
-        *(Column(name, "amount", required=False, aliases=aliases) for name, aliases in _AMOUNTS.items()),
-        Column("side", "text", required=False, aliases=("d/c", "dr/cr", "s/h", "debit/credit")),
-        request.column("currency"),
-    ]
+    columns = [request.column("date"), *_COLUMNS, request.column("currency")]
     frame = table_rows(reading, columns, scale=request.scale)
     if "amount" not in reading.headers and not {"debit", "credit"} <= set(reading.headers):
         cause = 'There is no column "balance", and no pair "debit" and "credit".'

@@ -6,9 +6,11 @@ import polars as pl
 
 from lastro.dates import month_end
 from lastro.errors import Fault, suggest
+from lastro.io.guesses import Mendable
 from lastro.io.reading import quoted
 from lastro.io.words import fold
 from schemas.kinds import KINDS
+from schemas.salvage import likely_segment
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import has_no_triangle
 from tasks.intake.checks.measure import Measure, files_of, in_run_off
@@ -88,6 +90,8 @@ def measure_lines(inputs: Inputs) -> Iterator[Measure]:
             fault = inputs.snapshot.fault(
                 frame.row(rows.arg_true()[0], named=True), "line", cause, remedy.strip()
             )
+            if not lines:  # among lines that are named, it is more likely another word for one
+                fault = Mendable.of(fault, {("lines", line, "segment"): likely_segment(line)})
             amount = next((column.name for column in KINDS[name].columns if column.type == "amount"), None)
             stake = float(frame[amount].filter(rows).abs().sum()) if amount else 0.0
             yield Measure("known_lines", name, line, 1, fault, stake)
