@@ -66,7 +66,9 @@ def cropped(grid: CellGrid, area: Area, reading: Reading) -> CellGrid:
         return block.select(**(kept or {"0": pl.lit(None, pl.String)}), **{ROW: ROW})
 
     def blocks() -> Iterator[pl.DataFrame]:
-        outside, last, below = 0, [], []
+        outside = 0
+        last: list[HeadRow] = []
+        below: list[HeadRow] = []
         for block in grid.blocks():
             outside += int((filled_cells(block.filter(~within)) > 0).sum())
             inside = columns(block.filter(within))
