@@ -195,7 +195,8 @@ def unread_rows(parts: Parts, snapshot: Snapshot, accounts: Iterable[Account]) -
     for account in (account for account in accounts if account.load_id in counted):
         source = f"[sources.{account.source}]"
         if account.reason == RUNS_ON:
-            cause = "The table goes on below its range, and the rest is not read."
+            rest = f", of {account.amount:,.0f}," if account.amount else ""
+            cause = f"The table goes on below its range, and the rest{rest} is not read."
             remedy = f'Leave the end of range open under {source}, as in "B4:K".'
         elif account.reason and account.reason.startswith(NEARLY_CHOSEN):
             cause = f"The close would leave out {sized(account.rows, account.amount)}, {account.reason}."
