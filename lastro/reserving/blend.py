@@ -15,6 +15,7 @@ from lastro.reserving.development import Selection
 from lastro.reserving.estimates import Estimates
 from lastro.reserving.inflation import Inflation
 from lastro.reserving.large_claims import LargeClaim
+from lastro.reserving.levels import loss_ratio_index
 from lastro.reserving.prediction_error import mack
 from lastro.reserving.projection import Method, Priors, Projection, chain_ladder, negative_reserves
 from lastro.reserving.triangle import Triangle
@@ -83,6 +84,8 @@ def blend(
     benchmark: Mapping[Basis, Mapping[int, float]] | None = None,
     inflation: Inflation | None = None,
     expired_share: float | None = None,
+    claims_trend: float = 0.0,
+    rate_change: float = 0.0,
     constants: Constants = CHOSEN,
 ) -> Projection:
     """Blend the chain ladder and Cape Cod, on paid and on incurred claims, as far as the data allow.
@@ -104,8 +107,10 @@ def blend(
         ultimate  = (1 - w) * U_paid + w * U_incurred + large claims
 
     `priors` gives the premiums, and any loss ratios in place of Cape Cod's. An origin's method other than
-    "blend" fixes the first weight, and its entry in `bases` the second. Selected factors, the tail and
-    inflation are those of the payments. The errors of the result are measured on the whole paid triangle.
+    "blend" fixes the first weight, and its entry in `bases` the second. Cape Cod pools the origins at one
+    level of the yearly `claims_trend` and `rate_change`. Selected factors and the tail are those of the
+    payments. Future inflation beyond the past's raises all that is unpaid, on the paid pattern. The errors
+    of the result are measured on the whole paid triangle.
 
     >>> paid, incurred = Triangle.from_rows([[100, 150], [110]]), Triangle.from_rows([[150, 150], [160]])
     >>> round(blend(paid, incurred=incurred).total_reserve, 6)
@@ -125,17 +130,27 @@ def blend(
     notes = list[str]()
     whole: dict[Basis, Triangle] = {"paid": paid, "incurred": reported} if known.any() else {"paid": paid}
 
-    def pattern(basis: Basis, triangle: Triangle, chosen: Selection) -> _Pattern:
+    # Incurred claims and loss ratios carry past inflation forward, so the payments first do so too.
+    as_before = inflation and inflation.continued(paid, constants.factor_decay)
+
+    def pattern(
+        basis: Basis, triangle: Triangle, chosen: Selection, rates: Inflation | None = as_before
+    ) -> _Pattern:
         one = Priors(["bornhuetter_ferguson"] * count, np.ones(count), 1.0)
-        prices = inflation if basis == "paid" else None
+        prices = rates if basis == "paid" else None
         unit = chain_ladder(triangle, chosen, priors=one, inflation=prices, expired_share=expired_share)
         return _Pattern(unit, np.where(known | (basis == "paid"), triangle.latest, np.nan))
 
     # 1. Large claims leave the triangles.
-    exposure = priors.premium if (priors.premium > 0).any() else _exposure_from_payments(paid)
+    premium = np.where(priors.premium > 0, priors.premium, np.nan)
+    ratios = _exposure_from_payments(paid) / premium if inflation else np.full(count, np.nan)
+    index = loss_ratio_index(
+        paid, ratios, claims_trend=claims_trend, rate_change=rate_change, inflation=as_before
+    )
+    exposure = priors.premium * index if (premium > 0).any() else _exposure_from_payments(paid)
     limits = (constants.deviations, constants.least_large) if find_large_claims else None
     taken = large.take(paid, reported, exposure, large_claims, limits)
-    rest = {basis: _less(whole[basis], taken.amounts[at]) for at, basis in enumerate(whole)}
+    rest = {basis: large.without(whole[basis], taken.amounts[at]) for at, basis in enumerate(whole)}
 
     # 2. Each basis gets its pattern, and both patterns are run to the same ultimate.
     patterns: dict[Basis, _Pattern] = {}
@@ -163,7 +178,7 @@ def blend(
     errors = np.full(2, np.nan)
     for at, basis in enumerate(get_args(Basis)):
         if (found := patterns.get(basis)) is not None:
-            expected = priors.premium * _loss_ratios(found, priors, constants.cape_cod_decay)
+            expected = priors.premium * _loss_ratios(found, priors, index, constants.cape_cod_decay)
             both = np.array([found.level, np.where(priors.premium >= 0, expected, np.nan)])
             credibility = _credibility(found.developed, both, priors.methods)
             ultimates[at], weights[at] = found.latest + found.to_come * both, (credibility, 1 - credibility)
@@ -181,19 +196,26 @@ def blend(
             "premium and loss ratio do not give that estimate. Give what it lacks, or choose another method."
         )
 
+    # 5. Inflation beyond the past's bears on whatever is unpaid.
+    settled, cost = taken.amounts[:, np.arange(count), paid.latest_column]
+    excess = patterns["paid"].unit.repricing(inflation) - 1 if inflation else np.zeros(count)
+    ultimates += excess * (ultimates - (paid.latest - settled))
+
     lead: Basis = next(iter(patterns))
     at_risk = patterns[lead]
     try:  # large claims are part of the risk, and the errors are those of the plain averages
         plain = replace(at_risk.unit.development.selection, decay=as_given.decay)
-        at_risk = pattern(lead, whole[lead], plain)
+        at_risk = pattern(lead, whole[lead], plain, inflation)
     except InputError as error:
         notes.append(f"The errors are measured without the large claims. {error}")
+        at_risk = pattern(lead, rest[lead], at_risk.unit.development.selection, inflation)
+    ibnr = taken.ibnr * patterns[lead].expired
     estimates = Estimates(
         origins=paid.origins,
         ultimates=ultimates.reshape(4, count),
         weights=weights.reshape(4, count),
-        large_claims=taken.amounts[1, np.arange(count), paid.latest_column],
-        large_ibnr=taken.ibnr * at_risk.expired,
+        large_claims=cost,
+        large_ibnr=ibnr + excess * (ibnr + cost - settled),
         listed=taken.listed,
         developments={basis: found.unit.development for basis, found in patterns.items()},
         errors={basis: float(errors[get_args(Basis).index(basis)]) for basis in patterns},
@@ -204,27 +226,28 @@ def blend(
     of_unit = negative_reserves(paid, unit.reserve)
     notes += [text for text in unit.warnings if text not in of_unit] + taken.warnings
     notes += _without_exposure(paid, weights, patterns[lead].developed, priors.methods)
+    notes += _diluted_selections(paid, as_given, weights, reserve)
     return replace(
         at_risk.scaled(estimates.ultimate),
         triangle=paid,
         methods=tuple(priors.methods),
         reserve=reserve,
         loss_ratios=np.full(count, np.nan),
-        unexpired=float(unit.unexpired * _mix(on_incurred, *levels)[-1]),
+        unexpired=float(unit.unexpired * _mix(on_incurred, *levels)[-1] * (1 + excess[-1])),
         on_incurred=lead == "incurred",
         warnings=(*notes, *negative_reserves(paid, reserve, blended=True)),
         estimates=estimates,
     )
 
 
-def _loss_ratios(pattern: _Pattern, priors: Priors, decay: float) -> FloatArray:
-    """(origins,): the prior where one applies, else Cape Cod's claims over used-up premium."""
+def _loss_ratios(pattern: _Pattern, priors: Priors, index: FloatArray, decay: float) -> FloatArray:
+    """(origins,): the prior where one applies, else Cape Cod's claims over used-up premium, on level."""
     triangle, methods = pattern.unit.triangle, np.array(priors.methods)
     priced, season = (priors.premium > 0) & ~np.isnan(pattern.latest), large.seasons(triangle)
     years_apart = np.abs(triangle.starts[:, None] - triangle.starts[priced]) / 12
     weights = decay**years_apart * (season[:, None] == season[priced])
-    used_up = weights @ (priors.premium * pattern.developed)[priced]
-    cape_cod = weights @ pattern.latest[priced] / np.where(used_up > 0, used_up, np.nan)
+    used_up = weights @ (priors.premium * index * pattern.developed)[priced]
+    cape_cod = index * (weights @ pattern.latest[priced]) / np.where(used_up > 0, used_up, np.nan)
     estimated = (methods == "cape_cod") | ((methods == "blend") & np.isnan(priors.loss_ratio))
     return np.where(estimated | (methods == "chain_ladder"), cape_cod, priors.loss_ratio)
 
@@ -287,18 +310,29 @@ def _for_incurred(selection: Selection) -> Selection:
     return replace(selection, factors={}, tail=1.0, tail_se=None, tail_sigma=None)
 
 
-def _less(triangle: Triangle, amounts: FloatArray) -> Triangle:
-    values = triangle.values - amounts
-    values[np.abs(values) < 1e-12 * np.abs(amounts)] = 0.0
-    return replace(triangle, values=values)
-
-
 def _exposure_from_payments(paid: Triangle) -> FloatArray:
     try:
         projection = chain_ladder(paid)
     except InputError:
         return np.full(len(paid.origins), np.nan)
     return projection.ultimate
+
+
+def _diluted_selections(
+    paid: Triangle, selection: Selection, weights: FloatArray, reserve: FloatArray
+) -> list[str]:
+    """Factors within the triangle are those of the payments alone, unlike a tail."""
+    ages = sorted(age for age in selection.factors if age < paid.ages[-1])
+    step = 12 if paid.interpolated else paid.development_months
+    affected = np.abs(reserve) * (paid.ages[paid.latest_column] < max(ages, default=-12) + step)
+    if not affected.any() or not (weights[1].sum(axis=0) * affected).any():
+        return []
+    share = weights[0].sum(axis=0) @ affected / affected.sum()
+    return [
+        f"The factors selected from {', '.join(map(str, ages))} months apply to payments, which have "
+        f"{share:.0%} of the blend's weight in the origins concerned. For their full effect, give those "
+        "origins a method of their own."
+    ]
 
 
 def _without_exposure(

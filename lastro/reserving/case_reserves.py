@@ -11,6 +11,8 @@ from lastro.errors import InputError
 from lastro.reserving.triangle import Triangle
 from lastro.results import Results, Rows, show
 
+_MATERIAL = 0.05  # of the line's reserve, or of its case reserves if they are more
+
 
 def aligned(paid: Triangle, incurred: Triangle | None) -> tuple[Triangle, BoolArray]:
     """Incurred claims in the cells of the payments, and the origins whose latest amount is known.
@@ -64,6 +66,15 @@ def falls_short(reserve: float, case_reserves: float, paid: float) -> bool:
     return case_reserves > 0 and case_reserves - reserve > 1e-6 * (case_reserves + abs(paid))
 
 
+def origins_short(origins: pl.DataFrame | None) -> dict[str, float]:
+    """From a table of origins: those whose shortfall from their case reserves is material to the line."""
+    if origins is None or "case_reserves" not in origins.columns:
+        return {}
+    line = pl.max_horizontal(pl.col("reserve", "case_reserves").sum().abs())
+    short = origins.filter(pl.col("case_reserves") > 0, -pl.col("ibnr") > _MATERIAL * line)
+    return dict(zip(short["origin"], -short["ibnr"], strict=True))
+
+
 def add_case_reserves(
     results: Results,
     paid: Triangle,
@@ -103,4 +114,10 @@ def add_case_reserves(
             pl.Series("case_reserves", np.where(known, case, np.nan), nan_to_null=True),
             (pl.col("reserve") - pl.Series(case)).alias("ibnr"),
             *origins.columns[place:],
+        )
+    if short := origins_short(results.tables.get(f"{at}origins")):
+        amounts = ", ".join(f"{show(amount)} in {origin}" for origin, amount in short.items())
+        results.warn(
+            f"{subject}An origin's reserve is below its case reserves: by {amounts}. Check that such savings "
+            "are to be expected, or name the large claims behind them."
         )

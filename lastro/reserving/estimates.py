@@ -21,7 +21,7 @@ class Estimates:
     ultimates: FloatArray  # (ESTIMATES, origins) without large claims; NaN where the data give none
     weights: FloatArray  # (ESTIMATES, origins)
     large_claims: FloatArray  # (origins,) incurred
-    large_ibnr: FloatArray  # (origins,)
+    large_ibnr: FloatArray  # (origins,) with any excess inflation on those that are open
     listed: tuple[tuple[str, str, float, float], ...]  # each large claim's name, origin, paid and incurred
     developments: dict[str, Development]  # "paid" and "incurred", without large claims
     errors: dict[str, float]  # Mack's, by which those are weighed

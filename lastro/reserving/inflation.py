@@ -41,6 +41,15 @@ class Inflation:
         past = level[np.clip(ends - first, 0, len(years))] - level[-1]
         return np.exp(past + np.maximum(ends - now, 0) / 12 * np.log1p(self.future))
 
+    def continued(self, triangle: Triangle, decay: float) -> "Inflation":
+        """With the past rate going on: the mean of the years', each `decay` times as weighty as the next."""
+        if not isinstance(self.past, Mapping):
+            return replace(self, future=self.past)
+        ends = np.arange(triangle.valuation_month, triangle.starts[0] + triangle.first_age - 1, -12)
+        rises = -np.diff(np.log(self.prices(triangle, ends)))
+        mean = np.average(rises, weights=decay ** np.arange(len(rises))) if rises.size else 0.0
+        return replace(self, future=float(np.expm1(mean)))
+
     def restate(self, triangle: Triangle) -> Triangle:
         """The triangle at the prices of its latest diagonal."""
         past = np.arange(triangle.values.shape[1]) <= triangle.latest_column[:, None]

@@ -1,20 +1,21 @@
 """Large claims: those that are listed, those that a triangle shows by itself, and those still to emerge."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lastro.arrays import BoolArray, FloatArray
 from lastro.display import brief
 from lastro.errors import InputError, suggest
+from lastro.reserving.exceptional import FEW_ORIGINS, exceptional_amounts, excesses, followed, large_part
+from lastro.reserving.part_year import interpolated
 from lastro.reserving.triangle import Triangle
 from lastro.results import show
 
-_FEWEST_ORIGINS = 4  # at an age, for their scatter to be measured
-_NORMAL_SCALE = 1.4826  # turns a median absolute deviation into a standard deviation
 _SEASONAL_YEARS = 3
 _LEAST_IN_PART_YEAR = 0.25  # of an origin's cost, since the usual movement is itself interpolated
+_NOISE_IN_PART_YEAR = 0.05  # of an origin's cost: about the error of that interpolation
 
 
 @brief
@@ -81,6 +82,16 @@ def take(
     return Taken(amounts, ibnr, tuple(listed), notes)
 
 
+def without(triangle: Triangle, amounts: FloatArray) -> Triangle:
+    """The triangle less (origins, ages) cumulative amounts. Cells between its diagonals are filled anew."""
+    values = triangle.values - amounts
+    values[np.abs(values) < 1e-12 * np.abs(amounts)] = 0.0
+    rest = replace(triangle, values=values)
+    if triangle.interpolated and amounts.any():
+        return interpolated(rest, triangle.diagonals, np.array(triangle.interpolated.season))
+    return rest
+
+
 def _history(triangle: Triangle, claim: LargeClaim) -> tuple[int, FloatArray]:
     """The claim's row, and its (paid or incurred, ages) cumulative amounts."""
     if claim.origin not in triangle.origins:
@@ -108,84 +119,56 @@ def _by_season(
 ) -> FloatArray:
     found, season = np.zeros_like(cells), seasons(triangle)
     for rows in (season == each for each in np.unique(season)):
-        paid, incurred = cells[:, rows]
-        found[:, rows] = exceptional_amounts(paid, incurred, exposure[rows], deviations, least)
+        found[:, rows] = exceptional_amounts(cells[:, rows], exposure[rows], deviations, least)
     return found
 
 
 def _between_year_ends(
     triangle: Triangle, cells: FloatArray, exposure: FloatArray, deviations: float, least: float
 ) -> FloatArray:
-    """Those that the year-end diagonals show, and then those of the latest part of a year."""
-
-    def found_at(columns: BoolArray, least: float) -> FloatArray:
-        paid, incurred = cells[:, :, columns]
-        found = exceptional_amounts(paid, incurred, exposure, deviations, least)
-        return np.insert(found, 0, 0.0, axis=2)[:, :, columns.cumsum()]
-
+    """Those that the year-end diagonals show, followed through the latest part of a year."""
     ages, months = triangle.ages, (triangle.valuation_month - triangle.starts[0]) % 12
-    found = found_at(ages % 12 == 0, least)
+    closing = ages % 12 == 0
+    found = exceptional_amounts(cells[:, :, closing], exposure, deviations, least)
+    found = np.insert(found, 0, 0.0, axis=2)[:, :, closing.cumsum()]
     if months:
+        columns = closing | (ages % 12 == months)
         rows = np.flatnonzero(ages[triangle.latest_column] % 12 == months)
-        moved = np.diff(found_at(np.isin(ages % 12, (0, months)), _LEAST_IN_PART_YEAR), prepend=0.0)
         latest = np.s_[:, rows, triangle.latest_column[rows]]
-        found[latest] = np.maximum(found[latest] + moved[latest], 0.0)
-    return np.minimum(found, found[1])
-
-
-def exceptional_amounts(
-    paid: FloatArray, incurred: FloatArray, exposure: FloatArray, deviations: float, least: float
-) -> FloatArray:
-    """(paid or incurred, origins, ages): the cumulative amounts of the large claims that a triangle shows.
-
-    A cell's excess is its movement in incurred claims per unit of exposure, less the median of its age. The
-    limit is so many `deviations` of the excesses at that age, and at `least` a share of an origin's usual
-    cost. None of an excess within the limit is a large claim, and all of one beyond twice the limit is.
-    Exceptional falls release earlier large claims, and payments above the usual settle them.
-    """
-    exposure = np.where(exposure > 0, exposure, np.nan)[:, None]
-    movements = np.diff([paid, incurred], prepend=0.0) / exposure
-    count = np.count_nonzero(~np.isnan(movements[1]), axis=0)
-    usual = np.array([_usual(part) for part in movements])
-    paid_excess, excess = np.nan_to_num(movements - usual[:, None])
-    cost = usual[1].cumsum().max()
-    found = np.zeros((2, *paid.shape))
-    if cost <= 0:
-        return found
-
-    # Late ages have too few origins to show their scatter, and take that of the last age that does. One or
-    # two origins do not even show what is usual, so their excess must be half an origin's cost.
-    measured = count >= _FEWEST_ORIGINS
-    scatter = _NORMAL_SCALE * _median(np.abs(movements[1] - usual[1]))
-    scatter = np.maximum.accumulate(np.where(measured, scatter, 0.0)[::-1])[::-1]
-    if measured.any():
-        scatter[~measured] = np.maximum(scatter[~measured], scatter[measured][-1])
-        limit = np.maximum(deviations * scatter, np.where(count > 2, least, 0.5) * cost)
-    else:
-        limit = np.where(count > 1, 0.5 * cost, np.inf)
-    large = np.nan_to_num(excess * np.clip(np.abs(excess) / limit - 1, 0, 1) * exposure)
-
-    rows = np.flatnonzero((large > 0).any(axis=1))
-    case_reserves, extra_paid = np.maximum(incurred - paid, 0.0)[rows], (paid_excess * exposure)[rows]
-    held = settled = np.zeros(len(rows))
-    for age in range(paid.shape[1] if rows.size else 0):
-        held = np.maximum(held + large[rows, age], 0.0)
-        settled = np.fmax(settled + extra_paid[:, age], held - case_reserves[:, age])
-        settled = np.maximum(np.fmin(settled, np.fmin(held, paid[rows, age])), 0.0)
-        found[:, rows, age] = settled, held
+        step = np.s_[..., rows, columns.cumsum()[triangle.latest_column[rows]] - 1]
+        # The interpolated cells, which show what is usual, must not hold a part of the claims found.
+        rest = np.array([without(replace(triangle, values=cells[at]), found[at]).values for at in (0, 1)])
+        excess, limit = excesses(rest[:, :, columns], exposure, deviations, _LEAST_IN_PART_YEAR)
+        noise = excesses(rest[:, :, columns], exposure, 0.0, _NOISE_IN_PART_YEAR)[1][step]
+        (extra_paid, moved), (settled, held) = excess[step], found[latest]
+        # A new claim must stand out, but one that is open takes any payment or fall beyond the noise.
+        paid, released = (_part_of(held - settled, amount, noise) for amount in (extra_paid, -moved))
+        new = large_part(moved.clip(0), limit[step])
+        paid = np.where(new > 0, extra_paid, paid)
+        found[latest] = followed(found[latest], paid, new - released, cells[latest])
     return found
+
+
+def _part_of(whole: FloatArray, amount: FloatArray, noise: FloatArray) -> FloatArray:
+    """The amount, but none or the whole where it is within noise of those."""
+    noise = np.minimum(noise, whole / 4)
+    return np.select([amount <= noise, amount >= whole - noise], [0.0, whole], amount)
 
 
 def still_to_emerge(triangle: Triangle, incurred: FloatArray, exposure: FloatArray) -> FloatArray:
     """(origins,): large claims' IBNR, at the rate per unit of exposure at which they emerged at later ages.
 
     Only what recurs is projected: no late movement counts for more than the largest of any other origin.
+    At an age that few origins have reached, that other movement must have come as late.
     """
     known: BoolArray = ~np.isnan(triangle.values) & (exposure > 0)[:, None]
     late = known & (triangle.ages - triangle.development_months >= triangle.origin_months)
     weights = np.where(known, exposure[:, None], 0.0)
     rates = np.divide(np.diff(incurred, prepend=0.0), weights, out=np.zeros(weights.shape), where=late)
     rates = np.minimum(rates, np.sort(np.append(rates.max(axis=1), 0.0))[-2])
+    from_then_on = np.maximum.accumulate(rates[:, ::-1], axis=1)[:, ::-1]
+    second = np.sort(np.vstack([from_then_on, np.zeros(rates.shape[1])]), axis=0)[-2]
+    rates = np.where(known.sum(axis=0) <= FEW_ORIGINS, rates.clip(0, second.clip(0)), rates)
     by_age = (rates * weights).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     ahead = np.arange(len(by_age)) > triangle.latest_column[:, None]
     return np.maximum(ahead @ by_age, 0.0) * np.where(exposure > 0, exposure, 0.0)
@@ -195,17 +178,3 @@ def recurring_ratio(amounts: FloatArray, premium: FloatArray) -> float:
     """Large claims over premium, with the worst origin counted as no worse than the second worst."""
     ratios = amounts / premium
     return float(np.minimum(ratios, np.sort(np.append(ratios, 0.0))[-2]) @ premium / premium.sum())
-
-
-def _usual(movements: FloatArray) -> FloatArray:
-    """(ages,): the median movement; of two the smaller, and of a single one nil."""
-    count = np.count_nonzero(~np.isnan(movements), axis=0)
-    smaller = np.take_along_axis(movements, np.argsort(np.abs(movements), axis=0)[:1], axis=0)[0]
-    return np.select([count > 2, count == 2], [_median(movements), smaller], 0.0)
-
-
-def _median(cells: FloatArray) -> FloatArray:
-    """(ages,): over the known cells. Many times faster than `nanmedian`, and silent on an empty column."""
-    ordered, count = np.sort(cells, axis=0), np.count_nonzero(~np.isnan(cells), axis=0)
-    age = np.arange(cells.shape[1])
-    return (ordered[(count - 1) // 2, age] + ordered[count // 2, age]) / 2

@@ -113,6 +113,11 @@ class Projection:
             flows[-1] = _expired_shares(self.triangle, shares, flows.shape[1], self.inflation)
         return flows * (amounts / flows.sum(axis=1))[:, None]
 
+    def repricing(self, inflation: Inflation) -> FloatArray:
+        """(origins,): what another rate of future inflation multiplies each one's unpaid claims by."""
+        flows = self._spread(np.ones(len(self.reserve)))
+        return flows @ (replace(self, inflation=inflation).prices / self.prices)
+
     def with_judgement(self, amounts: FloatArray) -> "Projection":
         """Add (origins,) amounts to the reserve. Its standard errors stay as they are."""
         reserve, blended = self.reserve + amounts, self.estimates is not None

@@ -48,7 +48,8 @@ class LineSettings(Section):
     events_not_in_data: float = Field(default=0.0, ge=0, lt=1)
     """A loading on the claims of both provisions for outcomes that the history does not show."""
     claims_trend: float = Field(default=0.0, gt=-0.5, lt=1)
-    """The yearly change in claims for the same exposure, from the recent origins to the unexpired cover."""
+    """The yearly change in claims for the same exposure: from the recent origins to the unexpired cover, and
+    between origins in the blend."""
     rate_change: float = Field(default=0.0, gt=-0.5, lt=1)
     """The yearly change in premium for the same exposure, over the same time."""
     catastrophe_in_loss_ratio: float | None = Field(default=None, ge=0, lt=10)

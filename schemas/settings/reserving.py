@@ -114,9 +114,10 @@ class ReservingSettings(Section):
     method: (
         Literal["chain_ladder", "bornhuetter_ferguson", "cape_cod", "bayes", "benktander", "blend"] | None
     ) = None
-    """The method. Default: the blend where case reserves are loaded and no basis is set, else the chain
-    ladder. Under the chain ladder, an origin that is still open and has premiums is reserved by
-    Bornhuetter-Ferguson at the line's loss ratio, because a few months of payments say little."""
+    """The method. Default: the blend where case reserves are loaded and no basis, factor, tail or excluded
+    link ratio is chosen, else the chain ladder. Under the chain ladder, an origin that is still open and has
+    premiums is reserved by Bornhuetter-Ferguson at the line's loss ratio, because a few months of payments
+    say little."""
     model: ModelName | None = None
     """The Bayesian model, for the method "bayes"."""
     chain_ladder_from: int | None = Field(default=None, ge=1)
@@ -186,6 +187,13 @@ class ReservingSettings(Section):
             name for name in ("large_claim_threshold", "large_claims", "benchmark") if getattr(self, name)
         ]
         return names + [f"origins.{label}.basis" for label, origin in self.origins.items() if origin.basis]
+
+    def paid_selections(self) -> list[str]:
+        """The settings given that choose the development of payments by hand."""
+        names = ["factors"] * bool(self.factors) + ["tail"] * (self.tail != 1)
+        return names + [
+            f"origins.{label}.exclude" for label, origin in self.origins.items() if origin.exclude
+        ]
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

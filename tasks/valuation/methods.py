@@ -20,8 +20,14 @@ from tasks.valuation.triangles import LineData
 
 
 def is_blended(data: LineData, settings: ReservingSettings) -> bool:
+    """Selections made for the paid chain ladder keep it, unless another setting asks for the blend."""
+    stays = settings.paid_selections() and not settings.for_blend_only()
+    return settings.method == "blend" or (_could_blend(data, settings) and not stays)
+
+
+def _could_blend(data: LineData, settings: ReservingSettings) -> bool:
     unchosen = settings.method is None and settings.basis is None
-    return settings.method == "blend" or (unchosen and has_case_reserves(data.paid, data.incurred))
+    return unchosen and has_case_reserves(data.paid, data.incurred)
 
 
 def project(
@@ -45,6 +51,11 @@ def project(
     if needing := settings.for_blend_only():
         raise InputError(
             f'Only the blend uses {", ".join(needing)}. Set method = "blend", or remove the setting.'
+        )
+    if _could_blend(data, settings) and (chosen := settings.paid_selections()):
+        notes.append(
+            "The line is on the paid chain ladder, which ignores its case reserves, because it sets "
+            f'{", ".join(chosen)}. Set method = "blend" to use them, or "chain_ladder" to confirm.'
         )
     return _one_method(data, line, premium, options, notes), notes
 
@@ -86,6 +97,8 @@ def _blend(
         large_claims=[claim for claim in large_claims if claim.origin <= paid.origins[-1]],
         find_large_claims=settings.find_large_claims,
         benchmark={"paid": benchmark.paid, "incurred": benchmark.incurred} if benchmark else None,
+        claims_trend=line.claims_trend,
+        rate_change=line.rate_change,
         constants=CHOSEN._replace(cape_cod_decay=settings.cape_cod_decay or CHOSEN.cape_cod_decay),
         **options,
     )

@@ -9,7 +9,7 @@ from lastro.report.blocks import Point
 from lastro.report.record import Record
 from lastro.report.sections import accounts, bridge, quality, solvency, views, what_if
 from lastro.report.wording import compact, counted, first_few
-from lastro.reserving.case_reserves import falls_short
+from lastro.reserving.case_reserves import falls_short, origins_short
 from lastro.results import Results, show
 
 _MOST = 6  # beside the breaches, which are all shown
@@ -70,6 +70,10 @@ def _dangers(record: Record) -> Iterator[Point]:
         if falls_short(held, case, results.get(f"{at}.reserve.paid", 0.0)):
             what = "provision supplied for" if booked in results else "reserve of"
             text = f"The {what} {line} is {compact(case - held)} below its case reserves."
+            yield Point(text, "Claims reserves", "warning")
+        elif short := origins_short(results.tables.get(f"reserving.{line}.origins")):
+            amount, names = compact(sum(short.values())), first_few(list(short))
+            text = f"The reserve of {line} for {names} is {amount} below the case reserves."
             yield Point(text, "Claims reserves", "warning")
     if "model.surplus" in results and results["model.surplus"] < 0:
         lacking = f"{record.currency} {compact(-results['model.surplus'])}"

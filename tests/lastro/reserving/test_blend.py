@@ -92,6 +92,41 @@ def test_a_large_claim_is_followed_as_it_is_paid_or_released(settled, released):
     assert blended(paid, incurred).total_reserve == pytest.approx(OWED + 8 - settled - released)
 
 
+@pytest.mark.parametrize("amount", [0.3, 2.0, 3.0, 5.0])
+@pytest.mark.parametrize("origin", [0, 1])
+def test_a_late_claim_in_an_old_origin_is_reserved_once(origin, amount):
+    incurred = square(INCURRED)
+    incurred[origin, 6 - origin] += amount
+    result = blended(square(PAID), incurred)
+    assert result.reserve[origin] == pytest.approx(amount)
+    assert result.total_reserve == pytest.approx(OWED + amount)
+    assert f"in {2001 + origin}. That is held as a large claim" in result.warnings[0]
+
+
+def test_a_late_claim_does_not_recur_because_another_came_early():
+    incurred = square(INCURRED)
+    incurred[0, 6] += 3
+    incurred[4, 1:] += 3
+    # One of six origins had such a claim in its second year, which only the youngest has still to come.
+    assert blended(square(PAID), incurred).total_reserve == pytest.approx(OWED + 6 + 3 / 6)
+
+
+def test_a_greater_late_claim_gives_no_smaller_reserve():
+    reserves = []
+    for amount in (0.0, 0.01, 0.02, 0.04, 0.08, 0.16, 0.32):
+        incurred = square(INCURRED)
+        incurred[0, 6] += amount
+        reserves.append(blended(square(PAID), incurred, bases=["incurred"] * 7).total_reserve)
+    assert np.diff(reserves).min() > -1e-9
+
+
+def test_a_late_saving_in_the_oldest_origin_is_not_expected_of_the_others():
+    incurred = square(INCURRED)
+    incurred[0, :6] += [0.1, 0.2, 0.3, 0.4, 0.5, 0.5]  # too slow a rise to be found
+    on_incurred = blended(square(PAID), incurred, np.nan, bases=["incurred"] * 7)
+    assert on_incurred.total_reserve == pytest.approx(OWED, abs=0.2)  # repeated, it would take off 3
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_a_large_claim_stands_out_of_noise(seed):
     paid = square(PAID, noise=0.05, seed=seed)
@@ -165,6 +200,41 @@ def test_inflation_applies_to_the_payments():
     result = blended(square(PAID), premium=np.nan, inflation=inflation)
     assert result.total_reserve == pytest.approx(4.8 * 1.1 + 3.0 * 1.1**2 + 1.5 * 1.1**3 + 0.6 * 1.1**4)
     assert result.payments == pytest.approx(chain_ladder(triangle, inflation=inflation).payments)
+
+
+@pytest.mark.parametrize("past", [0.0, dict.fromkeys(range(2001, 2008), 0.0)])
+@pytest.mark.parametrize("basis", [None, "paid", "incurred"])
+def test_excess_inflation_bears_on_the_whole_reserve(basis, past):
+    incurred = square(INCURRED)
+    incurred[4, 2] += 3  # paid as the rest of its origin: 0.9 to 0.6
+    result = blended(square(PAID), incurred, inflation=Inflation(past, 0.1), bases=[basis] * 7)
+    flows = np.array([4.8 + 1.8, 3.0 + 1.2, 1.5, 0.6]) * 1.1 ** np.arange(1, 5)
+    assert result.total_reserve == pytest.approx(flows.sum())
+    assert result.cash_flows.amounts == pytest.approx(flows)
+
+
+@pytest.mark.parametrize(
+    ("premium_growth", "stated"),
+    [
+        (1.0, {"claims_trend": 0.1}),
+        (1.04, {"claims_trend": 0.1, "rate_change": 0.04}),
+        (1.0, {"claims_trend": 0.1, "inflation": Inflation(0.1, 0.1)}),
+        (1.0, {"inflation": Inflation(0.1, 0.1)}),
+        (1.0, {"inflation": Inflation(dict.fromkeys(range(2001, 2008), 0.1), 0.1)}),
+        (1.1, {"inflation": Inflation(0.1, 0.1)}),
+    ],
+)
+def test_origins_are_pooled_at_one_level(premium_growth, stated):
+    cost = 1.1 ** np.arange(7)
+    paid, incurred = square(PAID) * cost[:, None], square(INCURRED) * cost[:, None]
+    result = blended(paid, incurred, 10 * premium_growth ** np.arange(7), **stated)
+    assert result.total_reserve == pytest.approx(cost[3:] @ [0.6, 1.5, 3.0, 4.8])
+
+
+def test_the_weight_of_selected_factors_is_stated():
+    options = {"selection": Selection(factors={12: 2.5})}  # as the data have it, so the bases weigh the same
+    assert "50% of the blend's weight" in blended(square(PAID), square(INCURRED), **options).warnings[0]
+    assert not blended(square(PAID), square(INCURRED), bases=[None] * 6 + ["paid"], **options).warnings
 
 
 @pytest.mark.parametrize("judgement", [0.0, 5.0])

@@ -7,6 +7,8 @@ from lastro.dates import month_end
 from lastro.errors import InputError
 from lastro.report.html import render_page
 from lastro.report.sections.reserving import section
+from tasks.valuation.reserving import reserve_line
+from tests.builders import make_inputs
 from tests.tasks.valuation.test_reserving import MONTHS, QUARTER_ENDS, book, reserve, unpaid
 from tests.tasks.valuation.yearly_books import YEAR_END, Book
 
@@ -162,6 +164,50 @@ def test_a_reported_claim_counts_in_full_between_year_ends(origin, part_years):
     assert line.projection.ultimate.sum() == pytest.approx(ultimate, abs=0.03 * yearly.unpaid(YEAR_END + 6))
     assert line.cash_flows.total == pytest.approx(line.reserve)
     assert line.results["reserving.motor.case_reserves"] > 6000 * bool(mine)
+
+
+@pytest.mark.parametrize(("paid", "released"), [(0, 0), (8000, 0), (0, 8000), (3000, 0), (2000, 1000)])
+def test_a_large_claim_is_followed_between_year_ends(paid, released):
+    yearly = Book()
+    tables = yearly.tables((6,))
+    unpaid = yearly.unpaid(YEAR_END + 6)
+    year_end, june = (row for row in tables["triangles"] if row["origin"].year == 2025)
+    year_end["incurred"] += 8000
+    june["incurred"] += 8000 - released
+    june["paid"] += paid
+    line, left = yearly.reserve(6, tables), 8000 - paid - released
+    assert line.reserve == pytest.approx(unpaid + left, abs=0.03 * unpaid)
+    assert any("held as a large claim" in text for text in line.results.warnings) == bool(left)
+
+
+def test_an_origin_below_its_case_reserves_is_named():
+    incurred = [STEADY[1], [*STEADY[1][:5], 7.0], *[STEADY[1]] * 5]
+    results = reserve(triangles([STEADY[0]] * 7, incurred, [10] * 7), method="chain_ladder").results
+    assert results["reserving.motor.ibnr"] == pytest.approx(1_400_000)
+    assert any("below its case reserves: by 1,000,000 in 2020." in text for text in results.warnings)
+
+
+@pytest.mark.parametrize(
+    ("chosen", "more"),
+    [
+        ({"factors": {12: {"factor": 3.0, "reason": "Slower."}}}, 1.2 * 0.5 * 2),
+        ({"tail": 1.05, "reason": "Annuities."}, 7 * 0.3),
+        ({"origins": {"2020": {"exclude": [12], "reason": "A strike."}}}, 0.0),
+    ],
+)
+def test_selections_for_the_paid_chain_ladder_keep_it(chosen, more):
+    line = reserve(with_a_reported_claim(), **chosen)
+    assert line.reserve == pytest.approx(9_900_000 + 1e6 * more)
+    assert any("is on the paid chain ladder" in text for text in line.results.warnings)
+    assert reserve(with_a_reported_claim(), **BLEND, **chosen).reserve > 17_800_000
+
+
+def test_the_line_s_trend_reaches_the_blend():
+    cost = 1.1 ** np.arange(7)
+    tables = triangles(*(np.outer(cost, pattern) for pattern in STEADY), [10] * 7)
+    settings = {"lines": {"motor": {"segment": "motor_liability", "claims_trend": 0.1}}}
+    line = reserve_line(make_inputs(date(2025, 12, 31), settings, **tables), "motor")
+    assert line.reserve == pytest.approx(1e6 * cost[3:] @ [0.6, 1.5, 3.0, 4.8])
 
 
 def test_the_odd_cents_of_closed_claims_raise_no_warning():
