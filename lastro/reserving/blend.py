@@ -34,7 +34,7 @@ class Constants(NamedTuple):
 
 
 # Chosen on Schedule P valued from 1994 to 1997, by benchmarks/blend_tuning.py.
-CHOSEN = Constants(0.6, 0.7, 4.0, 0.02, 3.0, 0.8)
+CHOSEN = Constants(0.6, 0.7, 4.0, 0.02, 3.0, 1.0)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

@@ -36,7 +36,7 @@ class Constants(NamedTuple):
 # Maximum likelihood on Schedule P paid triangles valued from 1993 to 2002, by benchmarks/calibration.py.
 FITTED = Constants(-0.238, 0.277, 0.112, -0.224, 0.279, 0.326, 0.239, 0.718)
 # The same for the blend, whose distribution has the reserve as its mean.
-FITTED_TO_BLEND = Constants(0.0, 0.0, 0.085, -0.422, 0.165, 0.225, 0.099, 0.673)
+FITTED_TO_BLEND = Constants(0.0, 0.0, 0.073, -0.45, 0.142, 0.23, 0.036, 0.645)
 
 
 class Signals(NamedTuple):

@@ -177,7 +177,7 @@ def test_a_benchmark_counts_as_far_as_the_factors_are_uncertain():
     paid = [[100, 150], [100, 250], [100]]
     result = blended(paid, premium=np.nan, benchmark=pattern, selection=Selection(diagonals=2))
     # The own factor 2 has variance 0.25; the benchmark's is 3.2, and then 1.25 stands alone.
-    between = (0.8 * 2.2) ** 2 + 0.002**2
+    between = 2.2**2 + 0.002**2
     factor = 3.2 + between / (between + 0.25) * (2 - 3.2)
     assert result.ultimate == pytest.approx([150 * 1.25, 250 * 1.25, 100 * factor * 1.25])
     exact = blended(square(PAID), benchmark={"paid": {12: 0.5, 84: 1.0}})

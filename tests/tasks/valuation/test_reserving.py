@@ -112,17 +112,17 @@ def test_without_premiums_the_open_origin_is_on_the_chain_ladder():
     assert "a few months of claims alone" in line.results.warnings[0]
 
 
-def test_a_surprise_shows_against_expected():
+# The chain ladder's last factor moves every origin; the blend holds the claim once.
+@pytest.mark.parametrize(("method", "origins"), [("chain_ladder", 8), ("blend", 1)])
+def test_a_surprise_shows_against_expected(method, origins):
     tables = book()
     tables["claims"].append(
         {"line": "motor", "accident_date": date(2018, 5, 1), "date": date(2025, 11, 5), "paid": 42.0}
     )
-    results = reserve(tables).results.under("reserving.motor")
+    results = reserve(tables, method=method).results.under("reserving.motor")
     assert results["experience.actual_paid"] - results["experience.expected_paid"] == pytest.approx(42)
     assert results.tables["actual_vs_expected"]["difference"][0] == pytest.approx(42)
-    assert results["experience.change_in_ultimate"] == pytest.approx(
-        8 * 42
-    )  # the last factor moves every origin
+    assert results["experience.change_in_ultimate"] == pytest.approx(origins * 42)
 
 
 def cells(rows, **more):
