@@ -104,7 +104,7 @@ def _accounts(parts: Parts, snapshot: Snapshot, carried: Collection[Part]) -> It
         .then(pl.lit("replaced by a later load"))
         .when(dated > day)
         .then(pl.lit("dated after the valuation date"))
-        .when((dated != applies) & (kind.timing != "history"))
+        .when((dated != applies) & (not kind.reads_past))
         .then(pl.lit("of an earlier date"))
     )
     totals = parts.totals.with_columns(reason=reason)
@@ -134,7 +134,8 @@ def _kept(parts: Parts, snapshot: Snapshot) -> dict[int, tuple[int, float]] | No
     if len(parts.holdings) < 2 or not parts.kind.key:
         return None
     amount = pl.sum(parts.kind.amount) if parts.kind.amount else pl.lit(0.0)
-    sums = snapshot.table(parts.kind.name).group_by("load_id").agg(pl.len(), amount)
+    rows = snapshot.held if parts.kind.reads_past else snapshot.table
+    sums = rows(parts.kind.name).group_by("load_id").agg(pl.len(), amount)
     return {load_id: (count, amount) for load_id, count, amount in sums.iter_rows()}
 
 

@@ -18,7 +18,8 @@ def locator(snapshot: Snapshot, currency: str) -> Callable[[Rows], list[FileRows
     def search(rows: Rows) -> list[FileRows]:
         if rows.kind not in KINDS:
             return []
-        frame = snapshot.held(rows.kind) if "date" in rows.where else snapshot.table(rows.kind)
+        is_dated = "date" in rows.where or KINDS[rows.kind].reads_past
+        frame = snapshot.held(rows.kind) if is_dated else snapshot.table(rows.kind)
         if "currency" in frame.columns:
             frame = frame.with_columns(pl.col("currency").fill_null(currency))
         for column, values in rows.where.items():

@@ -162,5 +162,5 @@ def _notes(holding: Holding, frame: pl.DataFrame, day: date) -> Iterator[str]:
     elif holding.status == "earlier":
         newest = day if KINDS[load.kind].timing == "position" else pl.col("date").max()
         applies = ((pl.col("load_id") == load.load_id) & (pl.col("date") == newest)).any()
-        if not dates_stand_alone(load.kind) or frame.select(applies).item():
+        if not dates_stand_alone(load.kind) or load.kind == "reinsurance" or frame.select(applies).item():
             yield "An earlier load of it is counted, for dates that it no longer holds. See: lastro loads"

@@ -12,6 +12,7 @@ import polars as pl
 from lastro.errors import Fault, listed
 from lastro.io.areas import RUNS_ON
 from lastro.io.rows import NEARLY_CHOSEN, NOT_CHOSEN
+from schemas.kinds.reinsurance import YEAR_IN_NAME
 from schemas.snapshot import Account, Doubt, Snapshot
 from warehouse.parts import Part, Parts, sized, total
 from warehouse.restatements import restatements
@@ -24,7 +25,6 @@ _BUSY_DATES = 20  # so many show how long a file of transactions may pause
 _PRICE_MOVE = 0.1  # from one position to the next
 _LONG_SILENCE = timedelta(182)
 _DATE_IN_NAME = re.compile(r"(?i)(?:19|20)\d\d(?:[-_. ]?\d\d){0,2}|[QT][1-4]")
-_YEAR_IN_NAME = r"(19|20)\d\d([-/]\d\d(\d\d)?)?"
 
 
 def stray_rows(parts: Parts, day: date) -> Iterator[Doubt]:
@@ -89,15 +89,21 @@ def displaced_rows(parts: Parts, day: date) -> Iterator[Doubt]:
         return
     held = parts.read(parts.between(latest, latest) if latest else [])
     earlier = parts.read(part for part in others if part.day <= day)
+    is_treaty = parts.kind.name == "reinsurance"
+    if is_treaty:  # a period stands whether or not it is listed again
+        held = pl.concat([held, earlier.drop_nulls("start")])
+        earlier = earlier.filter(pl.col("start").is_null())
     gone = _not_found(parts, earlier, held).filter(
         pl.col("date") == pl.col("date").max().over(_identity(parts))
     )
     for (dated,), lost in gone.group_by("date", maintain_order=True):
         listed_then = earlier.filter(date=dated)
         # A list that is given again in full may drop an item. A treaty is too weighty to take that on trust.
-        if parts.kind.name == "reinsurance" or _share_found(parts, listed_then, held) < 0.5:
+        if is_treaty or _share_found(parts, listed_then, held) < 0.5:
             remedy = (
-                f"If it still applies, list it with the rows of {latest}. If it has ended, waive this check."
+                "Give its period in the columns start and end."
+                if is_treaty
+                else f"If it still applies, list it with the rows of {latest}. If not, waive this check."
             )
             yield from _passed_over(parts, lost, f"is replaced by a list of {latest} that lacks it", remedy)
     later = parts.read(part for part in others if part.day > day)
@@ -290,7 +296,7 @@ def _identity(parts: Parts) -> list[pl.Expr]:
     """What a row is about, whatever its date. A treaty stays itself when the year in its name changes."""
     columns = [pl.col(name).cast(pl.String).fill_null("") for name in parts.kind.identity]
     if parts.kind.name == "reinsurance":
-        return [column.str.replace_all(_YEAR_IN_NAME, "").str.to_lowercase() for column in columns]
+        return [column.str.replace_all(YEAR_IN_NAME, "").str.to_lowercase() for column in columns]
     return columns or [pl.lit("")]
 
 

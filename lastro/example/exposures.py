@@ -66,12 +66,12 @@ def reinsurance() -> pl.DataFrame:
             "share": share,
             **terms,
             "premium": terms["premium"] * share if "premium" in terms else None,
-            "recoverable": terms["premium"] * share if form == "excess_of_loss" else None,
+            "pledged": False,
         }
         for treaty, line, form, shares, terms in treaties
         for letter, share in shares.items()
     ]
-    return _repeat(_RENEWALS, rows, premium=size, recoverable=size)
+    return _repeat(_RENEWALS, rows, premium=size)
 
 
 def natural() -> pl.DataFrame:

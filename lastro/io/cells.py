@@ -49,6 +49,7 @@ class Converter:
         if values.has_nulls():
             if column.default is not None:
                 values = values.fill_null(column.default)
+                self.reading.note_default(column)
             elif column.required:
                 blank = pl.select(pl.when(values.is_null()).then(pl.lit(BLANK))).to_series()
                 causes = blank if causes is None else causes.fill_null(blank)

@@ -38,6 +38,7 @@ class Column:
     minimum: float | None = None
     maximum: float | None = None
     aliases: tuple[str, ...] = ()
+    notes_default: bool = False  # say among what was inferred if the default was used
 
     def __post_init__(self) -> None:
         require_known(self.type, get_args(ColumnType), "a type of column")

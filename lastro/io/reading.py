@@ -78,6 +78,10 @@ class Reading:
     def file(self) -> str:
         return self.options.shown_as or name_of(self.path)
 
+    def note_default(self, column: Column) -> None:
+        if column.notes_default:
+            self.inferred[column.name] = f"{column.default} where not given".lower()
+
     def fault(self, cause: str, remedy: str = "", row: int | None = None, column: str | None = None) -> Fault:
         header = None if column is None else self.headers.get(column, column)
         return Fault(cause, remedy, self.file, self.sheet, row, header)

@@ -210,6 +210,9 @@ def typed_rows(
     frame = without_totals(pl.concat(frames, rechunk=False), columns, reading)
     doubt_unlabelled(frame, columns, reading)
     absent = [column for column in columns if column.name not in frame.columns]
+    for column in absent:
+        if column.name not in constants:
+            reading.note_default(column)
     return frame.with_columns(
         pl.lit(constants.get(column.name, column.default), column.dtype).alias(column.name)
         for column in absent

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.reinsurance.years import Layer
+from lastro.reinsurance.terms import Terms
 
 _SCORES = np.linspace(-6, 8, 141)  # of the normal law, for the integral over an event's size
 _STEPS = 100  # into which a layer's width is cut
@@ -22,31 +22,42 @@ class LayerYear:
 
 
 def expected_layer_year(
-    layer: Layer, frequencies: FloatArray, losses: FloatArray, deviations: FloatArray
+    layer: Terms, frequencies: FloatArray, losses: FloatArray, deviations: FloatArray
 ) -> LayerYear:
     """Events are Poisson and their losses lognormal, moving together across the lines.
 
-    `losses` and `deviations` are (lines, events), after quota shares. Lines share a recovery as they do the
-    loss.
+    `losses` and `deviations` are (lines, events), after earlier treaties. Lines share a recovery as they do
+    the loss.
     """
-    is_limited = 0 < layer.limit < math.inf
+    width = min(layer.limit, layer.event_limit, layer.deductible + layer.capacity)
+    if width == math.inf:  # an unlimited layer: the grid need only reach its deductible
+        width = layer.deductible
+    is_stepped = layer.has_yearly_terms and width > 0
     claimed, by_size = np.zeros(len(losses)), np.zeros(_STEPS + 2)
     for chance, sizes in _sizes(losses, deviations):
         total = sizes.sum(axis=0)
-        in_layer, rates = layer.part_of(total), chance * frequencies
+        in_layer, rates = np.minimum(layer.part_of(total), layer.event_limit), chance * frequencies
         claimed += (sizes * (rates * in_layer / np.where(total > 0, total, 1))).sum(axis=1)
-        if is_limited:  # each claim is split between the steps on either side of it, which keeps its mean
-            below, above = np.divmod(in_layer / layer.limit * _STEPS, 1)
+        if is_stepped:  # each claim is split between the steps on either side of it, which keeps its mean
+            below, above = np.divmod(np.minimum(in_layer, width) / width * _STEPS, 1)
             by_size += np.bincount(below.astype(int), rates * (1 - above), _STEPS + 2)
             by_size += np.bincount(below.astype(int) + 1, rates * above, _STEPS + 2)
-    if not is_limited or not claimed.any():
-        return LayerYear(claimed, 0.0)
-    widths = float(claimed.sum()) / layer.limit
-    if math.isinf(layer.reinstatements):
-        return LayerYear(claimed, widths)
-    exceeded = _survival(by_size[1:], round((1 + layer.reinstatements) * _STEPS))
-    paid, reinstated = exceeded.sum() / _STEPS, exceeded[:-_STEPS].sum() / _STEPS
-    return LayerYear(claimed * paid / widths, float(reinstated))
+    whole = float(claimed.sum())
+
+    def up_to(amount: float) -> float:
+        """The mean of a year's claims to the layer, limited to an amount."""
+        if amount in (0, math.inf) or not (is_stepped and whole):
+            return min(amount, whole)
+        steps = amount / width * _STEPS
+        exceeded = _survival(by_size[1:], math.ceil(steps))
+        return float(exceeded @ (steps - np.arange(len(exceeded))).clip(max=1)) * width / _STEPS
+
+    borne = up_to(layer.deductible)
+    paid = up_to(layer.deductible + layer.capacity) - borne
+    restored = (
+        up_to(layer.deductible + max(layer.capacity - layer.limit, 0)) - borne if layer.is_reinstated else 0
+    )
+    return LayerYear(claimed * (paid / whole if whole else 0.0), restored / layer.limit if restored else 0.0)
 
 
 def _sizes(losses: FloatArray, deviations: FloatArray) -> Iterator[tuple[float, FloatArray]]:

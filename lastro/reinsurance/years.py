@@ -1,89 +1,92 @@
-"""A year's reinsurance: quota shares first, then layers on what is kept, then stop losses."""
+"""Settling simulated years, whose claims are too many to keep.
+
+As losses are drawn, `claimed` sums what they ask of each treaty. `settle_years` applies the yearly terms to
+those sums, once the lines' years have been paired. Where a layer is used up, what comes back is shared by
+later proportional treaties and stop losses, but not by another layer.
+"""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from lastro.arrays import FloatArray
 from lastro.display import brief
-from lastro.reinsurance.events import Cover
+from lastro.reinsurance.programme import Programme, Treaty
 
 
-@brief
-@dataclass(frozen=True, slots=True)
-class Layer:
-    """Cover with one retention and limit. The lines of one treaty share them, and the reinstatements."""
-
-    type: str  # excess_of_loss, catastrophe or stop_loss
-    lines: tuple[str, ...]
-    retention: float
-    limit: float
-    reinstatements: float
-    shares: Mapping[str, float]  # by reinsurer
-    reinstatement_cost: float  # to restore the whole layer once
-
-    def part_of(self, losses: FloatArray) -> FloatArray:
-        return np.clip(losses - self.retention, 0, self.limit)
-
-    def settle(self, claimed: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """What the whole layer pays on a year's claims to it, and the reinstatement premiums."""
-        if not 0 < self.limit < math.inf:
-            return claimed, np.zeros(claimed.shape)
-        reinstated = np.minimum(claimed / self.limit, self.reinstatements)
-        return np.minimum(
-            claimed, self.limit * (1 + self.reinstatements)
-        ), self.reinstatement_cost * reinstated
+def limiting(programme: Programme, line: str, *, accumulation: bool) -> dict[int, Treaty]:
+    """The treaties that must see a line's losses one by one, by their place."""
+    form = "catastrophe" if accumulation else "excess_of_loss"
+    return {
+        at: treaty
+        for at, treaty in enumerate(programme.treaties)
+        if line in treaty.placed
+        and programme.reaching(at, line) > 0
+        and (treaty.terms.type == form or (_is_shared(treaty) and treaty.terms.event_limit < math.inf))
+    }
 
 
-@brief
-@dataclass(frozen=True, slots=True)
-class Treaties:
-    quota_shares: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # by line and reinsurer
-    layers: Sequence[Layer] = ()
-
-    def kept(self, line: str) -> float:
-        return max(1 - sum(self.quota_shares.get(line, {}).values()), 0.0)
-
-    def of_type(self, form: str, line: str | None = None) -> dict[int, Layer]:
-        """Layers by their place in the programme."""
-        found = {at: layer for at, layer in enumerate(self.layers) if layer.type == form}
-        return {at: layer for at, layer in found.items() if line is None or line in layer.lines}
+def smallest_limited_claim(programme: Programme, line: str) -> float:
+    """Every treaty takes a fixed part, or nothing, of a claim up to this size."""
+    return min(
+        (
+            (treaty.terms.event_limit if _is_shared(treaty) else treaty.terms.retention)
+            / programme.reaching(at, line)
+            for at, treaty in limiting(programme, line, accumulation=False).items()
+        ),
+        default=math.inf,
+    )
 
 
-def treaties(covers: Iterable[Cover]) -> Treaties:
-    quota_shares: dict[str, dict[str, float]] = {}
-    signed: dict[Cover, list[Cover]] = {}
-    for cover in covers:
-        if cover.type == "quota_share":
-            shares = quota_shares.setdefault(cover.line, {})
-            shares[cover.reinsurer] = shares.get(cover.reinsurer, 0.0) + cover.share
-        else:
-            signed.setdefault(replace(cover, line="", reinstatement_cost=0.0), []).append(cover)
-    layers: dict[tuple[Cover, tuple[str, ...]], Layer] = {}
-    for terms, group in signed.items():
-        lines = tuple(sorted(cover.line for cover in group))
-        key = (replace(terms, reinsurer="", share=0.0), lines)
-        layer = layers.get(
-            key, Layer(terms.type, lines, terms.retention, terms.limit, terms.reinstatements, {}, 0)
-        )
-        layers[key] = replace(
-            layer,
-            shares={**layer.shares, terms.reinsurer: terms.share},
-            reinstatement_cost=layer.reinstatement_cost + sum(cover.reinstatement_cost for cover in group),
-        )
-    return Treaties(quota_shares, tuple(layers.values()))
+def claimed(
+    programme: Programme, lines: Sequence[str], losses: FloatArray, *, accumulation: bool
+) -> dict[int, FloatArray]:
+    """By place, (lines, losses): what each loss asks of a layer, or has above a proportional event limit.
+
+    A loss is one claim on one line, or with `accumulation` an event on several.
+    """
+    wanted = {at for line in lines for at in limiting(programme, line, accumulation=accumulation)}
+    needed = wanted.union(*(programme.before[at] for at in wanted))
+    found, taken = {}, dict[int, FloatArray]()
+
+    def column(by_line: Mapping[str, float]) -> FloatArray:
+        return np.array([[by_line.get(line, 0.0)] for line in lines])
+
+    for at in sorted(needed):
+        treaty = programme.treaties[at]
+        if at not in wanted and not _is_shared(treaty):
+            continue
+        left = losses - sum(taken[other] for other in programme.before[at] if other in taken)
+        subject = left * column(treaty.cessions if _is_shared(treaty) else dict.fromkeys(treaty.placed, 1.0))
+        paid = subject
+        if at in wanted:
+            total = subject.sum(axis=0)
+            whole = total if _is_shared(treaty) else treaty.terms.part_of(total)
+            whole = np.minimum(whole, treaty.terms.event_limit)
+            paid = whole[None] if len(lines) == 1 else subject * (whole / np.where(total > 0, total, 1))
+            found[at] = subject - paid if _is_shared(treaty) else paid
+        if at < max(needed):
+            taken[at] = paid * column(treaty.placed)
+    return found
+
+
+def net_of_each(programme: Programme, line: str, claims: FloatArray) -> FloatArray:
+    """What the insurer keeps of each claim, before any yearly terms."""
+    asked = claimed(programme, [line], claims[None], accumulation=False)
+    part = YearClaims(line, claims, {at: amounts[0] for at, amounts in asked.items()})
+    return settle_years(programme, [part], yearly_terms=False)[0].net
 
 
 @brief
 @dataclass(frozen=True, slots=True)
 class YearClaims:
-    """One line's claims of one kind, in each scenario."""
+    """One line's claims of one kind, in each year."""
 
     line: str
     gross: FloatArray
-    claimed: Mapping[int, FloatArray]  # from each layer, by its place, before any yearly limit
+    claimed: Mapping[int, FloatArray]  # the yearly sums of what `claimed` gives
 
     def taken(self, order: np.ndarray) -> "YearClaims":
         claimed = {at: amounts.take(order) for at, amounts in self.claimed.items()}
@@ -94,36 +97,66 @@ class YearClaims:
 @dataclass(frozen=True, slots=True)
 class NetClaims:
     net: FloatArray
-    reinstatement_premiums: FloatArray
-    recoveries: dict[str, FloatArray]  # by reinsurer
-
-    def recover(self, amounts: FloatArray, shares: Mapping[str, float]) -> None:
-        for reinsurer, share in shares.items():
-            self.recoveries[reinsurer] = self.recoveries.get(reinsurer, 0.0) + share * amounts
-        self.net[:] -= sum(shares.values()) * amounts
+    premiums: FloatArray  # reinstatement premiums, and what sliding commissions fall short of `commission`
+    recoveries: dict[tuple[str, str], FloatArray]  # by treaty and reinsurer
 
 
-def apply_treaties(programme: Treaties, claims: Sequence[YearClaims]) -> list[NetClaims]:
-    """Each one net. What a layer pays is divided in proportion to what was claimed from it."""
+def settle_years(
+    programme: Programme,
+    claims: Sequence[YearClaims],
+    premiums: Mapping[str, float] | None = None,
+    *,
+    yearly_terms: bool = True,
+) -> list[NetClaims]:
+    """Each one net. What a treaty pays is divided in proportion to what was claimed from it.
+
+    `premiums` are the lines' gross premiums, for commissions that slide.
+    """
     results = [NetClaims(part.gross.copy(), np.zeros(len(part.gross)), {}) for part in claims]
-    for part, result in zip(claims, results, strict=True):
-        result.recover(part.gross, programme.quota_shares.get(part.line, {}))
-    for at, layer in enumerate(programme.layers):
-        claimed = {i: part.claimed[at] for i, part in enumerate(claims) if at in part.claimed}
-        if claimed:
-            paid, premiums = layer.settle(np.sum(list(claimed.values()), axis=0))
-            for i, share in _proportions(claimed).items():
-                results[i].recover(paid * share, layer.shares)
-                results[i].reinstatement_premiums[:] += premiums * share
-    retained = [result.net.copy() for result in results]
-    for layer in programme.of_type("stop_loss").values():
-        if covered := {i: retained[i] for i, part in enumerate(claims) if part.line in layer.lines}:
-            paid = layer.part_of(np.sum(list(covered.values()), axis=0))
-            for i, share in _proportions(covered).items():
-                results[i].recover(paid * share, layer.shares)
+    taken: list[dict[int, FloatArray]] = [{} for _ in claims]
+    for at, treaty in enumerate(programme.treaties):
+        terms, asked = treaty.terms, {}
+        for i, part in enumerate(claims):
+            if part.line not in treaty.placed:
+                continue
+            if _is_shared(treaty) or (terms.type == "stop_loss" and yearly_terms):
+                left = part.gross - sum(taken[i].get(other, 0.0) for other in programme.before[at])
+                asked[i] = left * treaty.cessions[part.line] - part.claimed.get(at, 0.0)
+            elif at in part.claimed:
+                asked[i] = part.claimed[at]
+        if not asked:
+            continue
+        total = np.sum(list(asked.values()), axis=0)
+        paid = terms.paid(total) if yearly_terms else total
+        costs = treaty.reinstatement_cost * terms.reinstated(paid)
+        if terms.slide and premiums:
+            costs = costs + _commission_lost(programme, at, paid, premiums)
+        for i, amounts in asked.items():
+            line, result = claims[i].line, results[i]
+            share = np.where(total == 0, 1 / len(asked), amounts / np.where(total == 0, 1, total))
+            own = amounts if paid is total else paid * share
+            taken[i][at] = treaty.placed[line] * own
+            result.net[:] -= taken[i][at]
+            result.premiums[:] += costs * share
+            for cover in (cover for cover in treaty.covers if cover.line == line):
+                result.recoveries[cover.key] = result.recoveries.get(cover.key, 0.0) + cover.share * own
     return results
 
 
-def _proportions(amounts: Mapping[int, FloatArray]) -> dict[int, FloatArray]:
-    total = np.sum(list(amounts.values()), axis=0)
-    return {key: amount / np.where(total == 0, 1, total) for key, amount in amounts.items()}
+def _commission_lost(
+    programme: Programme, at: int, paid: FloatArray, premiums: Mapping[str, float]
+) -> FloatArray:
+    treaty = programme.treaties[at]
+    assert treaty.terms.slide
+    whole = sum(
+        premiums.get(line, 0.0) * programme.reaching(at, line) * part
+        for line, part in treaty.cessions.items()
+    )
+    rate = treaty.terms.slide.rate(paid / whole if whole else 0 * paid)
+    ceded = ((programme.cost(c, premiums.get(c.line, 0.0)), c.commission) for c in treaty.covers)
+    return sum((premium * (stated - rate) for premium, stated in ceded), np.zeros(len(paid)))
+
+
+def _is_shared(treaty: Treaty) -> bool:
+    """Whether it takes a part of every claim."""
+    return treaty.covers[0].follows_premium

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.reinsurance.years import Treaties, YearClaims
+from lastro.reinsurance.programme import Programme
+from lastro.reinsurance.years import YearClaims, claimed, limiting, smallest_limited_claim
 from lastro.simulation.collective import Compound, sum_by_year
 from lastro.simulation.market import CELLS, Index
 
@@ -26,30 +27,30 @@ class OrdinaryClaims:
     unlisted: float  # expected claims that are not counted one by one
     shock_variation: float  # the shock's coefficient of variation
 
-    def draw(self, generator: np.random.Generator, size: int, programme: Treaties) -> YearClaims:
+    def draw(self, generator: np.random.Generator, size: int, programme: Programme) -> YearClaims:
         """Scenarios in ascending order of gross claims, ready to take the ranks of a copula."""
         shocks = _shock(self.shock_variation).growth(generator.standard_normal(size))
-        gross, claimed = self.unlisted * shocks, {}
+        gross, asked = self.unlisted * shocks, {}
         if self.collective:
-            kept = programme.kept(self.line)
-            layers = programme.of_type("excess_of_loss", self.line) if kept else {}
-            bounds = [(layer.retention / kept, layer.limit / kept) for layer in layers.values()]
-            totals = self.collective.draw(generator, size, scales=shocks, layers=bounds)
-            gross, claimed = gross + totals[0], dict(zip(layers, kept * totals[1:], strict=True))
-        return YearClaims(self.line, gross, claimed).taken(np.argsort(gross, kind="stable"))
+            places = list(limiting(programme, self.line, accumulation=False))
+
+            def parts(amounts: FloatArray) -> list[FloatArray]:
+                found = claimed(programme, [self.line], amounts[None], accumulation=False)
+                return [found[at][0] for at in places]
+
+            totals = self.collective.draw(generator, size, scales=shocks, parts=parts if places else None)
+            gross, asked = gross + totals[0], dict(zip(places, totals[1:], strict=True))
+        return YearClaims(self.line, gross, asked).taken(np.argsort(gross, kind="stable"))
 
 
 def _shock(variation: float) -> Index:
     return Index(math.sqrt(math.log1p(variation**2)))
 
 
-def smallest_ceded_claim(programme: Treaties, line: str, shock_variation: float) -> float:
+def smallest_ceded_claim(programme: Programme, line: str, shock_variation: float) -> float:
     """The size, before the shock, above which a claim must be drawn singly for the layers to see it."""
-    retentions = [layer.retention for layer in programme.of_type("excess_of_loss", line).values()]
-    if not retentions or not programme.kept(line):
-        return math.inf
-    return (
-        min(retentions) / programme.kept(line) / math.exp(_LARGEST_SHOCK * _shock(shock_variation).volatility)
+    return smallest_limited_claim(programme, line) / math.exp(
+        _LARGEST_SHOCK * _shock(shock_variation).volatility
     )
 
 
@@ -66,15 +67,15 @@ class EventTable:
     def expected(self) -> dict[str, float]:
         return dict(zip(self.lines, (self.losses * self.frequencies).sum(axis=1).tolist(), strict=True))
 
-    def draw(self, generator: np.random.Generator, size: int, programme: Treaties) -> list[YearClaims]:
+    def draw(self, generator: np.random.Generator, size: int, programme: Programme) -> list[YearClaims]:
         rate = float(self.frequencies.sum())
         numbers = generator.poisson(rate, size)
         sigmas = np.sqrt(np.log1p((self.deviations / np.where(self.losses > 0, self.losses, 1)) ** 2))
-        kept = np.array([programme.kept(line) for line in self.lines])[:, None]
-        layers = programme.of_type("catastrophe")
         claims = [
             YearClaims(
-                line, np.zeros(size), {at: np.zeros(size) for at in programme.of_type("catastrophe", line)}
+                line,
+                np.zeros(size),
+                {at: np.zeros(size) for at in limiting(programme, line, accumulation=True)},
             )
             for line in self.lines
         ]
@@ -89,11 +90,8 @@ class EventTable:
             )
             for part, amounts in zip(claims, losses, strict=True):
                 part.gross[years] = sum_by_year(amounts, numbers[years])
-            for at, layer in layers.items():
-                covered = [row for row, line in enumerate(self.lines) if line in layer.lines]
-                retained = (kept * losses)[covered]
-                total = retained.sum(axis=0)
-                ceded = layer.part_of(total) / np.where(total > 0, total, 1)
-                for row, amounts in zip(covered, retained, strict=True):
-                    claims[row].claimed[at][years] = sum_by_year(ceded * amounts, numbers[years])
+            for at, by_line in claimed(programme, self.lines, losses, accumulation=True).items():
+                for part, amounts in zip(claims, by_line, strict=True):
+                    if at in part.claimed:
+                        part.claimed[at][years] = sum_by_year(amounts, numbers[years])
         return claims

@@ -1,8 +1,9 @@
 """A year's total of many claims: claim by claim, or small claims from their FFT distribution."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -84,24 +85,27 @@ class Compound:
         *,
         scales: FloatArray | None = None,
         layers: Sequence[tuple[float, float]] = (),
+        parts: Callable[[FloatArray], Sequence[FloatArray]] | None = None,
     ) -> FloatArray:
         """(1 + layers, size): each year's total, then its claims' parts in each (retention, width).
 
-        `scales` multiplies all the claims of a year, before the layers apply.
+        `scales` multiplies all the claims of a year, before the layers apply. `parts` gives any other
+        parts of each claim, whose totals follow in further rows.
         """
         scales = np.ones(size) if scales is None else scales
         large = Counts(self.counts.mean * self.large_share, self.counts.contagion)
         numbers = large.draw(generator, size)
-        totals = np.zeros((1 + len(layers), size))
+        totals = np.zeros((1 + len(layers) + (len(parts(np.zeros(0))) if parts else 0), size))
         step = max(1, int(CELLS / max(large.mean, 1)))
         for start in range(0, size, step):
             years = slice(start, start + step)
             amounts = self._large_claims(generator, int(numbers[years].sum()))
             totals[0, years] = sum_by_year(amounts, numbers[years])
-            if layers:
+            if len(totals) > 1:
                 amounts *= np.repeat(scales[years], numbers[years])
-            for row, (retention, width) in enumerate(layers, 1):
-                totals[row, years] = sum_by_year(np.clip(amounts - retention, 0, width), numbers[years])
+            in_layers = (np.clip(amounts - retention, 0, width) for retention, width in layers)
+            for row, part in enumerate(chain(in_layers, parts(amounts) if parts else ()), 1):
+                totals[row, years] = sum_by_year(part, numbers[years])
         if self.small:
             totals[0] += self._small_claims(generator, self.small, numbers)
         totals[0] *= scales

@@ -12,7 +12,8 @@ import numpy as np
 from scipy import special
 
 from lastro.arrays import FloatArray
-from lastro.reinsurance.years import YearClaims, apply_treaties
+from lastro.reinsurance.programme import Key
+from lastro.reinsurance.years import YearClaims, settle_years
 from lastro.simulation.credit import CreditLosses, credit_losses
 from lastro.simulation.model import RISKS, Line, Model
 from lastro.stats.dependence import ranks
@@ -219,7 +220,9 @@ def _join(
     repricing = {}
     if "interest" in pieces:
         risks["interest"], repricing = pieces["interest"].losses, pieces["interest"].repricing
-    owed: dict[str, Any] = {reinsurer.name: reinsurer.recoverable for reinsurer in model.reinsurers}
+    owed: dict[Key, Any] = {
+        (treaty, one.name): amount for one in model.reinsurers for treaty, amount in one.recoverable.items()
+    }
     lines = _underwriting(scenarios, pieces, repricing, owed)
     for (risk, _), losses in lines.items():
         risks[risk] = risks.get(risk, 0.0) + losses
@@ -231,8 +234,10 @@ def _join(
             risks["spread"] = credit.spread
         if model.reinsurers:
             size = len(credit.spread)
-            exposures = np.stack([np.broadcast_to(owed[one.name], size) for one in model.reinsurers])
-            lost = np.maximum(exposures[credit.failed_reinsurers, credit.failed_in], 0) * credit.lost_shares
+            exposures = np.zeros((len(model.reinsurers), size))
+            for row, one in zip(exposures, model.reinsurers, strict=True):
+                row += sum(np.maximum(owed[treaty, one.name], 0) for treaty in one.recoverable)
+            lost = exposures[credit.failed_reinsurers, credit.failed_in] * credit.lost_shares
             risks["reinsurer"] = np.bincount(credit.failed_in, lost, size) - sum(
                 (one.provided for one in model.reinsurers), 0.0
             )
@@ -243,7 +248,7 @@ def _underwriting(
     scenarios: _Scenarios,
     pieces: Mapping[str, Any],
     repricing: Mapping[str, np.ndarray],
-    owed: dict[str, Any],
+    owed: dict[Key, Any],
 ) -> dict[tuple[str, str], FloatArray]:
     """Net losses by risk and line. What each scenario recovers from a reinsurer is added to `owed`."""
     model = scenarios.model
@@ -257,15 +262,16 @@ def _underwriting(
     for name, deviation in pieces.get("reserve", {}).items():
         worth = deviation * repriced(lines[name], 0)
         losses["reserve", name] = worth * lines[name].reserve_cost
-        for reinsurer, share in lines[name].reserve_ceded.items():
-            owed[reinsurer] = owed[reinsurer] + worth * share
+        for key, share in lines[name].reserve_ceded.items():
+            owed[key] = owed[key] + worth * share
 
     ordinary = [
         part.taken(ranks(scenarios.scores[f"premium.{part.line}"])) for part in pieces.get("premium", ())
     ]
     claims = [*ordinary, *pieces.get("catastrophe", ())]
     events = model.events.expected if model.events else {}
-    for at, (part, net) in enumerate(zip(claims, apply_treaties(model.treaties, claims), strict=True)):
+    settled = settle_years(model.treaties, claims, {line.name: line.premium for line in model.lines})
+    for at, (part, net) in enumerate(zip(claims, settled, strict=True)):
         line = lines[part.line]
         per_claim = model.treaties.kept(line.name) + line.claims_expense_ratio
         in_events = events.get(line.name, 0.0)
@@ -274,12 +280,12 @@ def _underwriting(
         if at < len(ordinary):
             risk, expected = "premium", (line.expected_claims - in_events) * per_claim
             margin = line.allowance - line.expected_claims * per_claim * line.claims_discount
-        cost = net.net + net.reinstatement_premiums + line.claims_expense_ratio * part.gross
+        cost = net.net + net.premiums + line.claims_expense_ratio * part.gross
         # Expected claims are among the cash flows exposed to interest rates: only the surprise is repriced.
         worth = line.claims_discount * repriced(line, 1)
         losses[risk, line.name] = (cost - expected) * worth - margin * scenarios.exchange[line.currency]
-        for reinsurer, amounts in net.recoveries.items():
-            owed[reinsurer] = owed[reinsurer] + amounts * worth
+        for key, amounts in net.recoveries.items():
+            owed[key] = owed[key] + amounts * worth
     return losses
 
 

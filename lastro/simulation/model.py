@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.reinsurance.years import Treaties
+from lastro.reinsurance.programme import Key, Programme
 from lastro.reserving.one_year import OneYear
 from lastro.simulation.claims import EventTable, OrdinaryClaims
 from lastro.simulation.credit import Credit
@@ -67,7 +67,9 @@ class Line:
     reserve: OneYear | None
     reserve_cost: float  # the present value of one more unit of it, with expenses and net of reinsurance
     reserve_timing: FloatArray  # (vertices,) shares of that present value
-    reserve_ceded: Mapping[str, float]  # by reinsurer, the present value recovered on one more unit
+    reserve_ceded: Mapping[
+        Key, float
+    ]  # by treaty and reinsurer, the present value recovered on one more unit
     # The cover given in the next twelve months.
     claims: OrdinaryClaims | None
     expected_claims: float  # gross, with catastrophes
@@ -76,12 +78,13 @@ class Line:
     claims_expense_ratio: float
     allowance: float  # what pays for those claims: their premium provision, plus new premium less its costs
     reserve_gain: float = 0.0  # how far the mean of `reserve` lies below today's reserve; it is not credited
+    premium: float = 0.0  # gross, of the next twelve months
 
 
 @dataclass(frozen=True, slots=True)
 class Reinsurer:
     name: str
-    recoverable: float  # on past claims, less collateral
+    recoverable: Mapping[str, float]  # by treaty: on past claims, less collateral
     provided: float  # a year's expected default, which the provisions have already deducted
 
 
@@ -104,7 +107,7 @@ class Model:
     adjustment_accrued: Mapping[str, float] = field(default_factory=dict)
     reinsurers: Sequence[Reinsurer] = ()  # in the order of `credit.reinsurers`
     lines: Sequence[Line] = ()
-    treaties: Treaties = field(default_factory=Treaties)
+    treaties: Programme = field(default_factory=Programme)
     events: EventTable | None = None
 
     def drivers(self) -> list[str]:

@@ -1,9 +1,10 @@
-"""The balance sheet at a date: investments, other items, reinsurance and premium volumes."""
+"""The balance sheet at a date: investments, other items and premium volumes."""
 
 import polars as pl
 
 from lastro.io.columns import Column
 from schemas.kinds.base import CURRENCY, LINE, POSITION_DATE, Kind
+from schemas.kinds.reinsurance import REINSURANCE
 
 ASSET_CLASSES = (
     "government_bond",  # exempt: a member state in its own currency, the ECB, a listed development bank
@@ -219,79 +220,6 @@ BALANCE_SHEET = Kind(
         CURRENCY,
     ),
     key=("date", "item", "currency"),
-)
-
-REINSURANCE = Kind(
-    "reinsurance",
-    "The programme in force: a row for each treaty, line and reinsurer, in the line's currency.",
-    "latest",
-    "volumes",
-    (
-        POSITION_DATE,
-        Column("treaty", "text", "The treaty's name."),
-        LINE,
-        Column(
-            "type",
-            "text",
-            "The form of cover.",
-            allowed=("quota_share", "excess_of_loss", "stop_loss", "catastrophe"),
-        ),
-        Column("reinsurer", "text", "The reinsurer's group."),
-        Column("rating", "rating", "Blank means unrated.", required=False),
-        _solvency_ratio("An unrated reinsurer's SCR ratio."),
-        Column(
-            "share",
-            "rate",
-            "This reinsurer's part of the claims (quota share) or of the layer.",
-            minimum=0,
-            maximum=1,
-        ),
-        Column("retention", "amount", "Where the layer starts.", required=False, minimum=0),
-        Column("limit", "amount", "The layer's width; blank means unlimited.", required=False, minimum=0),
-        Column("reinstatements", "integer", "Blank means unlimited.", required=False, minimum=0),
-        Column(
-            "reinstatement_rate",
-            "rate",
-            "A reinstatement's cost as a part of the premium; blank means free.",
-            required=False,
-            minimum=0,
-            maximum=5,
-        ),
-        Column(
-            "premium", "amount", "This reinsurer's annual premium for a layer.", required=False, minimum=0
-        ),
-        Column(
-            "commission",
-            "rate",
-            "Quota-share commission on ceded premium.",
-            required=False,
-            minimum=0,
-            maximum=1,
-        ),
-        Column(
-            "recoverable",
-            "amount",
-            "Undiscounted recoveries expected on past claims. A quota share's default: its share of them.",
-            required=False,
-            minimum=0,
-        ),
-        Column("collateral", "amount", "Risk-adjusted collateral held.", required=False, minimum=0),
-        Column(
-            "collateral_in_full",
-            "boolean",
-            "The collateral would not reduce the claim on the reinsurer's estate (Article 197).",
-            required=False,
-            default=False,
-        ),
-        Column(
-            "pledged",
-            "boolean",
-            "60% or more of the reinsurer's assets are pledged.",
-            required=False,
-            default=False,
-        ),
-    ),
-    key=("date", "treaty", "line", "reinsurer"),
 )
 
 VOLUMES = Kind(

@@ -46,6 +46,11 @@ class Kind:
         return self.timing == "position" or self.name == "annuities"
 
     @property
+    def reads_past(self) -> bool:
+        """Whether rows of earlier dates count. Those of reinsurance cover earlier accidents."""
+        return self.timing == "history" or self.name == "reinsurance"
+
+    @property
     def series(self) -> tuple[str, ...]:
         """The columns that part a history into series, each of which may come from a file of its own."""
         names = ("curve", "currency", "variant", "series", "base") if self.group == "market" else ("line",)

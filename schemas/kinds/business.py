@@ -36,6 +36,12 @@ CLAIMS = Kind(
         ),
         Column("paid", "amount", "The payment; a salvage or subrogation receipt is negative."),
         Column("case_change", "amount", "The change in the claim's case reserve.", required=False),
+        Column(
+            "catastrophe_event",
+            "text",
+            "A name that the claims of one catastrophe share, for catastrophe treaties and event limits.",
+            required=False,
+        ),
     ),
     row_rules={
         "The payment is dated before its accident.": ("date", pl.col("date") >= pl.col("accident_date"))

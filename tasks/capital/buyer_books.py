@@ -12,7 +12,6 @@ from lastro.provisions.buyer import Parts
 from lastro.provisions.risk_margin import claims_provisions, run_off
 from tasks.valuation.line_provisions import LineProvisions
 from tasks.valuation.valuation import Valuation
-from tasks.valuation.volumes import ceded_premium
 
 
 class Book(NamedTuple):
@@ -105,5 +104,6 @@ def retention(line: LineProvisions) -> float:
     volumes = line.volumes
     if volumes.earned > 0:
         return max(volumes.earned_net / volumes.earned, 0.0)
-    ceded = sum(ceded_premium(cession.treaty, volumes.unearned) for cession in line.cessions)
-    return max(1 - ceded / volumes.unearned, 0.0) if volumes.unearned else 1.0
+    ceded = sum(cession.costs[1] for cession in line.cessions)
+    gross = volumes.next_gross or volumes.unearned
+    return max(1 - ceded / gross, 0.0) if gross else 1.0

@@ -23,22 +23,24 @@ from lastro.provisions.buyer import (
     spread,
 )
 from lastro.provisions.risk_margin import share_left
+from lastro.reinsurance.programme import Key
 from lastro.results import Results
 from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.credit import single_names
 from lastro.standard_formula.premium_reserve import NetVolumes, SegmentRisk, module_of
 from tasks.capital.buyer_books import Books, retention
 from tasks.capital.catastrophe import HEALTH, NONLIFE
-from tasks.capital.default_risk import insurance_debtors_charge, reinsurers_of
+from tasks.capital.default_risk import arrangements_of, insurance_debtors_charge
 from tasks.capital.underwriting_risk import (
     PREMIUM_RESERVE,
     Hazards,
     is_covered,
     segment_parameters,
     segments_of,
-    share_of_ceded_premium,
+    shares_of_ceded_premium,
 )
 from tasks.inputs.supplied import ledger
+from tasks.inputs.treaties import reinsurance
 from tasks.valuation.line_provisions import LineProvisions
 
 _LAPSE = {"nonlife": "scr.nonlife.lapse", "health": "scr.health.nslt.lapse"}
@@ -80,6 +82,9 @@ class _Projection:
         self.past = books.each(lambda line: line.volumes.earned)
         self.kept = books.laid_out({name: retention(line) for name, line in books.lines.items()})
         self.reserves = books.each(self._net_claims_provision)
+        self.ceded = {
+            key: self._ceded(key) for keys in reinsurance(self.inputs).by_treaty.values() for key in keys
+        }
         self.outgo = books.each(lambda line: books.value(line, line.net_outgo))
         self.pensions = books.of_annuities(
             {name: books.value(books.lines[name], own.cash_flows) for name, own in self.annuities.items()}
@@ -87,9 +92,9 @@ class _Projection:
 
     def buyer(self) -> Buyer:
         books, rules, supplied = self.books, self.rules, self._supplied()
-        segments = self._segments(None, self.reserves)
+        segments = self._segments(frozenset())
         others = self._lapse() | self._annuity_charges()
-        underwriting = self._premium_reserve(segments) | self._catastrophe(None) | others
+        underwriting = self._premium_reserve(segments) | self._catastrophe(frozenset()) | others
         insured = {name: given for name, given in supplied.items() if not name.startswith("scr.default")}
         net = basic_requirement(underwriting, rules, insured)
         # A supplied charge is the same with a reinsurer's cover and without it.
@@ -134,12 +139,15 @@ class _Projection:
         premium = CashFlows.combine([line.premium, line.ceded_premium.scaled(-1)])
         return self.books.claims_provision(line, claims, premium)
 
-    def _segments(self, without: str | None, reserves: Parts) -> dict[str, SegmentPath]:
-        """With the premium that is ceded to the reinsurer `without` taken back."""
+    def _segments(self, without: frozenset[Key]) -> dict[str, SegmentPath]:
+        """With what is ceded under some arrangements taken back, as is the cover that does not count."""
         books, lines = self.books, self.books.lines
+        credit = self.hazards.catastrophe.standing.credit
+        parts = {key: 1 - part for key, part in credit.items()} | dict.fromkeys(without, 1.0)
+        reserves = sum((part * self.ceded[key][1] for key, part in sorted(parts.items())), self.reserves)
         taken_back = books.laid_out(
             {
-                name: share_of_ceded_premium(line, without, line.volumes.earned or line.volumes.unearned)
+                name: shares_of_ceded_premium(line, parts)[line.volumes.earned <= 0]
                 for name, line in lines.items()
             }
         )
@@ -156,7 +164,7 @@ class _Projection:
                 next=earned[row, 0],
                 future=earned[row, 1:].sum(),
                 reserve=reserves[row, 0],
-                covered=is_covered(line, without),
+                covered=is_covered(line, [key for key, part in parts.items() if part == 1]),
                 regions=line.volumes.regions,
             )
             for row, (name, line) in enumerate(lines.items())
@@ -186,7 +194,7 @@ class _Projection:
             np.full(self.books.years, amounts.get(UNALLOCATED, 0.0)), self.books.or_evenly(shares, own)
         )
 
-    def _catastrophe(self, without: str | None) -> dict[str, Parts]:
+    def _catastrophe(self, without: frozenset[Key]) -> dict[str, Parts]:
         """Today's charge is for a year's cover. Each line keeps the part that its contracts still give."""
         books, catastrophe = self.books, self.hazards.catastrophe
         exposed = self.annual.copy()
@@ -199,12 +207,12 @@ class _Projection:
 
         def projected(charge: Charge, module: str) -> Parts:
             today = self._by_line(charge.by_line, module, self.annual)
-            if without is not None and without in charge.without:
+            if without in charge.without:
                 ceding = {
                     name: 1.0
                     for name, line in books.lines.items()
                     if module_of(line.segment) == module
-                    and any(cession.treaty["reinsurer"] == without for cession in line.cessions)
+                    and any(cession.key in without for cession in line.cessions)
                 }
                 hit = {name: amount for name in ceding if (amount := charge.by_line.get(name, 0.0)) > 0}
                 recovered = np.full(books.years, charge.without[without] - charge.net)
@@ -235,33 +243,43 @@ class _Projection:
     def _reinsurer_default(self, net: Mapping[str, Parts], fixed: Mapping[str, Parts]) -> Parts:
         """On each year's recoverables and on what the cover takes off the buyer's own underwriting charge."""
         books, rules = self.books, self.rules
-        reinsurers = reinsurers_of(books.valuation)
-        losses, weights = np.zeros((len(reinsurers), books.years)), books.laid_out({})
-        for row, reinsurer in enumerate(reinsurers):
-            recoverables, on_claims = self._ceded(reinsurer.name)
-            segments = self._segments(reinsurer.name, self.reserves + on_claims)
-            gross = self._premium_reserve(segments) | self._catastrophe(reinsurer.name) | dict(fixed)
+        arrangements, nothing = arrangements_of(books.valuation), books.laid_out({})
+        names = list(dict.fromkeys(each.reinsurer for each in arrangements))
+        losses, probabilities, weights = (
+            np.zeros((len(names), books.years)),
+            np.zeros(len(names)),
+            nothing.copy(),
+        )
+        for row, name in enumerate(names):
+            own = [each for each in arrangements if each.reinsurer == name]
+            keys = frozenset(each.key for each in own if each.treaty is not None)
+            gross = self._premium_reserve(self._segments(keys)) | self._catastrophe(keys) | dict(fixed)
             saved = basic_requirement(gross, rules, {})["scr.bscr"] - net["scr.bscr"]
-            mitigation = saved.sum(axis=0).clip(0)
-            owed = recoverables.sum(axis=0)
-            exposure = owed + reinsurer.receivables * books.first_year
-            security = reinsurer.security * share_left(owed).clip(max=1)
-            losses[row] = [
-                reinsurer.loss(amount, effect, held, rules) if amount or effect else 0.0
-                for amount, effect, held in zip(exposure, mitigation, security, strict=True)
-            ]
-            weights += spread(losses[row], books.or_evenly(recoverables.clip(0) + saved.clip(0)))
-        if not reinsurers:
+            recoverables = np.array([self.ceded.get(each.key, (nothing,))[0] for each in own])
+            owed = recoverables.sum(axis=1)  # (arrangements, years)
+            # The effect is divided among a reinsurer's treaties as their recoverables are (Article 107).
+            parts = np.where((owed > 0).any(axis=0), owed.clip(0), 1.0)
+            effects = saved.sum(axis=0).clip(0) * parts / parts.sum(axis=0)
+            for each, amounts, mitigation in zip(own, owed, effects, strict=True):
+                exposure = amounts + each.receivables * books.first_year
+                security = each.security * share_left(amounts).clip(max=1)
+                losses[row] += [
+                    each.loss(amount, effect, held, rules) if amount or effect else 0.0
+                    for amount, effect, held in zip(exposure, mitigation, security, strict=True)
+                ]
+            probabilities[row] = own[0].default_probability
+            weights += spread(losses[row], books.or_evenly(recoverables.sum(axis=0).clip(0) + saved.clip(0)))
+        if not names:
             return weights
-        names, _ = single_names(pl.Series([reinsurer.name for reinsurer in reinsurers]))
-        probabilities = np.array([reinsurer.default_probability for reinsurer in reinsurers])
-        return spread(default_charges(losses, probabilities, names, rules), weights)
+        return spread(
+            default_charges(losses, probabilities, single_names(pl.Series(names))[0], rules), weights
+        )
 
-    def _ceded(self, reinsurer: str) -> tuple[Parts, Parts]:
-        """What is recoverable from a reinsurer in all, and on the claims provision."""
+    def _ceded(self, key: Key) -> tuple[Parts, Parts]:
+        """What is recoverable under an arrangement in all, and on the claims provision."""
         books, whole, on_claims = self.books, {}, {}
         for name, line in books.lines.items():
-            if own := [cession for cession in line.cessions if cession.treaty["reinsurer"] == reinsurer]:
+            if own := [cession for cession in line.cessions if cession.key == key]:
                 claims = CashFlows.combine(cession.claims for cession in own)
                 premium = CashFlows.combine(cession.premium for cession in own)
                 whole[name] = line.exchange_rate * books.value(line, CashFlows.combine([claims, premium]))

@@ -3,32 +3,23 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import polars as pl
 
 from lastro.errors import InputError
-from lastro.reinsurance.events import Programme
 from lastro.results import Results, rows
 from lastro.standard_formula.aggregation import NONLIFE_CATASTROPHE
 from lastro.standard_formula.catastrophe import health, man_made, natural, tables
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.catastrophe.man_made import Row
-from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario, Valued, value
-from lastro.standard_formula.nodes import LABELS
+from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
 from schemas.kinds.exposures import ACCIDENT_BENEFITS, PANDEMIC_BENEFITS
 from tasks.capital.demands import Demands
 from tasks.capital.natural_catastrophe import NATURAL, NaturalPerils, annex_regions
+from tasks.capital.net_catastrophe import net_charges
+from tasks.capital.standing import Standing, credit_without_collateral, standing_warnings
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import (
-    exposures,
-    health_lines,
-    programme,
-    refuse,
-    reported,
-    require_retentions,
-    take_supplied,
-)
+from tasks.inputs.exposures import exposures, health_lines, refuse, reported
 
 NONLIFE, HEALTH = "scr.nonlife.catastrophe", "scr.health.catastrophe"
 _MAN_MADE = f"{NONLIFE}.man_made"
@@ -89,15 +80,6 @@ _RISKS = {
         "163", "Lasting disability plus medical care for 40% of the insured", _NOT_WORKERS, ("pandemic",)
     ),
 }
-_SCENARIO_TABLE = {
-    "figure": pl.String,
-    "risk": pl.String,
-    "scenario": pl.String,
-    "events": pl.String,
-    "gross": pl.Float64,
-    "net": pl.Float64,
-}
-_CHARGE_TABLE = {"figure": pl.String, "risk": pl.String, "gross": pl.Float64, "net": pl.Float64}
 
 
 @dataclass(frozen=True, slots=True)
@@ -107,17 +89,25 @@ class Catastrophe:
     nonlife: Charge
     health: Charge
     results: Results
+    standing: Standing
 
 
-def catastrophe_risk(inputs: Inputs) -> Catastrophe:
+def catastrophe_risk(inputs: Inputs, standing: Standing | None = None) -> Catastrophe:
     """Both catastrophe sub-modules. A line that carries a risk must have rows for it or a declaration."""
     stage = _Stage(inputs)
     builders = {NONLIFE: stage.nonlife, HEALTH: stage.health}
     groups = {name: stage.node(name, build) for name, build in builders.items() if reported(inputs, name)}
     stage.demands.settle()
-    charges = {name: stage.record(group) for name, group in groups.items()}
-    stage.tabulate(charges)
-    return Catastrophe(charges.get(NONLIFE, Charge()), charges.get(HEALTH, Charge()), stage.results)
+    standing = standing or Standing(credit_without_collateral(inputs))
+    charges, results = net_charges(inputs, list(groups.values()), standing, stage.results), stage.results
+    results.warn(*standing_warnings(inputs, standing.credit))
+    declared = inputs.settings.catastrophe.not_exposed
+    results.tables["catastrophe.not_exposed"] = pl.DataFrame(
+        [(line, risk) for line, risks in declared.items() for risk in risks],
+        {"line": pl.String, "risk": pl.String},
+        orient="row",
+    )
+    return Catastrophe(charges.get(NONLIFE, Charge()), charges.get(HEALTH, Charge()), results, standing)
 
 
 def scenario_premiums(inputs: Inputs) -> dict[str, float]:
@@ -132,8 +122,6 @@ class _Stage:
         self.inputs, self.rules = inputs, inputs.rules
         self.results = Results()
         self.demands = Demands(inputs)
-        self._charges: list[tuple[Any, ...]] = []
-        self._scenarios: list[tuple[Any, ...]] = []
 
     def node(self, figure: str, build: Callable[[], Group]) -> Group:
         if given := self.inputs.settings.standard_formula.supplied.get(figure):
@@ -204,7 +192,9 @@ class _Stage:
                     annex_regions(self.inputs, frame).rename({"amount": "premium"}), multiplier
                 )
                 event = Option("one event", (natural.accumulation(loss),))
-                return [Scenario("all regions", [event])], {"multiplier": multiplier}
+                return [Group([Scenario("all regions", [event])], is_natural=True)], {
+                    "multiplier": multiplier
+                }
             case "motor":
                 amounts = {key: self._motor_amount(key) for key in ("minimum", "multiplier")}
                 return [
@@ -292,109 +282,3 @@ class _Stage:
                 "These rules have a ten-year disability event; rows that leave it blank pay nothing for it."
             )
         return frame
-
-    @cached_property
-    def _programme(self) -> Programme:
-        return programme(self.inputs)
-
-    def record(self, group: Group) -> Charge:
-        """Value a sub-module gross, net and without each reinsurer, and record its figures."""
-        gross, net = value(group, Programme()), value(group, self._programme)
-        self._check_treaties(sorted(_lines(gross)))
-        for before, after in zip(gross.walk(), net.walk(), strict=True):
-            if isinstance(node := after.node, Group) and node.figure:
-                self._record_node(node, after)
-                label = self.results.figures[node.figure].label
-                self._charges.append((node.figure, label, before.amount, after.amount))
-        leaves = [node.figure for each in net.walk() if isinstance(node := each.node, Group) and node.sources]
-        self.results.add(
-            f"{group.figure}.gross",
-            gross.amount,
-            label=f"{self.results.figures[group.figure].label} before reinsurance",
-            formula="The same scenarios with no reinsurance; a supplied amount counts as it is",
-            parents=() if leaves else [group.figure],
-            sources=[
-                s for name in leaves for s in self.results.figures[name].sources if s.kind != "reinsurance"
-            ],
-        )
-        reinsurers = sorted(
-            {cover.reinsurer for cover in self._programme.covers if cover.line in _lines(gross)}
-        )
-        without = {name: value(group, self._programme.without(name)).amount for name in reinsurers}
-        changed = {name: amount for name, amount in without.items() if amount != net.amount}
-        return Charge(net.amount, gross.amount, {k: v for k, v in net.by_line.items() if v}, changed)
-
-    def _check_treaties(self, lines: list[str]) -> None:
-        """Refuse terms that would overstate the recoveries of exposed lines, and name what is not counted."""
-        require_retentions(self.inputs, lines, ("excess_of_loss", "catastrophe"))
-        treaties = self.inputs.table("reinsurance").filter(pl.col("line").is_in(lines))
-        refuse(
-            self.inputs,
-            treaties.filter(pl.col("limit").is_not_null(), type="quota_share"),
-            "limit",
-            "Catastrophe scenarios cannot apply a limit to a quota share.",
-            "Leave it blank if no scenario reaches it; otherwise supply the net charge.",
-        )
-        for treaty in treaties.filter(type="stop_loss")["treaty"].sort():
-            self.results.warn(f'The stop loss "{treaty}" is not recognised in catastrophe scenarios.')
-
-    def _record_node(self, node: Group, valued: Valued) -> None:
-        if node.supplied is not None:
-            take_supplied(self.inputs, self.results, node.figure)
-            return
-        lines = _lines(valued)
-        ceded = sorted({cover.line for cover in self._programme.covers if cover.line in lines})
-        self.results.add(
-            node.figure,
-            valued.amount,
-            label=LABELS[node.figure],
-            formula=node.formula,
-            article=node.article,
-            parents=[part.figure for part in node.parts if isinstance(part, Group) and part.figure],
-            parameters=node.parameters,
-            sources=[*node.sources, *([rows("reinsurance", line=ceded)] if node.sources and ceded else [])],
-        )
-        if node.sources:
-            for scenario in valued.walk():
-                if isinstance(scenario.node, Scenario) and scenario.chosen:
-                    events = " and ".join(option.name for option in scenario.chosen)
-                    loss = sum(option.gross for option in scenario.chosen)
-                    row = (
-                        node.figure,
-                        LABELS[node.figure],
-                        scenario.node.name,
-                        events,
-                        loss,
-                        scenario.amount,
-                    )
-                    self._scenarios.append(row)
-
-    def tabulate(self, charges: Mapping[str, Charge]) -> None:
-        declared = self.inputs.settings.catastrophe.not_exposed
-        text, amount = pl.String, pl.Float64
-        contents: dict[str, tuple[list[tuple[Any, ...]], Mapping[str, Any]]] = {
-            "charges": (self._charges, _CHARGE_TABLE),
-            "scenarios": (self._scenarios, _SCENARIO_TABLE),
-            "reinsurers": (
-                [(name, who, x, x - c.net) for name, c in charges.items() for who, x in c.without.items()],
-                {"figure": text, "reinsurer": text, "charge_without": amount, "effect": amount},
-            ),
-            "not_exposed": (
-                [(line, risk) for line, risks in declared.items() for risk in risks],
-                {"line": text, "risk": text},
-            ),
-        }
-        for name, (data, schema) in contents.items():
-            self.results.tables[f"catastrophe.{name}"] = pl.DataFrame(data, schema, orient="row")
-
-
-def _lines(valued: Valued) -> set[str]:
-    """The lines that any option beneath a node can hit."""
-    return {
-        claims.line
-        for each in valued.walk()
-        if isinstance(each.node, Scenario)
-        for option in each.node.options
-        for event in option.events
-        for claims in event.claims
-    }

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from lastro.errors import listed
+from lastro.reinsurance.programme import Key
 from lastro.results import Results, rows
 from lastro.standard_formula.credit import default_probabilities, single_names
 from lastro.standard_formula.default import (
@@ -22,9 +23,9 @@ from tasks.capital.market_risk import in_default_module
 from tasks.capital.underwriting_risk import Underwriting
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
+from tasks.inputs.treaties import Signing, reinsurance
 from tasks.valuation.portfolio import total
 from tasks.valuation.valuation import Valuation, booked_totals
-from tasks.valuation.volumes import Row
 
 _EXPOSURE = {"counterparty": pl.String, "kind": pl.String} | dict.fromkeys(
     ("exposure", "mitigation", "loss_given_default", "default_probability"), pl.Float64
@@ -39,20 +40,24 @@ class DefaultRisk:
 
 
 @dataclass(frozen=True, slots=True)
-class Reinsurer:
-    """What a reinsurer owes today and how safe that is, in the reporting currency."""
+class Arrangement:
+    """What a reinsurer owes today under one treaty and how safe that is, in the reporting currency."""
 
-    name: str
+    treaty: str | None  # None for receivables with no treaty behind them, which are lost in full
+    reinsurer: str
     recoverables: float
     receivables: float
     security: float  # collateral times its factor
     pledged: bool
     default_probability: float
-    has_treaties: bool = True
+
+    @property
+    def key(self) -> Key:
+        return self.treaty or "", self.reinsurer
 
     def loss(self, exposure: float, mitigation: float, security: float, rules: Rules) -> float:
-        """The loss given default. Receivables with no treaty behind them are lost in full."""
-        if not self.has_treaties:
+        """The loss given default."""
+        if self.treaty is None:
             return exposure
         return reinsurance_loss(exposure, mitigation, rules, security=security, pledged=self.pledged)
 
@@ -73,42 +78,44 @@ def insurance_debtors_charge(inputs: Inputs) -> float:
     return type2_charge(overdue, insurance, inputs.rules)
 
 
-def reinsurers_of(valuation: Valuation) -> list[Reinsurer]:
+def arrangements_of(valuation: Valuation) -> list[Arrangement]:
     """Receivables are shared out in proportion to recoverables. With no treaty, an unrated name owes them."""
     rules, curves = valuation.inputs.rules, valuation.curves
     receivables = booked_totals(valuation.inputs).get("reinsurance_receivables", 0.0)
     held = [(line, cession) for line in valuation.provisions.lines.values() for cession in line.cessions]
     if receivables and not held:
         unrated = rules.scalar("default_probability_unrated")
-        name = "Reinsurance receivables"
-        return [
-            Reinsurer(
-                name,
-                0.0,
-                receivables,
-                security=0.0,
-                pledged=False,
-                default_probability=unrated,
-                has_treaties=False,
-            )
-        ]
+        return [Arrangement(None, "Reinsurance receivables", 0.0, receivables, 0.0, False, unrated)]
     values = np.array([line.value(c.claims, curves) + line.value(c.premium, curves) for line, c in held])
     weights = np.maximum(values, 0.0) if (values > 0).any() else np.ones(len(held))
-    reinsurers = []
-    for name in sorted({cession.treaty["reinsurer"] for _, cession in held}):
-        own = np.array([cession.treaty["reinsurer"] == name for _, cession in held])
-        treaties = [pair for pair, mine in zip(held, own, strict=True) if mine]
-        reinsurers.append(
-            Reinsurer(
-                name,
+    arrangements = []
+    for treaty, name in sorted({cession.key for _, cession in held}, key=lambda key: key[::-1]):
+        own = np.array([cession.key == (treaty, name) for _, cession in held])
+        signings = [cession.signing for _, cession in held if cession.key[1] == name]
+        pledged = any(signing.row["pledged"] for signing in signings)
+        secured = (pair for pair, mine in zip(held, own, strict=True) if mine)
+        arrangements.append(
+            Arrangement(
+                treaty=treaty,
+                reinsurer=name,
                 recoverables=float(values[own].sum()),
                 receivables=float(receivables * weights[own].sum() / weights.sum()),
-                security=sum(_security(c.treaty, rules) * line.exchange_rate for line, c in treaties),
-                pledged=any(c.treaty["pledged"] for _, c in treaties),
-                default_probability=max(c.default_probability for _, c in treaties),
+                security=sum(
+                    _security(c.signing, pledged, rules) * line.exchange_rate for line, c in secured
+                ),
+                pledged=pledged,
+                default_probability=max(signing.default_probability for signing in signings),
             )
         )
-    return reinsurers
+    return arrangements
+
+
+def risk_exposures(valuation: Valuation, underwriting: Underwriting) -> dict[Key, float]:
+    """What each arrangement owes, plus its risk-mitigating effect."""
+    return {
+        each.key: max(each.recoverables + each.receivables, 0.0) + underwriting.effects.get(each.key, 0.0)
+        for each in arrangements_of(valuation)
+    }
 
 
 def _type1(valuation: Valuation, underwriting: Underwriting, receivables: float, tree: Tree) -> None:
@@ -200,26 +207,42 @@ def _exposures(frame: pl.DataFrame, name: str, kind: str, losses: pl.Series, rul
 
 
 def _reinsurers(valuation: Valuation, underwriting: Underwriting, results: Results) -> pl.DataFrame:
-    """A row for each reinsurer."""
-    cessions = [cession for line in valuation.provisions.lines.values() for cession in line.cessions]
-    table = []
-    for reinsurer in reinsurers_of(valuation):
-        name, exposure = reinsurer.name, reinsurer.recoverables + reinsurer.receivables
-        if not cessions:
+    """A row for each arrangement, whose loss is floored at nil on its own (Article 192(2))."""
+    signings, table = reinsurance(valuation.inputs).signings, []
+    for each in arrangements_of(valuation):
+        name, exposure = each.reinsurer, each.recoverables + each.receivables
+        if not signings:
             results.warn("No reinsurance is loaded, so reinsurance receivables are owed by one unrated name.")
-        if len({c.default_probability for c in cessions if c.treaty["reinsurer"] == name}) > 1:
+        if len({signing.default_probability for signing in signings if signing.cover.reinsurer == name}) > 1:
             results.warn(
                 f'The reinsurer "{name}" has more than one credit quality. Default risk takes the worst.'
             )
-        mitigation = underwriting.mitigation.get(name, 0.0)
-        loss = reinsurer.loss(exposure, mitigation, reinsurer.security, valuation.inputs.rules)
-        table.append((name, "reinsurance", exposure, mitigation, loss, reinsurer.default_probability))
+        mitigation = underwriting.effects.get(each.key, 0.0)
+        loss = each.loss(exposure, mitigation, each.security, valuation.inputs.rules)
+        table.append((name, "reinsurance", exposure, mitigation, loss, each.default_probability))
+    _warn_of_pledges(valuation.inputs, results)
     return pl.DataFrame(table, schema=_EXPOSURE, orient="row")
 
 
-def _security(treaty: Row, rules: Rules) -> float:
-    factor = 1.0 if treaty["collateral_in_full"] else rules.scalar("collateral_factor")
-    return float(factor * (treaty["collateral"] or 0.0))
+def _warn_of_pledges(inputs: Inputs, results: Results) -> None:
+    silent = {load.load_id: load.file for load in inputs.snapshot.loads if "pledged" in load.inferred}
+    rows = (s.row for s in reinsurance(inputs).signings if s.is_current and s.default_probability)
+    if files := sorted(
+        {silent[row["load_id"]] for row in rows if row["load_id"] in silent and not row["pledged"]}
+    ):
+        low, high = (inputs.rules.scalar(f"reinsurance_loss_rate{end}") for end in ("", "_pledged"))
+        results.warn(
+            f"{listed(files)}: the column pledged is not filled in, and is taken as false, in the insurer's "
+            f"favour. The loss rate is {high:.0%}, not {low:.0%}, until it is known that under 60% of a "
+            "reinsurer's assets are pledged (Article 192(2)). Give true or false in every row."
+        )
+
+
+def _security(signing: Signing, pledged: bool, rules: Rules) -> float:
+    """Collateral times its factor (Article 197(7))."""
+    factor = rules.scalar("collateral_factor_pledged" if pledged else "collateral_factor")
+    held = signing.row["collateral"] if signing.is_current else None
+    return float((1.0 if signing.row["collateral_in_full"] else factor) * (held or 0.0))
 
 
 def _by_name(exposures: pl.DataFrame, rules: Rules) -> tuple[Type1Risk, pl.DataFrame]:

@@ -15,6 +15,7 @@ from schemas.kinds.exposures import PERILS
 from tasks.capital.demands import Demands
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import exposures, health_lines, refuse
+from tasks.inputs.treaties import reinsurance
 
 NATURAL = "scr.nonlife.catastrophe.natural"
 _KIND = "natural_exposures"
@@ -75,7 +76,7 @@ class NaturalPerils:
                 self._demands.require(line, "natural", _KIND, NATURAL, "")
         self._results.tables["catastrophe.regions"] = pl.DataFrame(self._regions, _REGION_TABLE, orient="row")
         formula = "Root of the sum of the perils' squares"
-        return Group(parts, formula=formula, article="120")
+        return Group(parts, formula=formula, article="120", is_natural=True)
 
     def _peril(self, peril: str) -> Group:
         rules = self._inputs.rules
@@ -102,8 +103,10 @@ class NaturalPerils:
         if outside.height:
             losses[natural.OUTSIDE_EUROPE] = self._outside_loss(peril, outside)
         return Group(
-            natural.peril_parts(peril, losses, rules),
-            formula="Each region's specified loss, as the worst events net of reinsurance, aggregated",
+            natural.peril_parts(
+                peril, losses, rules, reinsurance(self._inputs).ahead.linked_lines(by_event=True)
+            ),
+            formula="The regions' specified losses, aggregated, as the worst events net of reinsurance",
             article=natural.ARTICLES[peril],
             parameters={f"factor {region}": factors[region] for region in losses if region in factors},
             sources=(rows(_KIND, peril=peril),),

@@ -9,11 +9,18 @@ from lastro.standard_formula.premium_reserve import SpecificParameters
 from schemas.settings import Settings
 from tasks.capital.accounts import tie_to_accounts
 from tasks.capital.catastrophe import Catastrophe, catastrophe_risk, scenario_premiums
-from tasks.capital.default_risk import DefaultRisk, default_risk
+from tasks.capital.default_risk import DefaultRisk, default_risk, risk_exposures
 from tasks.capital.lapse import Lapse, lapse_risk
 from tasks.capital.market_risk import market_risk
 from tasks.capital.risk_margin import RiskMargin, risk_margin
 from tasks.capital.solvency import solvency
+from tasks.capital.standing import (
+    Standing,
+    collateral,
+    counts_ordinary_claims,
+    credit_with_collateral,
+    ordinary_claims,
+)
 from tasks.capital.underwriting_risk import Hazards, Underwriting, underwriting_risk
 from tasks.capital.usp import specific_parameters
 from tasks.inputs import Inputs
@@ -120,9 +127,31 @@ def _build_hazards(
     valuation: Pending[Valuation],
     specific: Mapping[str, SpecificParameters] | None = None,
 ) -> Pending[Hazards]:
-    catastrophe = runner.step("Catastrophe risk", catastrophe_risk, inputs)
+    standing = (
+        runner.step("Standing of the treaties", _standing, valuation) if _needs_standing(inputs) else None
+    )
+    catastrophe = runner.step("Catastrophe risk", catastrophe_risk, inputs, standing)
     lapse = runner.step("Lapse risk", lapse_risk, inputs)
     return runner.step("Specific parameters", _hazards, valuation, catastrophe, lapse, specific)
+
+
+def _needs_standing(inputs: Pending[Inputs]) -> bool:
+    """Most programmes need no valuation, and then catastrophe risk finds its faults without one."""
+    try:
+        return counts_ordinary_claims(inputs.result()) or bool(collateral(inputs.result()))
+    except InputError:
+        return False
+
+
+def _standing(valuation: Valuation) -> Standing:
+    """Collateral is held against the recoverables and the effect that the cover would have in full."""
+    inputs, ordinary = valuation.inputs, ordinary_claims(valuation)
+    exposures = {}
+    if collateral(inputs):
+        in_full = catastrophe_risk(inputs, Standing({}, ordinary))
+        underwriting = underwriting_risk(valuation, _hazards(valuation, in_full, lapse_risk(inputs), None))
+        exposures = risk_exposures(valuation, underwriting)
+    return Standing(credit_with_collateral(inputs, exposures), ordinary)
 
 
 def _build_capital(

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import polars as pl
 
 from lastro.errors import MissingInputError
+from lastro.reinsurance.programme import Key
 from lastro.results import Results, rows, show
 from lastro.standard_formula.aggregation import Aggregation
 from lastro.standard_formula.allocation import allocate_to_modules
@@ -17,9 +18,10 @@ from tasks.capital.balance_sheet import NET_TAX, record_balance_sheet, record_pr
 from tasks.capital.default_risk import DefaultRisk
 from tasks.capital.line_allocation import allocate_to_lines
 from tasks.capital.risk_margin import RiskMargin, operational
-from tasks.capital.underwriting_risk import Hazards, Underwriting
+from tasks.capital.underwriting_risk import Hazards, Underwriting, shares_of_ceded_premium
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
+from tasks.valuation.line_provisions import LineProvisions
 from tasks.valuation.valuation import Valuation, booked_totals
 
 # The segments that can hold classes 10 to 15 of Annex I of the Directive: liability, credit and suretyship.
@@ -61,7 +63,7 @@ def solvency(
     if tree.needs("scr.total"):
         _operational(valuation, aggregation)
         _deferred_tax(valuation, booked, aggregation)
-    _mcr_inputs(valuation, tree)
+    _mcr_inputs(valuation, hazards.catastrophe.standing.credit, tree)
     aggregation.ratios()
     for name in ("own_funds.basic", *tree.supplied):
         aggregation.value(name)
@@ -117,22 +119,39 @@ def _deferred_tax(valuation: Valuation, booked: Mapping[str, float], aggregation
         results.warn("Deferred taxes absorb no loss, since no tax_rate is set under [standard_formula].")
 
 
-def _mcr_inputs(valuation: Valuation, tree: Tree) -> None:
+def _mcr_inputs(valuation: Valuation, credit: Mapping[Key, float], tree: Tree) -> None:
     inputs, lines, results = valuation.inputs, valuation.provisions.lines, tree.results
-    table = []
+    table, uncounted = [], {key: 1 - part for key, part in credit.items()}
+
+    def provision(line: LineProvisions) -> float:
+        back = (
+            uncounted[c.key]
+            * (line.value(c.claims, valuation.curves) + line.value(c.premium, valuation.curves))
+            for c in line.cessions
+            if c.key in uncounted
+        )
+        return sum(back, results[f"provisions.{line.line}.net"])
+
+    def written(line: LineProvisions) -> float:
+        ceded = line.volumes.written - line.volumes.written_net
+        return (
+            line.volumes.written_net + shares_of_ceded_premium(line, uncounted)[0] * ceded
+        ) * line.exchange_rate
+
+    but = ", but for cover that does not count in the SCR." if credit else "."
     for segment in SEGMENTS:
         if own := [name for name, line in lines.items() if line.segment == segment]:
             provisions = tree.add(
                 f"mcr.best_estimate.{segment}",
-                math.fsum(results[f"provisions.{name}.net"] for name in own),
-                formula="The sum over the segment's lines.",
+                math.fsum(provision(lines[name]) for name in own),
+                formula=f"The sum over the segment's lines{but}",
                 article="250",
                 parents=[f"provisions.{name}.net" for name in own],
             )
             premium = tree.add(
                 f"mcr.written_premium.{segment}",
-                math.fsum(lines[name].volumes.written_net * lines[name].exchange_rate for name in own),
-                formula="Premium written in the last 12 months, less the reinsurers' share.",
+                math.fsum(written(lines[name]) for name in own),
+                formula=f"Premium written in the last 12 months, less the reinsurers' share{but}",
                 article="250",
                 sources=[rows("premiums", line=own)],
             )

@@ -1,12 +1,14 @@
 """Premium and reserve risk, and what each reinsurer's cover takes off the whole underwriting charge."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cache
 
 import polars as pl
 
-from lastro.results import Results
+from lastro.reinsurance.programme import Key
+from lastro.results import Results, rows
 from lastro.standard_formula.aggregation import Aggregation
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.nodes import SEGMENTS
@@ -22,14 +24,15 @@ from lastro.standard_formula.premium_reserve import (
     segment_risk,
     segment_volumes,
 )
+from lastro.standard_formula.recognition import mixture
 from lastro.standard_formula.tree import Tree
 from tasks.capital.catastrophe import Catastrophe
 from tasks.capital.lapse import Lapse
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
+from tasks.inputs.treaties import reinsurance
 from tasks.valuation.provisions import LineProvisions, volume_sources
 from tasks.valuation.valuation import Valuation
-from tasks.valuation.volumes import ceded_premium
 
 PREMIUM_RESERVE = {"nonlife": "scr.nonlife.premium_reserve", "health": "scr.health.nslt.premium_reserve"}
 _ABOVE = ("scr.nonlife", "scr.health", "scr.health.nslt")
@@ -53,6 +56,8 @@ class Underwriting:
     charges: Mapping[str, float]  # the highest calculated or supplied nodes below the underwriting modules
     by_line: Mapping[str, Mapping[str, float]]  # for each of those nodes, the lines' weights where known
     mitigation: Mapping[str, float]  # by reinsurer: the rise in the charge without its cover
+    effects: Mapping[Key, float]  # that, divided among its treaties
+    savings: Mapping[str, float]  # by treaty: the rise in the charge without it
     results: Results
 
 
@@ -77,32 +82,60 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     parameters = segment_parameters(inputs, hazards.specific, tree.results)
     lines = list(valuation.provisions.lines.values())
 
-    def assess(without: str | None) -> tuple[dict[str, Segment], dict[str, float]]:
+    credit, treaties = hazards.catastrophe.standing.credit, reinsurance(inputs)
+    given = {
+        name: amount
+        for name, (amount, _) in tree.supplied.items()
+        if name in (*PREMIUM_RESERVE.values(), *others, *_ABOVE)
+    }
+
+    def segments_without(keys: frozenset[Key]) -> dict[str, Segment]:
         volumes = {
-            line.line: _net_volumes(valuation, line, without).scaled(
-                hazards.production.get(line.segment, 1.0)
-            )
+            line.line: _net_volumes(valuation, line, keys).scaled(hazards.production.get(line.segment, 1.0))
             for line in lines
         }
-        segments = segments_of(inputs, volumes, parameters)
-        risks = [segment.risk for segment in segments.values()]
-        charges = {
-            name: premium_reserve_charge(risks, module, inputs.rules)
-            for module, name in PREMIUM_RESERVE.items()
-        }
-        charges |= {name: charge.without.get(without or "", charge.net) for name, charge in others.items()}
-        given = {name: amount for name, (amount, _) in tree.supplied.items() if name in (*charges, *_ABOVE)}
-        return segments, {name: value for name, value in charges.items() if tree.needs(name)} | given
+        return segments_of(inputs, volumes, parameters)
 
-    segments, charges = assess(None)
+    def charges_without(keys: frozenset[Key]) -> dict[str, float]:
+        charges = dict.fromkeys(PREMIUM_RESERVE.values(), 0.0)
+        for weight, uncounted in mixture(credit):
+            risks = [segment.risk for segment in segments_without(keys | uncounted).values()]
+            for module, name in PREMIUM_RESERVE.items():
+                charges[name] += weight * premium_reserve_charge(risks, module, inputs.rules)
+        charges |= {name: charge.without.get(keys, charge.net) for name, charge in others.items()}
+        return {name: value for name, value in charges.items() if tree.needs(name)} | given
+
+    charges = charges_without(frozenset())
+    segments = segments_without(frozenset(key for key, part in credit.items() if not part))
     by_line: dict[str, Mapping[str, float]] = {name: charge.by_line for name, charge in others.items()}
-    by_line |= _record(inputs, tree, segments, parameters)
-    reinsurers = sorted({cession.treaty["reinsurer"] for line in lines for cession in line.cessions})
+    by_line |= _record(inputs, tree, segments, parameters, charges if any(credit.values()) else {})
     net = _aggregated(inputs, charges)["scr.bscr"]
-    mitigation = {
-        name: max(_aggregated(inputs, assess(name)[1])["scr.bscr"] - net, 0.0) for name in reinsurers
-    }
-    return Underwriting(charges, by_line, mitigation, tree.results)
+
+    @cache
+    def effect(keys: frozenset[Key]) -> float:
+        return max(_aggregated(inputs, charges_without(keys))["scr.bscr"] - net, 0.0)
+
+    mitigation = {name: effect(keys) for name, keys in treaties.by_reinsurer.items()}
+    savings = {name: effect(keys) for name, keys in treaties.by_treaty.items()}
+    return Underwriting(
+        charges, by_line, mitigation, _by_arrangement(lines, mitigation, savings), savings, tree.results
+    )
+
+
+def _by_arrangement(
+    lines: Collection[LineProvisions], mitigation: Mapping[str, float], savings: Mapping[str, float]
+) -> dict[Key, float]:
+    """A reinsurer's effect, in proportion to its share of each treaty's own."""
+    shares: dict[Key, float] = {}
+    for cession in (cession for line in lines for cession in line.cessions):
+        shares[cession.key] = shares.get(cession.key, 0.0) + cession.signing.cover.share
+    placed = {treaty: sum(x for key, x in shares.items() if key[0] == treaty) or 1.0 for treaty in savings}
+    effects: dict[Key, float] = {}
+    for reinsurer, whole in mitigation.items():
+        own = {key: savings[key[0]] * x / placed[key[0]] for key, x in shares.items() if key[1] == reinsurer}
+        total = sum(own.values())
+        effects |= {key: whole * (weight / total if total else 1 / len(own)) for key, weight in own.items()}
+    return effects
 
 
 def _aggregated(inputs: Inputs, charges: Mapping[str, float]) -> Results:
@@ -143,14 +176,13 @@ def segment_parameters(
     return parameters
 
 
-def _net_volumes(valuation: Valuation, line: LineProvisions, without: str | None) -> NetVolumes:
-    """A line's volumes, with what it cedes to the reinsurer `without` taken back."""
-    volumes = line.volumes
-    curves = valuation.curves
-    dropped = [cession for cession in line.cessions if cession.treaty["reinsurer"] == without]
-    taken_back = share_of_ceded_premium(line, without, volumes.earned or volumes.next_gross)
-    last = volumes.earned_net + taken_back * (volumes.earned - volumes.earned_net)
-    upcoming = volumes.next_net + taken_back * (volumes.next_gross - volumes.next_net)
+def _net_volumes(valuation: Valuation, line: LineProvisions, without: Collection[Key]) -> NetVolumes:
+    """A line's volumes, with what it cedes under some arrangements taken back."""
+    volumes, curves = line.volumes, valuation.curves
+    dropped = [cession for cession in line.cessions if cession.key in without]
+    past, ahead = shares_of_ceded_premium(line, dict.fromkeys(without, 1.0))
+    last = volumes.earned_net + past * (volumes.earned - volumes.earned_net)
+    upcoming = volumes.next_net + ahead * (volumes.next_gross - volumes.next_net)
     growth = upcoming / volumes.next_net if volumes.next_net > 0 else 1.0
     reserve = line.value(line.claims, curves) - line.value(line.ceded_claims, curves)
     return NetVolumes(
@@ -163,21 +195,27 @@ def _net_volumes(valuation: Valuation, line: LineProvisions, without: str | None
     )
 
 
-def is_covered(line: LineProvisions, without: str | None) -> bool:
-    """Whether a line has non-proportional cover from a reinsurer other than `without`."""
-    treaties = (cession.treaty for cession in line.cessions)
-    return any(treaty["type"] in _NON_PROPORTIONAL and treaty["reinsurer"] != without for treaty in treaties)
+def is_covered(line: LineProvisions, without: Collection[Key]) -> bool:
+    """Whether a line has non-proportional cover next year, other than under some arrangements."""
+    covers = (cession.ahead for cession in line.cessions if cession.key not in without)
+    return any(cover.terms.type in _NON_PROPORTIONAL and cover.share for cover in covers)
 
 
-def share_of_ceded_premium(line: LineProvisions, reinsurer: str | None, gross: float) -> float:
-    """By what each treaty costs in a year of this gross premium or, if none has a price, by its share."""
-    treaties = [cession.treaty for cession in line.cessions]
-    costs = [ceded_premium(treaty, gross) for treaty in treaties]
-    weights = costs if any(costs) else [treaty["share"] for treaty in treaties]
-    own = sum(
-        weight for weight, treaty in zip(weights, treaties, strict=True) if treaty["reinsurer"] == reinsurer
-    )
-    return own / sum(weights) if own else 0.0
+def shares_of_ceded_premium(line: LineProvisions, parts: Mapping[Key, float]) -> tuple[float, float]:
+    """What these parts of some arrangements take of the premium ceded in the last 12 months, and the next.
+
+    They are weighed by their cost or, if none has a price, by their shares.
+    """
+    shares = []
+    for when in (0, 1):
+        candidates = (
+            [cession.costs[when] for cession in line.cessions],
+            [cession.ahead.share for cession in line.cessions],
+        )
+        weights = next((each for each in candidates if any(each)), candidates[0])
+        own = sum(weight * parts.get(c.key, 0.0) for weight, c in zip(weights, line.cessions, strict=True))
+        shares.append(own / sum(weights) if own else 0.0)
+    return shares[0], shares[1]
 
 
 def segments_of(
@@ -205,9 +243,16 @@ def segments_of(
 
 
 def _record(
-    inputs: Inputs, tree: Tree, segments: Mapping[str, Segment], parameters: Mapping[str, SpecificParameters]
+    inputs: Inputs,
+    tree: Tree,
+    segments: Mapping[str, Segment],
+    parameters: Mapping[str, SpecificParameters],
+    in_part: Mapping[str, float],
 ) -> dict[str, Mapping[str, float]]:
-    """Record both modules' figures, and return each line's contribution to them."""
+    """Record both modules' figures, and return each line's contribution to them.
+
+    `in_part` holds their charges where some cover counts only in part.
+    """
     by_line: dict[str, Mapping[str, float]] = {}
     table = []
     for module, node in PREMIUM_RESERVE.items():
@@ -222,12 +267,24 @@ def _record(
             table.append(
                 (name, module, not own.is_standard, *volumes, *sigmas, risk.volume, risk.charge, share)
             )
+        charge, parents = math.fsum(shares.values()), [f"{node}.{name}" for name in shares]
+        if in_part and not math.isclose(in_part[node], charge):
+            parents.append(f"{node}.not_recognised")
+            tree.results.add(
+                parents[-1],
+                in_part[node] - charge,
+                label="Effect of reinsurance that does not count",
+                formula="The charge without a cover less that with it, times the part that does not count.",
+                article="211, 213",
+                sources=[rows("reinsurance")],
+            )
+            charge = in_part[node]
         tree.add(
             node,
-            math.fsum(shares.values()),
+            charge,
             formula="The segments' charges, correlated: three standard deviations of the whole.",
             article="115" if module == "nonlife" else "146",
-            parents=[f"{node}.{name}" for name in shares],
+            parents=parents,
             parameters={"matrix": f"{module}_segments"},
         )
         by_line[node] = {

@@ -16,10 +16,10 @@ from lastro.usp.reinsurance import Form
 from schemas.settings.usp import SegmentUspSettings
 from tasks.capital.usp_history import SegmentPast
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import require_retentions
+from tasks.inputs.treaties import reinsurance, require_retentions
 from tasks.valuation.estimate import Estimate, not_estimable, subject
 from tasks.valuation.line_reserve import LineReserve
-from tasks.valuation.volumes import line_volumes, treaties_by_line
+from tasks.valuation.volumes import line_volumes
 
 _FIELDS = {
     "premium_net": "sigma_premium",
@@ -135,10 +135,12 @@ class SegmentEstimator:
         inputs = self._inputs
         if target != "premium_net" or not inputs.rules.has("np_factor_needs_cover"):
             return 1.0
-        treaties, premiums = treaties_by_line(inputs), {}
+        premiums = {}
         for line, volumes in line_volumes(inputs).items():
             if inputs.settings.lines[line].segment == self._segment:
                 rate = inputs.exchange_rate(inputs.settings.line_currency(line))
                 premiums[line] = rate * (max(volumes.earned_net, volumes.next_net) + volumes.future_net)
-        covered = [line for line in premiums if any(row["type"] in get_args(Form) for row in treaties[line])]
+        covered = [
+            s.cover.line for s in reinsurance(inputs).to_come() if s.cover.terms.type in get_args(Form)
+        ]
         return sum(share for line, share in proportions(premiums).items() if line in covered)

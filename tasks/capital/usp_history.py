@@ -11,7 +11,9 @@ import polars as pl
 from lastro.arrays import FloatArray, IntArray
 from lastro.dates import first_day, month_end, month_number
 from lastro.errors import InputError
-from lastro.reinsurance.events import Cover
+from lastro.reinsurance.programme import Programme
+from lastro.reinsurance.settlement import Claims, Event, Losses, settle
+from lastro.reinsurance.years import net_of_each, smallest_limited_claim
 from lastro.reserving import Triangle
 from lastro.reserving.transactions import Transactions
 from lastro.reserving.triangle import month_numbers, period_label
@@ -20,7 +22,7 @@ from lastro.usp.history import AccidentYears, past_reserves
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import cover
+from tasks.inputs.treaties import refuse_signings, reinsurance
 from tasks.valuation.line_reserve import LineReserve
 
 
@@ -48,15 +50,14 @@ class _Line:
         return Transactions(self.claims)
 
     @cached_property
-    def treaties(self) -> list[Cover]:
-        return [
-            cover(row) for row in self.rows("reinsurance").sort("treaty", "reinsurer").iter_rows(named=True)
-        ]
+    def programme(self) -> Programme:
+        """Next year's treaties as if they covered this line alone, in the reporting currency."""
+        covers = reinsurance(self.inputs).ahead.covers
+        return Programme(cover for cover in covers if cover.line == self.name and cover.share)
 
     @property
-    def kept(self) -> float:
-        """What quota shares leave."""
-        return 1 - sum(treaty.share for treaty in self.of_type("quota_share"))
+    def rate(self) -> float:
+        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.name))
 
     @property
     def first_month(self) -> int:
@@ -65,9 +66,6 @@ class _Line:
         return (
             max(start, int(self.transactions.booked_months.min()) // 3 * 3) if self.claims.height else start
         )
-
-    def of_type(self, form: str) -> list[Cover]:
-        return [treaty for treaty in self.treaties if treaty.type == form]
 
     def ends_years_at(self, end: int) -> bool:
         """Whether claims, estimates and premiums can all be cut into years that end before this month."""
@@ -91,11 +89,8 @@ class _Line:
             paid = cells.sum(self.transactions.paid).cumsum(axis=1)
         else:
             paid = self._from_triangle(end, size)
-        if net:
-            paid = paid * self.kept
-            if self.of_type("excess_of_loss"):
-                paid -= self._recoveries(end, size)
-            paid -= _in_layers(self.of_type("stop_loss"), paid)
+        if net and self.programme.treaties:
+            paid = self._net(np.nan_to_num(paid), end, size) + 0 * paid
         return np.where(np.add.outer(np.arange(size), np.arange(size)) < size, paid, np.nan)
 
     def _from_triangle(self, end: int, size: int) -> FloatArray:
@@ -107,20 +102,33 @@ class _Line:
         paid[:, width:] = paid[:, width - 1 : width]
         return paid
 
-    def _recoveries(self, end: int, size: int) -> FloatArray:
-        """What today's excess-of-loss layers would have paid on each claim."""
+    def _net(self, paid: FloatArray, end: int, size: int) -> FloatArray:
+        """What today's treaties would have left of the payments to date, each accident year a treaty year."""
+        origins, large = np.zeros(0, np.int64), np.zeros((0, size))
+        if self.programme.of_type("excess_of_loss"):
+            origins, large = self._large_claims(end, size)
+        rest = paid - (origins == np.arange(size)[:, None]) @ large
+        single, small = Event((Claims(self.name, 0.0, 1),)), Event((Claims(self.name, 0.0),), ordinary=True)
+        losses = Losses.of(*([small, *[single] * int((origins == year).sum())] for year in range(size)))
+        years = np.append(np.arange(size), origins)
+        amounts = np.concatenate([rest, large])[np.argsort(years, kind="stable")].T
+        net = settle(self.programme, replace(losses, amounts=self.rate * amounts)).net / self.rate
+        return np.asarray((net @ (losses.years[:, None] == np.arange(size))).T)
+
+    def _large_claims(self, end: int, size: int) -> tuple[IntArray, FloatArray]:
+        """The accident years of the claims that may reach a layer, and their payments to date by year."""
         claim = self.claim_numbers("Restating to an excess of loss")
-        layers = self.of_type("excess_of_loss")
         origin = _year_of(self.transactions.accident_months, end, size)
         booked = _year_of(self.transactions.booked_months, end, size)
-        amounts = self.kept * self.transactions.paid
-        large = np.bincount(claim, np.maximum(amounts, 0))[claim] > min(layer.retention for layer in layers)
-        large &= (origin >= 0) & (booked < size)
+        amounts = self.transactions.paid
+        smallest = smallest_limited_claim(self.programme, self.name) / self.rate
+        large = (
+            (np.bincount(claim, np.maximum(amounts, 0))[claim] > smallest) & (origin >= 0) & (booked < size)
+        )
         numbers, row = np.unique(claim[large] * size + origin[large], return_inverse=True)
-        each, recovered = np.zeros((len(numbers), size)), np.zeros((size, size))
+        each = np.zeros((len(numbers), size))
         np.add.at(each, (row, (booked - origin)[large]), amounts[large])
-        np.add.at(recovered, numbers % size, _in_layers(layers, each.cumsum(axis=1)))
-        return recovered
+        return numbers % size, each.cumsum(axis=1)
 
     def premiums(self, end: int, size: int, *, net: bool) -> FloatArray:
         """(years,) earned; NaN for a year that is not wholly loaded. Layers cost today's share of premium."""
@@ -134,13 +142,14 @@ class _Line:
         earned = np.where(loaded, by_month.sum(axis=1), np.nan)
         if not net or not earned[-1] > 0:
             return earned
-        layers = self.rows("reinsurance").filter(pl.col("type") != "quota_share").sort("treaty", "reinsurer")
-        if (unpriced := layers.filter(pl.col("premium").is_null())).height:
-            cause = "Net premium cannot be found without this layer's premium."
-            raise InputError(
-                self.inputs.snapshot.fault(unpriced.row(0, named=True), "premium", cause, "Give it.")
-            )
-        return earned * (self.kept - layers["premium"].to_numpy().sum() / earned[-1])
+        own = (s for s in reinsurance(self.inputs).to_come() if s.cover.line == self.name)
+        unpriced = (s for s in own if s.cover.premium is None and not s.cover.follows_premium)
+        cause = "Net premium cannot be found without this layer's premium."
+        refuse_signings(self.inputs, unpriced, "premium", cause, "Give it.")
+        gross = self.rate * earned[-1]
+        return earned * (
+            1 - sum(self.programme.cost(cover, gross) for cover in self.programme.covers) / gross
+        )
 
     def booked(self, end: int, size: int, *, net: bool) -> FloatArray | None:
         """(accident years, year-ends) as booked; NaN at a year-end without its own accident year."""
@@ -152,7 +161,7 @@ class _Line:
         )
         frame = frame.with_columns(row=origin + size - 1, at=year + size - 1).filter((odd == 0) & (late == 0))
         frame = frame.filter(pl.col("row") >= 0, pl.col("at") < size)
-        column = "net" if net and self.treaties else "gross"
+        column = "net" if net and self.programme.treaties else "gross"
         if (blank := frame.filter(pl.col(column).is_null())).height:
             cause = "The line is reinsured, so its net estimate is needed."
             raise InputError(
@@ -170,10 +179,9 @@ class _Line:
     def layer(self, form: Form) -> tuple[float, float]:
         """The retention and width of the treaties of one form, which must make one fully placed layer."""
         placed: dict[tuple[float, float], float] = {}
-        for treaty in self.of_type(form):
-            placed[treaty.retention, treaty.limit] = (
-                placed.get((treaty.retention, treaty.limit), 0.0) + treaty.share
-            )
+        for treaty in self.programme.of_type(form).values():
+            bounds = treaty.terms.retention / self.rate, treaty.terms.limit / self.rate
+            placed[bounds] = placed.get(bounds, 0.0) + treaty.placed[self.name]
         if not placed:
             raise InputError(f'"{self.name}" has no treaty of type {form}.')
         bottom = top = min(placed)[0]
@@ -201,15 +209,11 @@ class _Line:
         counted = (reported >= 0) & (reported < size) & (amounts > 0.005)
         # A claim from before the data start may have been reported before it too.
         counted[claim[self.transactions.accident_months < self.first_month]] = False
-        return reported[counted], self.kept * amounts[counted]
+        return reported[counted], amounts[counted]
 
 
 def _year_of(months: IntArray, end: int, size: int) -> IntArray:
     return (months - end) // 12 + size
-
-
-def _in_layers(layers: Sequence[Cover], amounts: FloatArray) -> FloatArray:
-    return sum((c.share * np.clip(amounts - c.retention, 0, c.limit) for c in layers), np.zeros_like(amounts))
 
 
 class SegmentPast:
@@ -258,7 +262,10 @@ class SegmentPast:
             rows("claims" if line.claims.height else "triangles", line=line.name) for line in self._lines
         ]
         return found + [
-            rows(kind, line=line.name) for line in self._lines for kind in kinds if line.rows(kind).height
+            rows(kind, line=line.name)
+            for line in self._lines
+            for kind in kinds
+            if line.rows(kind).height or (kind == "reinsurance" and line.programme.covers)
         ]
 
     @property
@@ -266,12 +273,9 @@ class SegmentPast:
         """The lines whose past estimates are worked out again, there being no booked ones."""
         return [line.name for line in self._lines if line.rows("booked_estimates").is_empty()]
 
-    def _rate(self, line: _Line) -> float:
-        return self._inputs.exchange_rate(self._inputs.settings.line_currency(line.name))
-
     def _paid(self, line: _Line, *, net: bool) -> Triangle:
         """With handling expenses."""
-        loading = self._rate(line) * (1 + self._inputs.settings.lines[line.name].claims_expense_ratio)
+        loading = line.rate * (1 + self._inputs.settings.lines[line.name].claims_expense_ratio)
         values = line.paid(self._end, self._size, net=net) * loading * self._factors[0][:, None]
         starts = self._end + 12 * np.arange(-self._size, 0)
         return Triangle(values, tuple(period_label(start, 12) for start in starts.tolist()), starts)
@@ -282,29 +286,31 @@ class SegmentPast:
             reserves = np.zeros((self._size, self._size))
             for line, triangle in zip(self._lines, paid, strict=True):
                 booked = line.booked(self._end, self._size, net=net)
-                scale = self._rate(line) * self._factors[0][:, None]
+                scale = line.rate * self._factors[0][:, None]
                 reserves += past_reserves(triangle) if booked is None else booked * scale
             total = replace(paid[0], values=np.sum([triangle.values for triangle in paid], axis=0))
             self._histories[net] = AccidentYears(total, reserves)
         return self._histories[net]
 
     def premiums(self, *, net: bool) -> FloatArray:
-        earned = [self._rate(line) * line.premiums(self._end, self._size, net=net) for line in self._lines]
+        earned = [line.rate * line.premiums(self._end, self._size, net=net) for line in self._lines]
         return np.asarray(np.sum(earned, axis=0) * self._factors[1])
 
     def layer_losses(self, form: Form) -> LayerLosses:
-        """A risk group for each line, net of quota shares and without expenses."""
+        """A risk group for each line, net of earlier treaties and without expenses."""
         groups = []
         for line in self._lines:
             retention, limit = line.layer(form)
             year, amounts = line.reported_claims(self._end, self._size)
             amounts = amounts * self._factors[0][year]
-            if form == "stop_loss":
-                amounts -= _in_layers(line.of_type("excess_of_loss"), amounts)
+            if form == "excess_of_loss":
+                amounts = amounts * line.programme.reaching(min(line.programme.of_type(form)), line.name)
+            else:
+                amounts = net_of_each(line.programme, line.name, line.rate * amounts) / line.rate
                 year, slot = np.unique(year, return_inverse=True)
                 amounts = np.bincount(slot, amounts).astype(float)
             weight = line.premiums(self._end, self._size, net=False)[-1] if len(self._lines) > 1 else 1.0
             groups.append(
-                RiskGroup(line.name, self._years[year], amounts, retention, limit, self._rate(line) * weight)
+                RiskGroup(line.name, self._years[year], amounts, retention, limit, line.rate * weight)
             )
         return LayerLosses(form, tuple(groups))

@@ -1,15 +1,11 @@
-"""Rows of exposures and treaties: checked, and converted to the reporting currency."""
+"""Rows of exposures: checked, and converted to the reporting currency."""
 
-import math
-from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from typing import Any
 
 import polars as pl
 
 from lastro.dates import month_end
 from lastro.errors import InputError
-from lastro.reinsurance.events import Cover, Programme
 from lastro.results import Results
 from lastro.standard_formula.nodes import HEALTH_SEGMENTS, ancestors
 from schemas.kinds import KINDS
@@ -68,52 +64,3 @@ def exposures(inputs: Inputs, kind: str, results: Results | None = None) -> pl.D
         return frame
     amounts = [column.name for column in KINDS[kind].columns if column.type == "amount"]
     return frame.with_columns(pl.col(amounts) * pl.col("line").replace_strict(rates, return_dtype=pl.Float64))
-
-
-def cover(row: Mapping[str, Any]) -> Cover:
-    """A row of the kind `reinsurance`."""
-    return Cover(
-        row["treaty"],
-        row["line"],
-        row["type"],
-        row["reinsurer"],
-        row["share"],
-        row["retention"] or 0.0,
-        math.inf if row["limit"] is None else row["limit"],
-        math.inf if row["reinstatements"] is None else row["reinstatements"],
-        (row["reinstatement_rate"] or 0.0) * (row["premium"] or 0.0),
-    )
-
-
-def require_retentions(inputs: Inputs, lines: Iterable[str], forms: Iterable[str]) -> None:
-    """Stop at layers that would otherwise be taken to pay from the first unit of every loss."""
-    layers = inputs.table("reinsurance").filter(
-        pl.col("line").is_in(list(lines)), pl.col("type").is_in(list(forms)), pl.col("retention").is_null()
-    )
-    refuse(inputs, layers, "retention", "The layer has no retention.", "Give it, even if it is 0.")
-
-
-def programme(inputs: Inputs) -> Programme:
-    """The treaties that respond to an event. What a stop loss pays depends on the whole year's claims."""
-    treaties = exposures(inputs, "reinsurance").filter(pl.col("type") != "stop_loss")
-    reinstated = (pl.col("reinstatements").fill_null(1) > 0) & pl.col("limit").is_not_null()
-    unpriced = reinstated & (pl.col("reinstatement_rate") > 0) & pl.col("premium").is_null()
-    refuse(
-        inputs,
-        treaties.filter(unpriced),
-        "premium",
-        "A paid reinstatement cannot be priced without the layer's premium.",
-        "Give this reinsurer's annual premium.",
-    )
-    covers = [cover(row) for row in treaties.iter_rows(named=True)]
-    overplaced = pl.Series([_placed(each, covers) > 1 + 1e-9 for each in covers], dtype=pl.Boolean)
-    cause = 'With the other covers of its type, "{}" cedes more than the whole of a loss.'
-    refuse(inputs, treaties.filter(overplaced), "treaty", cause, "Check shares, retentions and limits.")
-    return Programme(covers)
-
-
-def _placed(own: Cover, covers: Iterable[Cover]) -> float:
-    """The share ceded of a loss just above a cover's retention."""
-    level = own.retention * (1 + 1e-9)
-    alike = (each for each in covers if (each.line, each.type) == (own.line, own.type))
-    return sum(each.share for each in alike if each.retention <= level < each.retention + each.limit)

@@ -1,7 +1,8 @@
 """Everything that a close's results depend on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import polars as pl
 
@@ -21,6 +22,7 @@ class Inputs:
     settings: Settings
     snapshot: Snapshot
     rules: Rules
+    parsed: dict[str, Any] = field(default_factory=dict, init=False, repr=False, compare=False)  # a cache
 
     @property
     def valuation_date(self) -> date:

@@ -102,4 +102,6 @@ def _moved(snapshot: Snapshot, kind: str, day: date) -> pl.DataFrame:
     if KINDS[kind].group != "volumes":
         return frame.with_columns(pl.col(dates) + (day - since))
     months = 12 * (day.year - since.year) + day.month - since.month
-    return frame.with_columns(pl.col(dates).dt.offset_by(f"{months}mo").dt.month_end())
+    moved = pl.col(dates).dt.offset_by(f"{months}mo")
+    at_month_end = pl.col(dates) == pl.col(dates).dt.month_end()
+    return frame.with_columns(pl.when(at_month_end).then(moved.dt.month_end()).otherwise(moved))

@@ -2,8 +2,6 @@
 
 from dataclasses import fields, replace
 
-import polars as pl
-
 from lastro.errors import InputError
 from lastro.results import Results, rows
 from lastro.ruin.estimator import Tally
@@ -11,6 +9,7 @@ from lastro.ruin.study import Design, Refits, prepare
 from lastro.ruin.summary import summarise
 from schemas.settings.ruin import RuinSettings
 from tasks.capital.position import Position, assess
+from tasks.inputs.treaties import reinsurance
 from tasks.running.runner import Job, Plan
 from tasks.studies.ruin_series import monthly_book
 from tasks.valuation.valuation import Valuation
@@ -37,7 +36,7 @@ def collect(position: Position, plan: Plan, parts: list[Tally | Refits]) -> Resu
     (study, book), inputs = plan.state, position.valuation.inputs
     settings, lines = inputs.settings.ruin or RuinSettings(), book.lines.filter("covered")["line"].to_list()
     sources = [rows(kind, line=lines) for kind in ("claims", "premiums")]
-    if not inputs.table("reinsurance").filter(pl.col("line").is_in(lines)).is_empty():
+    if any(signing.cover.line in lines for signing in reinsurance(inputs).to_come()):
         sources.append(rows("reinsurance", line=lines))
     results = summarise(study, study.gather(parts), sources=sources)
     for setting, name in (("capital", "probability"), ("minimum", "capital.add_on")):

@@ -10,8 +10,9 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.dates import month_number
-from lastro.errors import InputError, suggest
-from lastro.reinsurance.years import Treaties, treaties
+from lastro.errors import InputError, listed, suggest
+from lastro.reinsurance.programme import Programme
+from lastro.reinsurance.years import net_of_each
 from lastro.reserving.development import develop
 from lastro.reserving.transactions import Transactions
 from lastro.reserving.triangle import Triangle, month_numbers, period_label
@@ -19,7 +20,7 @@ from lastro.ruin import History
 from lastro.ruin.study import FEWEST_MONTHS
 from schemas.settings.ruin import RuinSettings
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import cover, exposures, require_retentions
+from tasks.inputs.treaties import reinsurance, require_retentions
 from tasks.valuation.valuation import Valuation
 
 
@@ -48,7 +49,7 @@ def monthly_book(valuation: Valuation, settings: RuinSettings) -> Book:
     """Add up the lines over the months that all of them have, and develop each month to its ultimate."""
     inputs, lines, reasons = valuation.inputs, dict[str, LineMonths](), dict[str, str]()
     known = list(inputs.settings.lines)
-    programme = treaties(map(cover, exposures(inputs, "reinsurance").iter_rows(named=True)))
+    programme = reinsurance(inputs).ahead
     for line in dict.fromkeys(settings.lines or known):
         if line not in known:
             raise InputError(f'"{line}" is not under [lines]. {suggest(line, known)}')
@@ -116,7 +117,7 @@ def _ultimate(so_far: FloatArray, known: FloatArray, volume: FloatArray) -> Floa
     return np.where(known >= 0.5, so_far / np.maximum(known, 0.5), so_far + (1 - known) * expected)
 
 
-def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties) -> LineMonths:
+def _line_months(valuation: Valuation, line: str, most: int, programme: Programme) -> LineMonths:
     inputs, settings = valuation.inputs, valuation.inputs.settings.lines[line]
     claims = inputs.table("claims").filter(line=line)
     if claims.is_empty():
@@ -139,9 +140,7 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties
     change = transactions.incurred * rate
     running = change.cumsum()
     gross = running - (running - change)[opens][claim]
-    kept = gross * programme.kept(line)
-    layers = programme.of_type("excess_of_loss", line).values()
-    net = kept - sum(sum(layer.shares.values()) * layer.part_of(kept) for layer in layers)
+    net = net_of_each(programme, line, gross)
     moved = np.where(opens, net, np.diff(net, prepend=0.0)) + settings.claims_expense_ratio * change
     cost, cost_known = _developed(cells.sum(moved))
     count, count_known = _developed(cells.sum(opens))
@@ -158,6 +157,9 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Treaties
             f"claims with more than one accident month ({redated.size:,}) are each counted once, in the "
             "month first booked. If they are different claims, give each its own claim_id."
         )
+    treaties = [treaty for treaty in programme.treaties if line in treaty.placed]
+    if yearly := [t.name for t in treaties if t.terms.has_yearly_terms and t.terms.type != "catastrophe"]:
+        notes.append(f"the study leaves out stop losses and yearly deductibles and limits: {listed(yearly)}.")
     if not transactions.has_case_reserves:
         notes.append("without case reserves, claims are counted and developed from their payments.")
     if not settings.expense_ratio + settings.acquisition_ratio:

@@ -15,6 +15,7 @@ from lastro.standard_formula.nodes import LABELS, MODULES, line_provision
 from lastro.standard_formula.rules import REVIEW_DAY, Rules
 from schemas.settings.what_if import Stress, WhatIfSettings
 from tasks.capital.position import HEADLINES, Position, assess, hazards_of
+from tasks.capital.standing import credit_without_collateral
 from tasks.capital.underwriting_risk import Hazards
 from tasks.running.runner import Job, Plan
 from tasks.studies.stress import describe, stressed, with_tax_base
@@ -132,7 +133,12 @@ def _headlines(results: Results) -> dict[str, float]:
 
 def _stress(valuation: Valuation, hazards: Hazards, stress: Stress) -> _Outcome:
     moved = stressed(valuation, stress)
-    results = assess(moved, hazards_of(moved) if stress.currency else hazards)
+    # A downgrade can end the credit for a reinsurer, and a stop loss depends on the year's ordinary claims.
+    standing = hazards.catastrophe.standing
+    is_moved = (
+        stress.currency or standing.ordinary or standing.credit or credit_without_collateral(moved.inputs)
+    )
+    results = assess(moved, hazards_of(moved) if is_moved else hazards)
     return _Outcome(_headlines(results), tuple(text for text in results.warnings if "is not covered" in text))
 
 

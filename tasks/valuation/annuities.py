@@ -19,6 +19,7 @@ from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
 from lastro.standard_formula.nodes import LABELS
 from tasks.inputs import Inputs
 from tasks.inputs.exposures import health_lines, known_lines, refuse, reported, take_supplied
+from tasks.inputs.treaties import reinsurance
 from tasks.valuation.curves import Curves
 from tasks.valuation.revision import approved_revision
 
@@ -90,7 +91,7 @@ def value_annuities(
                 results.warn(f'No annuities are loaded, so "{line}" is taken to pay none.')
             continue
         module: Module = "health" if line in health else "life"
-        if inputs.table("reinsurance").filter(line=line).height:
+        if reinsurance(inputs).on(line):
             results.warn(f'The annuities of "{line}" are valued with no recovery from its reinsurance.')
         currency = inputs.settings.line_currency(line)
         exchange_rate, curve = inputs.exchange_rate(currency), curves.discount[currency]

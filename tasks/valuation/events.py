@@ -6,11 +6,11 @@ import numpy as np
 import polars as pl
 
 from lastro.provisions.catastrophe import expected_layer_year
-from lastro.reinsurance.years import treaties
 from lastro.results import Results
 from lastro.simulation.claims import EventTable
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import cover, exposures, refuse, require_retentions
+from tasks.inputs.exposures import exposures, refuse
+from tasks.inputs.treaties import reinsurance, require_retentions
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,7 +26,7 @@ class LineEvents:
     """Yearly means in the line's currency."""
 
     gross: float = 0.0
-    layers: dict[tuple[str, str], LayerShare] = field(default_factory=dict)  # by treaty and reinsurer
+    layers: dict[int, LayerShare] = field(default_factory=dict)  # by the place of the signing
 
 
 def event_table(inputs: Inputs, results: Results) -> EventTable | None:
@@ -48,37 +48,33 @@ def event_table(inputs: Inputs, results: Results) -> EventTable | None:
 
 
 def expected_events(inputs: Inputs, results: Results) -> dict[str, LineEvents]:
-    """For each line that an event hits. Only quota shares and catastrophe layers respond to an event."""
+    """For each line that an event hits. A layer sees what the proportional treaties before it leave."""
     if (events := event_table(inputs, results)) is None:
         return {}
     require_retentions(inputs, events.lines, ["catastrophe"])
-    rows = list(exposures(inputs, "reinsurance").iter_rows(named=True))
-    covers = [cover(row) for row in rows]
-    quota_shares = treaties(covers)
+    programme = reinsurance(inputs).ahead
     rates = {line: inputs.exchange_rate(inputs.settings.line_currency(line)) for line in events.lines}
     found = {line: LineEvents(cost / rates[line]) for line, cost in events.expected.items()}
-    for name in dict.fromkeys(each.treaty for each in covers if each.type == "catastrophe"):
-        signed = [(row, each) for row, each in zip(rows, covers, strict=True) if each.treaty == name]
-        for layer in treaties(each for _, each in signed).of_type("catastrophe").values():
-            lines = [line for line in events.lines if line in layer.lines]
-            if not lines:
+    for place, layer in programme.of_type("catastrophe").items():
+        lines = [line for line in events.lines if line in layer.placed]
+        if not lines:
+            continue
+        at = [events.lines.index(line) for line in lines]
+        kept = np.array([[programme.reaching(place, line)] for line in lines])
+        year = expected_layer_year(
+            layer.terms, events.frequencies, kept * events.losses[at], kept * events.deviations[at]
+        )
+        for signing, cover in enumerate(programme.covers):
+            if programme.place_of(cover) != place or cover.line not in lines:
                 continue
-            at = [events.lines.index(line) for line in lines]
-            kept = np.array([[quota_shares.kept(line)] for line in lines])
-            year = expected_layer_year(
-                layer, events.frequencies, kept * events.losses[at], kept * events.deviations[at]
+            recoveries = cover.share * float(year.recoveries[lines.index(cover.line)])
+            cost = (cover.premium or 0.0) + cover.reinstatement_cost * year.reinstated
+            found[cover.line].layers[signing] = LayerShare(
+                recoveries / rates[cover.line], cost / rates[cover.line]
             )
-            for row, each in signed:
-                is_in_layer = (each.retention, each.limit) == (layer.retention, layer.limit)
-                if not (is_in_layer and each.reinsurer in layer.shares and each.line in lines):
-                    continue
-                recoveries = each.share * float(year.recoveries[lines.index(each.line)])
-                cost = (row["premium"] or 0.0) + each.reinstatement_cost * year.reinstated
-                rate = rates[each.line]
-                found[each.line].layers[name, each.reinsurer] = LayerShare(recoveries / rate, cost / rate)
-                if row["premium"] is None and recoveries:
-                    results.warn(
-                        f'Line "{each.line}": the treaty "{name}" has no premium, so unexpired cover takes '
-                        "its recoveries at no further cost."
-                    )
+            if cover.premium is None and recoveries:
+                results.warn(
+                    f'Line "{cover.line}": the treaty "{cover.treaty}" has no premium, so unexpired cover '
+                    "takes its recoveries at no further cost."
+                )
     return found

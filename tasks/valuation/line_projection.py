@@ -1,27 +1,22 @@
-"""From a line's reserve, volumes and treaties to the cash flows of its provisions."""
+"""From a line's reserve and volumes to the cash flows of its gross provisions."""
 
 from dataclasses import dataclass
-
-import polars as pl
 
 from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.errors import InputError
 from lastro.provisions.loadings import with_investment_expenses, yearly_payments
 from lastro.provisions.premium import PremiumProvision, during_cover, premium_provision
-from lastro.provisions.recoverables import past_recoveries, premiums_payable, recoverable
 from lastro.provisions.volumes import LineVolumes
 from lastro.results import Results
-from lastro.standard_formula.credit import default_probabilities
 from schemas.settings.lines import LineSettings
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import supplied_provision
 from tasks.valuation.booking import Booking
-from tasks.valuation.events import LayerShare, LineEvents
-from tasks.valuation.line_provisions import Cession, LineProvisions
+from tasks.valuation.events import LineEvents
+from tasks.valuation.line_provisions import LineProvisions
 from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.loss_ratio import expected_loss_ratio
-from tasks.valuation.volumes import Row
 
 
 @dataclass(frozen=True, slots=True)
@@ -76,10 +71,8 @@ class LineBasis:
         )
 
 
-def project_line(
-    basis: LineBasis, treaties: list[Row], booking: Booking | None, results: Results
-) -> LineProvisions:
-    """`booking` takes the place of the line's supplied amounts."""
+def project_line(basis: LineBasis, booking: Booking | None, results: Results) -> LineProvisions:
+    """Gross of reinsurance. `booking` takes the place of the line's supplied amounts."""
     inputs, line, settings, volumes = basis.inputs, basis.line, basis.settings, basis.volumes
     results.warn(*volumes.derived)
     booking = booking or Booking(_booked_claims(basis), _booked_loss_ratio(basis))
@@ -93,9 +86,6 @@ def project_line(
             results.warn(f'Line "{line}": no expense_ratio is set, so its provisions hold no expenses.')
     past = booking.claims or basis.reserved.scaled(1 + settings.events_not_in_data)
     unexpired = basis.unexpired(loss_ratio)
-    cessions = tuple(_cede(basis, treaty, past, unexpired.claims) for treaty in treaties)
-    if sum(cession.past_recoveries for cession in cessions) > max(past.total, 0.0) * (1 + 1e-9):
-        results.warn(f'Line "{line}": more is recoverable from reinsurers than is reserved gross.')
     if basis.reserve is None:
         results.warn(
             f'Line "{line}" has no triangle. Its claims provision is the amount supplied, and no reserving '
@@ -116,7 +106,7 @@ def project_line(
         pattern=basis.pattern,
         calculated_ratio=ratio,
         booking=booking,
-        cessions=cessions,
+        past_claims=past,
     )
 
 
@@ -171,35 +161,3 @@ def _booked_loss_ratio(basis: LineBasis) -> float | None:
             'expense_ratio, and premiums_due in the source of kind "volumes".'
         )
     return (given.amount - free) / (whole - free)
-
-
-def _cede(basis: LineBasis, treaty: Row, past_claims: CashFlows, unexpired: CashFlows) -> Cession:
-    """One treaty's part of past claims and of the claims of `unexpired` cover."""
-    curve, rules, volumes = basis.curve, basis.inputs.rules, basis.volumes
-    quality = pl.DataFrame([treaty], schema={"rating": pl.String, "solvency_ratio": pl.Float64})
-    probability = float(default_probabilities(quality, rules)[0])
-    share = treaty["share"] if treaty["type"] == "quota_share" else 0.0
-    earned_payable, payable = (
-        premiums_payable(due, share=share, commission=treaty["commission"] or 0.0)
-        for due in (volumes.earned_due, volumes.premiums_due)
-    )
-    to_come, layer = unexpired.scaled(share), LayerShare()
-    yearly = basis.events.layers.get((treaty["treaty"], treaty["reinsurer"]))
-    if yearly and treaty["type"] == "catastrophe" and volumes.in_force > 0:
-        layer = LayerShare(yearly.recoveries / volumes.in_force, yearly.cost / volumes.in_force)
-        to_come, payable = basis.unexpired(layer.recoveries).claims, layer.cost * volumes.unearned
-    recoveries = past_recoveries(past_claims, share=share, stated=treaty["recoverable"])
-    past = recoverable(recoveries, curve, rules, default_probability=probability, payable=earned_payable)
-    future = recoverable(
-        to_come, curve, rules, default_probability=probability, payable=payable, cover=volumes.cover
-    )
-    return Cession(
-        treaty=treaty,
-        default_probability=probability,
-        claims=past.cash_flows,
-        premium=future.cash_flows,
-        expected_default=past.expected_default + future.expected_default,
-        premiums_payable=payable,
-        earned_payable=earned_payable,
-        layer=layer,
-    )

@@ -5,25 +5,35 @@ from dataclasses import dataclass, replace
 from lastro.cashflows import CashFlows
 from lastro.provisions.premium import during_cover, with_premiums_due
 from lastro.provisions.volumes import LineVolumes
+from lastro.reinsurance.programme import Key
+from lastro.reinsurance.terms import Cover
+from tasks.inputs.treaties import Signing
 from tasks.valuation.booking import Booking
 from tasks.valuation.curves import Curves
 from tasks.valuation.events import LayerShare
 from tasks.valuation.loss_ratio import LossRatio
-from tasks.valuation.volumes import Row
+from tasks.valuation.past_cessions import PastCession
 
 
 @dataclass(frozen=True, slots=True)
 class Cession:
     """One row of the programme and what it is worth after expected default, in the line's currency."""
 
-    treaty: Row
-    default_probability: float
+    signing: Signing
     claims: CashFlows
     premium: CashFlows
     expected_default: float
     premiums_payable: float  # for unexpired cover
     earned_payable: float  # out of the earned premium that is not yet due; `claims` is net of it
     layer: LayerShare  # of a catastrophe layer on the event table, for each unit of unearned premium
+    past: PastCession
+    ahead: Cover  # in proportion to its part of the next 12 months, in the reporting currency
+    unexpired_share: float  # of the claims of unexpired cover
+    costs: tuple[float, float]  # its premium in the last 12 months and the next, at one gross premium
+
+    @property
+    def key(self) -> Key:
+        return self.signing.cover.key
 
     @property
     def past_recoveries(self) -> float:
@@ -38,6 +48,7 @@ class Cession:
             expected_default=self.expected_default * factor,
             premiums_payable=self.premiums_payable * factor,
             earned_payable=self.earned_payable * factor,
+            past=self.past.scaled(factor),
         )
 
 
@@ -57,7 +68,8 @@ class LineProvisions:
     pattern: CashFlows  # the share of a new claim paid by time since its accident
     calculated_ratio: LossRatio | None  # None if neither a setting nor a history gives one
     booking: Booking
-    cessions: tuple[Cession, ...]
+    past_claims: CashFlows  # before expenses
+    cessions: tuple[Cession, ...] = ()
 
     @property
     def loss_ratio(self) -> float:
@@ -111,6 +123,7 @@ class LineProvisions:
         return replace(
             self,
             claims_outgo=self.claims_outgo.scaled(factor),
+            past_claims=self.past_claims.scaled(factor),
             earned_to_come=self.earned_to_come * factor,
             premium=self.premium.scaled(factor),
             premiums_to_come=self.premiums_to_come * factor,

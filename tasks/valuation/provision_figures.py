@@ -230,7 +230,7 @@ def _investment_expenses(record: _Recorder, part: str, outgo: CashFlows) -> str:
 def _record_recoverables(record: _Recorder, line: LineProvisions) -> None:
     name, results = record.prefix, record.results
     sources = [rows("reinsurance", line=line.line)] if line.cessions else []
-    quota = sum(c.treaty["share"] for c in line.cessions if c.treaty["type"] == "quota_share")
+    quota = sum(cession.unexpired_share for cession in line.cessions)
     load = line.calculated_ratio.catastrophe if line.calculated_ratio else 0.0
     ceded_ratio = quota * load + sum(cession.layer.recoveries for cession in line.cessions)
     cost = sum(cession.layer.cost for cession in line.cessions) * line.volumes.unearned
@@ -239,8 +239,8 @@ def _record_recoverables(record: _Recorder, line: LineProvisions) -> None:
             "recoverables.premium.catastrophe",
             record.value(record.basis.unexpired(ceded_ratio).claims),
             "recoveries on expected catastrophe events",
-            "The quota shares' part of the events added to the loss ratio, and what catastrophe layers are "
-            "expected to pay on the event table, before default.",
+            "The proportional treaties' part of the events added to the loss ratio, and what catastrophe "
+            "layers are expected to pay on the event table, before default.",
             article="41",
             parents=[f"{name}.premium.catastrophe"],
             sources=sources,

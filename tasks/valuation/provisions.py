@@ -8,22 +8,24 @@ import numpy as np
 import polars as pl
 
 from lastro.cashflows import CashFlows, year_index, years_spanned
-from lastro.dates import month_end
 from lastro.errors import InputError
 from lastro.provisions.volumes import LineVolumes
 from lastro.results import Results
 from lastro.standard_formula.tree import Tree
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
+from tasks.inputs.treaties import reinsurance
 from tasks.valuation.annuities import Annuities
 from tasks.valuation.booking import Booking
+from tasks.valuation.cessions import ceded_tables, with_cessions
 from tasks.valuation.curves import Curves
 from tasks.valuation.events import LineEvents, expected_events
 from tasks.valuation.line_projection import LineBasis, project_line
 from tasks.valuation.line_provisions import Cession, LineProvisions
 from tasks.valuation.line_reserve import LineReserve
+from tasks.valuation.past_cessions import past_cessions
 from tasks.valuation.provision_figures import record_line, volume_sources
-from tasks.valuation.volumes import line_volumes, treaties_by_line
+from tasks.valuation.volumes import line_volumes
 
 __all__ = ["Cession", "LineProvisions", "Provisions", "value_provisions", "volume_sources"]
 
@@ -71,7 +73,7 @@ def value_provisions(
     `bookings` take the place of the lines' supplied provisions, whose value then follows the curves.
     """
     volumes = volumes or line_volumes(inputs)
-    treaties = treaties_by_line(inputs)
+    treaties = reinsurance(inputs)
     results = Results()
     events = expected_events(inputs, results)
     bases = {
@@ -86,12 +88,14 @@ def value_provisions(
         for line in inputs.settings.lines
     }
     lines = {
-        line: project_line(basis, treaties[line], bookings[line] if bookings else None, results)
+        line: project_line(basis, bookings[line] if bookings else None, results)
         for line, basis in bases.items()
     }
-    if lines and not any(treaties.values()):
+    past = past_cessions(inputs, reserves, {name: line.past_claims for name, line in lines.items()}, results)
+    lines = {name: with_cessions(bases[name], line, past, results) for name, line in lines.items()}
+    if lines and not treaties.signings:
         results.warn("No reinsurance is loaded, so provisions are the same gross and net.")
-    _warn_of_programme(inputs, results)
+    results.warn(*treaties.warnings())
     tree = ledger(inputs) if scale is None else Tree()
     annuity_value = annuities.results["annuities.best_estimate"]
     if tree.take("provisions.best_estimate"):
@@ -128,18 +132,8 @@ def value_provisions(
         ],
     )
     results.tables["provisions.cash_flows"] = _by_year(lines)
+    ceded_tables(bases, list(lines.values()), results)
     return Provisions(lines, annuities, results.include(tree.results), scale)
-
-
-def _warn_of_programme(inputs: Inputs, results: Results) -> None:
-    treaties = inputs.table("reinsurance").sort("treaty")
-    if treaties.height and (dated := treaties["date"][0]) < month_end(inputs.valuation_date, -12):
-        results.warn(
-            f"The reinsurance programme dates from {dated}, more than a year before the valuation date. "
-            "It is taken to be still in force."
-        )
-    for name in treaties.filter(pl.col("recoverable").is_null(), type="excess_of_loss")["treaty"]:
-        results.warn(f'The excess of loss "{name}" states no recoverable, so past claims recover nothing.')
 
 
 def _scale_to(lines: Mapping[str, LineProvisions], curves: Curves, target: float) -> float:

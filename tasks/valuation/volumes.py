@@ -1,4 +1,4 @@
-"""Each line's premiums over the rolling year, its unexpired cover, and the reinsurance programme."""
+"""Each line's premiums over the rolling year, gross and net, and its unexpired cover."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -12,32 +12,13 @@ from lastro.dates import month_end
 from lastro.errors import Fault, InputError, MissingInputError, suggest
 from lastro.provisions.cover import implied_term, unexpired_cover
 from lastro.provisions.volumes import LineVolumes, PremiumPeriods, next_year
+from lastro.reinsurance.programme import Programme
 from lastro.standard_formula.premium_reserve import REGIONS, region_number
 from tasks.inputs import Inputs
+from tasks.inputs.treaties import reinsurance
 
 Row = Mapping[str, Any]
 _LONGEST_TERM = 50  # years
-
-
-def treaties_by_line(inputs: Inputs) -> dict[str, list[Row]]:
-    """The rows of reinsurance in force, by line."""
-    treaties = _by_line(inputs, "reinsurance", ("treaty", "reinsurer"))
-    faults = []
-    for line, rows in treaties.items():
-        quota = [row for row in rows if row["type"] == "quota_share"]
-        if (ceded := sum(row["share"] for row in quota)) > 1 + 1e-9:
-            cause = f'The quota shares of "{line}" cede {ceded:.0%} of its claims.'
-            faults.append(
-                inputs.snapshot.fault(quota[-1], "share", cause, "Give each as a part of the gross.")
-            )
-    if faults:
-        raise InputError(faults)
-    return treaties
-
-
-def ceded_premium(treaty: Row, gross: float) -> float:
-    """What one row of the programme costs in a year of this gross premium."""
-    return float(treaty["share"] * gross if treaty["type"] == "quota_share" else treaty["premium"] or 0.0)
 
 
 def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
@@ -50,7 +31,7 @@ def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
     first = dict(premiums.group_by("line").agg(pl.col("start").max()).iter_rows())
     recent = premiums.filter(pl.col("end") < 24).sort("date", "region", maintain_order=True)
     _check_overlaps(inputs, recent)
-    stated, treaties = _by_line(inputs, "volumes", ()), treaties_by_line(inputs)
+    stated = _by_line(inputs, "volumes")
     volumes, faults = {}, []
     for line, settings in lines.items():
         own = recent.filter(line=line)
@@ -58,23 +39,21 @@ def line_volumes(inputs: Inputs) -> dict[str, LineVolumes]:
             faults.append(gap)
             continue
         row = next(iter(stated[line]), {})
-        volumes[line] = _volumes(
-            inputs, line, own, row, treaties[line], history=history, age=first.get(line, 24)
-        )
+        volumes[line] = _volumes(inputs, line, own, row, history=history, age=first.get(line, 24))
     if faults:
         raise MissingInputError(faults)
     return volumes
 
 
 def _volumes(
-    inputs: Inputs, line: str, own: pl.DataFrame, stated: Row, treaties: list[Row], *, history: int, age: int
+    inputs: Inputs, line: str, own: pl.DataFrame, stated: Row, *, history: int, age: int
 ) -> LineVolumes:
     """`history` counts the months of any line's premiums, and `age` those of this line's."""
     periods = PremiumPeriods(
         own["start"].to_numpy().astype(float), own["end"].to_numpy().astype(float), history
     )
     notes: list[str] = []
-    past = _past_premiums(own, periods, treaties, notes)
+    past = _past_premiums(inputs, line, own, periods, notes)
     earned = periods.in_last_year(past.earned)
 
     unearned = stated.get("unearned")
@@ -95,27 +74,27 @@ def _volumes(
     run_off = inputs.settings.lines[line].run_off
     planned_gross = stated.get("next_12m_gross")
     planned_net = stated.get("next_12m_net")
+    kept = _kept_next_year(inputs, line, past.kept, earned, planned_gross)
     if age < min(history, 12):
         notes.append(
             f"premiums start only {age} months before the valuation date, so it is taken to be a new line."
         )
     if stated and planned_gross is None and planned_net is None and not run_off:
         notes.append("next year's premium is not given, so it is taken as the last 12 months'.")
-    elif (planned_gross is None) != (planned_net is None) and past.kept < 1:
-        notes.append(
-            "next year's premium is given only gross or only net, so it is ceded as last year's was."
-        )
+    elif (planned_gross is None) != (planned_net is None) and kept < 1:
+        how = "as last year's was" if kept == past.kept else f"at {1 - kept:.0%}, under next year's treaties"
+        notes.append(f"next year's premium is given only gross or only net, so it is ceded {how}.")
     written, yearly = periods.in_last_year(past.written), periods.annual_rate(earned, age)
-    planned, _ = next_year(gross=planned_gross, net=planned_net, kept=past.kept, usual=yearly)
+    planned, _ = next_year(gross=planned_gross, net=planned_net, kept=kept, usual=yearly)
     is_planned = planned_gross is not None or planned_net is not None
     # Without a plan, only more than a year's writing shows that cover runs beyond a year.
     is_bounded = is_planned or (yearly > 0 and unearned > written + (stated.get("premiums_due") or 0.0))
     beyond = max(unearned - planned, 0.0) if stated and is_bounded else 0.0
-    term = _term(inputs, line, stated, beyond, past.kept, notes)
+    term = _term(inputs, line, stated, beyond, kept, notes)
     within_year = unearned * float(unexpired_cover(term).amounts[0])
     usual = within_year if run_off else yearly
-    next_gross, next_net = next_year(gross=planned_gross, net=planned_net, kept=past.kept, usual=usual)
-    later_net = max(beyond, unearned - within_year) * (next_net / next_gross if next_gross > 0 else past.kept)
+    next_gross, next_net = next_year(gross=planned_gross, net=planned_net, kept=kept, usual=usual)
+    later_net = max(beyond, unearned - within_year) * (next_net / next_gross if next_gross > 0 else kept)
     in_force = max(yearly, periods.annual_rate(written, age)) if term <= 1 else yearly
     earned_due = _earned_due(inputs, stated, earned, notes)
 
@@ -199,7 +178,7 @@ class _PastPremiums:
 
 
 def _past_premiums(
-    own: pl.DataFrame, periods: PremiumPeriods, treaties: list[Row], notes: list[str]
+    inputs: Inputs, line: str, own: pl.DataFrame, periods: PremiumPeriods, notes: list[str]
 ) -> _PastPremiums:
     def filled(name: str, instead: FloatArray, note: str | None) -> FloatArray:
         given = own[name].to_numpy()
@@ -211,8 +190,8 @@ def _past_premiums(
     written = filled("written", earned, "no written premium is given, so earned premium stands in for it.")
 
     gross = periods.in_last_year(earned)
-    cost = sum(ceded_premium(row, gross) for row in treaties)
-    programme_rate = min(cost / gross, 1.0) if gross > 0 else 0.0
+    treaties = reinsurance(inputs).on(line)
+    programme_rate = _ceded_share(inputs, reinsurance(inputs).last_year, line, gross)
     note = "no ceded premium is given, so it is that of the reinsurance programme."
     earned_net = earned - filled("ceded_earned", earned * programme_rate, note if treaties else None)
 
@@ -227,6 +206,22 @@ def _past_premiums(
     return _PastPremiums(
         earned=earned, earned_net=earned_net, written=written, written_net=written_net, kept=kept
     )
+
+
+def _ceded_share(inputs: Inputs, programme: Programme, line: str, gross: float) -> float:
+    """What a programme costs, as a part of a year's gross premium."""
+    gross *= inputs.exchange_rate(inputs.settings.line_currency(line))
+    cost = sum(programme.cost(cover, gross) for cover in programme.covers if cover.line == line)
+    return min(cost / gross, 1.0) if gross > 0 else 0.0
+
+
+def _kept_next_year(inputs: Inputs, line: str, kept: float, earned: float, planned: float | None) -> float:
+    """The share of premium kept in the last 12 months, moved by the change in the programme's cost."""
+    treaties = reinsurance(inputs)
+    if earned <= 0:
+        return 1 - _ceded_share(inputs, treaties.ahead, line, planned or 0.0)
+    last, ahead = (_ceded_share(inputs, each, line, earned) for each in (treaties.last_year, treaties.ahead))
+    return kept if last == ahead else min(max(kept + last - ahead, min(kept, 1 - ahead)), 1.0)
 
 
 def _future_premium(inputs: Inputs, stated: Row, unearned_later: float, notes: list[str]) -> float:
@@ -300,11 +295,11 @@ def _check_regions(inputs: Inputs, premiums: pl.DataFrame) -> None:
         )
 
 
-def _by_line(inputs: Inputs, kind: str, order: tuple[str, ...]) -> dict[str, list[Row]]:
+def _by_line(inputs: Inputs, kind: str) -> dict[str, list[Row]]:
     lines = inputs.settings.lines
     found: dict[str, list[Row]] = {line: [] for line in lines}
     faults = []
-    for row in inputs.table(kind).sort("line", *order).iter_rows(named=True):
+    for row in inputs.table(kind).sort("line").iter_rows(named=True):
         if row["line"] in found:
             found[row["line"]].append(row)
         else:

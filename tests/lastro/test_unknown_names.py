@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pytest
+from lastro.reinsurance.events import Cover
 
 from lastro.alm import Calendar, Strategy
 from lastro.bayes import ClaimsModel
@@ -11,7 +12,6 @@ from lastro.curves import Curve
 from lastro.curves.shocks import QIS4
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_table
-from lastro.reinsurance.events import Cover
 from lastro.reserving import Triangle, backtest, glm
 from lastro.ruin.classical_summary import claim_law
 from lastro.simulation.history import volatility

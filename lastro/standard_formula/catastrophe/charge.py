@@ -10,10 +10,10 @@ UNALLOCATED = ""
 class Charge:
     """`by_line` adds up to `net`; what a supplied amount contributes is under `UNALLOCATED`.
 
-    `without` holds the charge with one reinsurer's cover taken away, for each reinsurer that changes it.
+    `without` holds the charge without the arrangements of one reinsurer or one treaty, where that changes it.
     """
 
     net: float = 0.0
     gross: float = 0.0
     by_line: Mapping[str, float] = field(default_factory=dict)
-    without: Mapping[str, float] = field(default_factory=dict)
+    without: Mapping[frozenset[tuple[str, str]], float] = field(default_factory=dict)

@@ -5,7 +5,7 @@ Each function takes rows of the input kind `health_exposures` in one currency.
 
 from collections.abc import Mapping, Sequence
 
-from lastro.reinsurance.events import Claims, Event
+from lastro.reinsurance.settlement import Claims, Event
 from lastro.standard_formula.catastrophe import tables
 from lastro.standard_formula.catastrophe.man_made import Row
 from lastro.standard_formula.catastrophe.scenarios import Option, Scenario

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from lastro.reinsurance.events import Claims, Event
+from lastro.reinsurance.settlement import Claims, Event
 from lastro.standard_formula.catastrophe import tables
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
 from lastro.standard_formula.rules import Rules
@@ -61,7 +61,7 @@ def marine(rows: Sequence[Row], rules: Rules, *, euro: float) -> list[Scenario]:
 
 
 def liability(rows: Sequence[Row], rules: Rules) -> Group:
-    """A multiple of each group's premium, arriving as equal claims just under 115% of its largest limit."""
+    """A multiple of each group's premium: one event, of claims just under 115% of its largest limit."""
     factors, correlation = tables.factors(rules, "liability_group"), rules.correlation("liability_cat")
     parts = []
     for key in correlation.names:
@@ -75,7 +75,7 @@ def liability(rows: Sequence[Row], rules: Rules) -> Group:
             for row in group
         )
         label = "one claim" if count == 1 else f"{count} claims"
-        parts.append(Scenario(name, [Option(label, (Event(claims),))] if group else []))
+        parts.append(Scenario(name, [Option(label, (Event(claims, accumulation=True),))] if group else []))
     return Group(parts, correlation.matrix)
 
 
@@ -105,7 +105,9 @@ def _risks(rows: Sequence[Row], loss_rate: float = 1.0, *, accumulates: bool = T
     """An option for each name, with a claim for each of its rows. An unnamed row stands alone."""
     named: dict[str, list[Claims]] = {}
     for at, row in enumerate(rows, 1):
-        claim = Claims(row["line"], loss_rate * row["amount"], 1)
+        claim = Claims(
+            row["line"], loss_rate * row["amount"], 1, risk=row["name"] or "", sum_insured=row["amount"]
+        )
         named.setdefault(row["name"] or f"unnamed risk {at}", []).append(claim)
     return [
         Option(name, (Event(tuple(claims), accumulates and sum(c.amount > 0 for c in claims) > 1),))

@@ -1,12 +1,12 @@
 """Windstorm, earthquake, flood, hail and subsidence (Articles 121 to 126), and inward property covers."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from lastro.errors import require_known
-from lastro.reinsurance.events import Claims, Event
+from lastro.reinsurance.settlement import Claims, Event
 from lastro.standard_formula.catastrophe import tables
 from lastro.standard_formula.catastrophe.scenarios import Group, Option, Scenario
 from lastro.standard_formula.rules import Rules
@@ -68,17 +68,49 @@ def sum_by(frame: pl.DataFrame, key: str, column: str) -> dict[str, float]:
 
 
 def peril_parts(
-    peril: str, losses: Mapping[str, Mapping[str, float]], rules: Rules
+    peril: str, losses: Mapping[str, Mapping[str, float]], rules: Rules, linked: Sequence[set[str]] = ()
 ) -> list[Group | Scenario]:
-    """The correlated European regions and, independent of them, the rest. `losses` is by region and line."""
+    """The correlated European regions and, independent of them, the rest. `losses` is by region and line.
+
+    Regions that one treaty would see together are hit by one event, of their diversified loss (EIOPA's
+    Guidelines 4 and 9 on outwards reinsurance). `linked` holds the lines of such treaties.
+    """
     regions = [region for region in losses if region != OUTSIDE_EUROPE]
-    europe = Group(
-        [_region_scenario(peril, region, losses[region], rules) for region in regions],
-        tables.region_correlation(rules, peril, regions),
-    )
+    correlation = tables.region_correlation(rules, peril, regions)
+    sets = [[region] for region in regions]
+    for lines in linked:
+        hit = [own for own in sets if any(losses[region].get(line) for region in own for line in lines)]
+        if len(hit) > 1:
+            sets = [own for own in sets if own not in hit] + [sorted(r for own in hit for r in own)]
+    amounts = np.array([[sum(losses[r].values()) * (r in own) for r in regions] for own in sets])
+    if len(sets) < len(regions):
+        covariance = amounts @ correlation @ amounts.T
+        totals = np.sqrt(covariance.diagonal())
+        correlation = covariance / np.outer(*[np.where(totals > 0, totals, 1)] * 2)
+    scenarios = [
+        _scenario(peril, ", ".join(own), _splits({r: losses[r] for r in own}, peril, rules), rules)
+        for own in sets
+    ]
+    europe = Group(scenarios, correlation)
     if OUTSIDE_EUROPE not in losses:
         return [europe]
-    return [europe, _region_scenario(peril, OUTSIDE_EUROPE, losses[OUTSIDE_EUROPE], rules)]
+    return [europe, _scenario(peril, OUTSIDE_EUROPE, {"": losses[OUTSIDE_EUROPE]}, rules)]
+
+
+def _splits(
+    losses: Mapping[str, Mapping[str, float]], peril: str, rules: Rules
+) -> dict[str, Mapping[str, float]]:
+    """The regions' diversified loss by line: spread as their own losses are, or all in the largest."""
+    if len(losses) == 1:
+        return dict.fromkeys([""], *losses.values())
+    amounts = np.array([sum(by_line.values()) for by_line in losses.values()])
+    total = float(np.sqrt(amounts @ tables.region_correlation(rules, peril, list(losses)) @ amounts))
+    lines, largest = sorted(set().union(*losses.values())), list(losses)[amounts.argmax()]
+    spread = {
+        line: sum(own.get(line, 0.0) for own in losses.values()) * total / amounts.sum() for line in lines
+    }
+    focused = {line: loss * total / amounts.max() for line, loss in losses[largest].items()}
+    return {"": spread, f", all in {largest}": focused}
 
 
 def accumulation(by_line: Mapping[str, float], share: float = 1.0) -> Event:
@@ -86,15 +118,15 @@ def accumulation(by_line: Mapping[str, float], share: float = 1.0) -> Event:
     return Event(tuple(Claims(line, share * loss) for line, loss in by_line.items()), accumulation=True)
 
 
-def _region_scenario(peril: str, region: str, by_line: Mapping[str, float], rules: Rules) -> Scenario:
-    if peril in ("earthquake", "subsidence") or region == OUTSIDE_EUROPE:
-        return Scenario(region, [Option("one event", (accumulation(by_line),))])
-    shares = tables.factors(rules, f"{peril}_event")
-    pairs = [(shares[f"{pair}1"], shares[f"{pair}2"]) for pair in "AB"]
-    return Scenario(
-        region,
-        [
-            Option(f"events of {a:.0%} and {b:.0%}", (accumulation(by_line, a), accumulation(by_line, b)))
-            for a, b in pairs
-        ],
-    )
+def _scenario(peril: str, name: str, splits: Mapping[str, Mapping[str, float]], rules: Rules) -> Scenario:
+    sequences: dict[str, tuple[float, ...]] = {"one event": (1.0,)}
+    if peril not in ("earthquake", "subsidence") and name != OUTSIDE_EUROPE:
+        shares = tables.factors(rules, f"{peril}_event")
+        pairs = [(shares[f"{pair}1"], shares[f"{pair}2"]) for pair in "AB"]
+        sequences = {f"events of {a:.0%} and {b:.0%}": (a, b) for a, b in pairs}
+    options = [
+        Option(events + where, tuple(accumulation(by_line, size) for size in sizes))
+        for where, by_line in splits.items()
+        for events, sizes in sequences.items()
+    ]
+    return Scenario(name, options)

@@ -10,7 +10,7 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.dates import DAYS_PER_YEAR, month_end
 from lastro.errors import InputError
-from lastro.reinsurance.years import Treaties
+from lastro.reinsurance.programme import Programme
 from lastro.reserving.transactions import Transactions
 from lastro.results import Results, Rows, Unit, rows
 from lastro.simulation.claims import OrdinaryClaims, smallest_ceded_claim
@@ -60,7 +60,7 @@ class ClaimsFit:
         name, label = f"premium.{self.line}.{name}", f"{self.line}: {label}"
         return note(self.results, name, value, unit, label, how, sources=sources, supplied=supplied)
 
-    def model(self, expected: float, premium: float, programme: Treaties, scenarios: int) -> OrdinaryClaims:
+    def model(self, expected: float, premium: float, programme: Programme, scenarios: int) -> OrdinaryClaims:
         """`expected` claims, without catastrophes, are those of the premium provision's loss ratio."""
         settings = self.settings
         claims, source = self._claims()

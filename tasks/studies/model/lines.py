@@ -8,14 +8,14 @@ import polars as pl
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
 from lastro.errors import Fault, InputError
-from lastro.reinsurance.years import Treaties, treaties
+from lastro.reinsurance.programme import Programme
 from lastro.reserving.one_year import OneYear, Textbook, one_year
 from lastro.results import Results, rows
 from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import MID_YEAR, VERTICES, payment_timing
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reserve_change import expected_change
-from tasks.inputs.exposures import cover, exposures, require_retentions
+from tasks.inputs.treaties import reinsurance, require_retentions
 from tasks.studies.model.claims import ClaimsFit
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.events import event_table
@@ -26,7 +26,7 @@ from tasks.valuation.valuation import Valuation
 @dataclass(frozen=True, slots=True)
 class ModelledLines:
     lines: list[Line]
-    treaties: Treaties
+    treaties: Programme
     events: EventTable | None
     reinsurers: list[Reinsurer]
     default_probabilities: dict[str, float]
@@ -36,8 +36,7 @@ class ModelledLines:
 def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
     inputs, results = valuation.inputs, markets.results
     require_retentions(inputs, inputs.settings.lines, ("excess_of_loss", "catastrophe", "stop_loss"))
-    covers = exposures(inputs, "reinsurance").sort("treaty", "line", "reinsurer")
-    programme, events = treaties(map(cover, covers.iter_rows(named=True))), event_table(inputs, results)
+    programme, events = reinsurance(inputs).ahead, event_table(inputs, results)
     lines, count_tests, profits = [], [], []
     new_claims: dict[str, FloatArray] = {}
     for name, provisions in valuation.provisions.lines.items():
@@ -122,15 +121,15 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
     # Each unit of the reserve carries the expenses and the recoveries that the provisions give it.
     per_unit = rate * timing.discount
     loading = 1 + settings.claims_expense_ratio
-    ceded = {cession.treaty["reinsurer"]: 0.0 for cession in provisions.cessions}
+    ceded = {cession.key: 0.0 for cession in provisions.cessions}
     scaled = distribution is not None and distribution.reserve > 0 and outgo.total > 0
     if distribution and scaled:
         loading = outgo.total / distribution.reserve
     for cession in provisions.cessions:
-        share = cession.treaty["share"] if cession.treaty["type"] == "quota_share" else 0.0
+        share = reinsurance(valuation.inputs).ahead.taken(cession.ahead)
         if distribution and scaled:
             share = cession.past_recoveries / distribution.reserve
-        ceded[cession.treaty["reinsurer"]] += per_unit * share
+        ceded[cession.key] += per_unit * share
     gain = 0.0
     if distribution:
         if scaled and (supplied := f"provisions.{name}.claims.payments") in valuation.provisions.results:
@@ -180,7 +179,7 @@ def _with_next_year(
     valuation: Valuation,
     provisions: LineProvisions,
     line: Line,
-    programme: Treaties,
+    programme: Programme,
     fit: ClaimsFit,
     events: EventTable | None,
 ) -> tuple[Line, float]:
@@ -224,15 +223,16 @@ def _with_next_year(
             f"{name}: with no {' or '.join(unset)} set, the profit on new premium is overstated."
         )
     income = new * (1 - settings.acquisition_ratio - settings.expense_ratio)
-    for treaty in (cession.treaty for cession in provisions.cessions):
-        if treaty["type"] == "quota_share":
-            income -= new * treaty["share"] * (1 - (treaty["commission"] or 0.0))
-        elif treaty["premium"] is None:
-            fit.results.warn(
-                f'{name}: the treaty "{treaty["treaty"]}" has no premium, so its cover comes free.'
-            )
+    for cover in (cession.ahead for cession in provisions.cessions if cession.ahead.share):
+        if cover.follows_premium:
+            income -= programme.cost(cover, new) * (1 - cover.commission)
+            # The year settles a sliding commission on all its premium, so the provisions release theirs.
+            slid = cover.commission_at(provisions.loss_ratio) - cover.commission
+            income -= programme.cost(cover, premium - new) * slid
+        elif cover.premium is None:
+            fit.results.warn(f'{name}: the treaty "{cover.treaty}" has no premium, so its cover comes free.')
         else:
-            income -= treaty["premium"] * rate
+            income -= cover.premium
     per_claim = programme.kept(name) + line.claims_expense_ratio
     cost = provisions.loss_ratio * premium * per_claim * timing.discount
     # The year bears a layer's whole cost and takes all its recoveries, so the provisions release theirs.
@@ -247,6 +247,7 @@ def _with_next_year(
         claims_discount=timing.discount,
         claims_timing=timing.shares,
         allowance=allowance,
+        premium=premium,
     )
     return line, cost * new / premium
 
@@ -256,12 +257,15 @@ def _reinsurers(valuation: Valuation) -> tuple[list[Reinsurer], dict[str, float]
     chances: dict[str, float] = {}
     for line in valuation.provisions.lines.values():
         for cession in line.cessions:
-            name, chance = cession.treaty["reinsurer"], cession.default_probability
+            name, chance = cession.key[1], cession.signing.default_probability
             value = line.value(cession.claims, valuation.curves)
-            held = (cession.treaty["collateral"] or 0.0) * line.exchange_rate
+            held = (
+                (cession.signing.row["collateral"] or 0.0) * cession.signing.is_current * line.exchange_rate
+            )
             a_year = chance * valuation.inputs.rules.scalar("recoverable_loss_rate") * max(value, 0.0)
             provided = min(a_year, cession.expected_default * line.exchange_rate)
-            before = found.get(name, Reinsurer(name, 0.0, 0.0))
-            found[name] = Reinsurer(name, before.recoverable + value - held, before.provided + provided)
+            before = found.get(name, Reinsurer(name, {}, 0.0))
+            owed = {cession.key[0]: before.recoverable.get(cession.key[0], 0.0) + value - held}
+            found[name] = Reinsurer(name, {**before.recoverable, **owed}, before.provided + provided)
             chances[name] = max(chances.get(name, 0.0), chance)
     return list(found.values()), chances

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
+from lastro.reinsurance.events import Claims, Cover, Event, Programme
 from scipy import stats
 
-from lastro.reinsurance.events import Claims, Cover, Event, Programme
 from lastro.reinsurance.years import YearClaims, apply_treaties, treaties
 from lastro.simulation import Counts, Lognormal, compound
 from lastro.simulation.claims import EventTable, OrdinaryClaims, smallest_ceded_claim
