@@ -4,7 +4,6 @@ from datetime import date
 
 import numpy as np
 import pytest
-from lastro.reinsurance.events import Cover
 
 from lastro.alm import Calendar, Strategy
 from lastro.bayes import ClaimsModel
@@ -12,6 +11,7 @@ from lastro.curves import Curve
 from lastro.curves.shocks import QIS4
 from lastro.errors import InputError
 from lastro.io import Column, ReadOptions, read_table
+from lastro.reinsurance.terms import Terms
 from lastro.reserving import Triangle, backtest, glm
 from lastro.ruin.classical_summary import claim_law
 from lastro.simulation.history import volatility
@@ -33,7 +33,7 @@ MISSPELT = {
     "amount": lambda: Column("paid", "amonut"),
     "dmy": lambda: ReadOptions(date_order="dmyy"),
     "percent": lambda: read_table("rates.csv", [], rate_unit="per cent"),
-    "quota_share": lambda: Cover("treaty", "motor", "quota share", "reinsurer", 0.5),
+    "quota_share": lambda: Terms("quota share"),
     "pearson": lambda: glm(TRIANGLE, dispersion="Pearson"),
     "calibrated": lambda: backtest([], "calibrate"),
     "lognormal": lambda: claim_law("log-normal", 1.0, 1.0),

@@ -5,11 +5,11 @@ import pytest
 from scipy import stats
 
 from lastro.provisions.catastrophe import expected_layer_year
-from lastro.reinsurance.years import Layer
+from lastro.reinsurance.terms import Terms
 
 
-def layer(retention, limit, reinstatements):
-    return Layer("catastrophe", ("a", "b"), retention, limit, reinstatements, {"Re": 1.0}, 0.0)
+def layer(retention, limit, reinstatements, **terms):
+    return Terms("catastrophe", retention, limit, reinstatements, **terms)
 
 
 @pytest.mark.parametrize("reinstatements", [0, 1, 3])
@@ -40,3 +40,13 @@ def test_partial_losses_against_every_combination_of_two_events():
     claimed = np.add.outer(3 * counts, 7 * counts)
     assert year.recoveries.sum() == pytest.approx((chances * np.minimum(claimed, 20)).sum())
     assert year.reinstated == pytest.approx((chances * np.minimum(claimed, 10)).sum() / 10)
+
+
+@pytest.mark.parametrize(("limit", "most"), [(10, 14), (math.inf, 14), (math.inf, math.inf)])
+def test_a_yearly_deductible_and_limit_against_every_combination_of_two_events(limit, most):
+    losses, terms = np.array([[8.0, 12.0]]), {"aggregate_deductible": 5, "aggregate_limit": most}
+    year = expected_layer_year(layer(5, limit, math.inf, **terms), np.array([1.5, 0.5]), losses, 0 * losses)
+    counts = np.arange(40)
+    chances = np.outer(stats.poisson(1.5).pmf(counts), stats.poisson(0.5).pmf(counts))
+    paid = (np.add.outer(3 * counts, 7 * counts) - 5).clip(0, most)
+    assert year.recoveries.sum() == pytest.approx((chances * paid).sum(), rel=1e-3)

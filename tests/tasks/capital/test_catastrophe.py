@@ -119,9 +119,10 @@ def test_quota_share_comes_before_the_layer_and_each_reinsurer_has_its_effect():
     programme += [
         treaty("catastrophe", share, who, retention=10, limit=40) for who, share in (("C", 0.5), ("D", 0.25))
     ]
-    charge = natural([{"peril": "earthquake", "region": "PT", "loss": 100}], reinsurance=programme).nonlife
-    assert charge.net == approx(60 - 0.75 * 40)
-    assert charge.without == approx({"Q": 100 - 30, "C": 60 - 10, "D": 60 - 20})
+    found = natural([{"peril": "earthquake", "region": "PT", "loss": 100}], reinsurance=programme)
+    assert found.nonlife.net == approx(60 - 0.75 * 40)
+    without = dict(found.results.tables["catastrophe.reinsurers"]["reinsurer", "charge_without"].rows())
+    assert without == approx({"Q": 100 - 30, "C": 60 - 10, "D": 60 - 20})
 
 
 def test_one_treaty_over_two_lines_has_one_retention_and_one_limit():
@@ -309,18 +310,16 @@ def test_an_excess_of_loss_applies_to_each_victim():
     assert results[HEALTH] == approx(10 * 400 + 30 * 10)
 
 
-def test_pandemic_adds_countries_and_reaches_only_quota_shares():
+def test_pandemic_adds_countries_and_reaches_no_catastrophe_layer():
     care = {"hospital": 5000, "general_practitioner": 50, "no_formal_care": 1}
     rows = [{"scenario": "pandemic", "country": code, "persons": 1000, **care} for code in ("PT", "ES")]
     rows += [{"scenario": "pandemic", "country": "PT", "persons": 400, "permanent_disability": 1e5}]
     programme = [
         treaty("quota_share", 0.25),
         treaty("catastrophe", retention=1),
-        treaty("stop_loss", retention=1),
     ]
     results = health("np_health", rows, reinsurance=programme)
     assert results[HEALTH] == approx(0.75 * (0.000075 * 4e7 + 0.4 * 2000 * (50 + 10 + 0.79)))
-    assert any("stop loss" in text for text in results.warnings)
 
 
 def test_a_risk_without_input_stops_with_the_ways_out():
@@ -460,17 +459,10 @@ def test_unlimited_reinstatements_are_paid_for():
     ("terms", "message"),
     [
         (treaty("catastrophe"), "no retention"),
-        (treaty("quota_share", 0.5, limit=10), "limit to a quota share"),
+        (treaty("quota_share", 0.5, limit=10), "limit of a quota share"),
     ],
 )
 def test_terms_that_would_overstate_recoveries_are_refused_on_an_exposed_line(terms, message):
     with pytest.raises(InputError, match=f"row 2.*{message}"):
         natural([{"peril": "earthquake", "region": "PT", "loss": 100}], reinsurance=[terms])
     assert catastrophe_risk(build(reinsurance=[terms])).nonlife.net == 0
-
-
-def test_a_stop_loss_gives_no_relief_and_says_so():
-    rows = [{"peril": "earthquake", "region": "PT", "loss": 100}]
-    found = natural(rows, reinsurance=[treaty("stop_loss", retention=10)])
-    assert found.nonlife.net == approx(100)
-    assert "is not recognised" in found.results.warnings[0]

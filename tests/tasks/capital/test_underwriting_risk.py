@@ -26,7 +26,7 @@ def test_without_a_reinsurer_its_premium_reserves_and_factor_come_back(planned, 
     results = close(
         {"lines": {"motor": {"currency": "USD"}}},
         rules=REVIEW_DAY,
-        reinsurance=[QUOTA, LAYER | {"type": form, "premium": 0.6e6}],
+        reinsurance=[QUOTA, LAYER | {"type": form, "premium": 0.6e6, "recoverable": 0.0}],
         volumes=[{"line": "motor", "unearned": 0.0, "next_12m_gross": planned, "future_existing": 0.6e6}],
     )
     # The quota share costs 30% of premium and the layer 10%, so 1m is to be earned later, gross.
