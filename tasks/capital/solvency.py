@@ -123,14 +123,14 @@ def _mcr_inputs(valuation: Valuation, credit: Mapping[Key, float], tree: Tree) -
     inputs, lines, results = valuation.inputs, valuation.provisions.lines, tree.results
     table, uncounted = [], {key: 1 - part for key, part in credit.items()}
 
-    def provision(line: LineProvisions) -> float:
+    def taken_back(line: LineProvisions) -> float:
         back = (
             uncounted[c.key]
             * (line.value(c.claims, valuation.curves) + line.value(c.premium, valuation.curves))
             for c in line.cessions
             if c.key in uncounted
         )
-        return sum(back, results[f"provisions.{line.line}.net"])
+        return sum(back)
 
     def written(line: LineProvisions) -> float:
         ceded = line.volumes.written - line.volumes.written_net
@@ -141,12 +141,23 @@ def _mcr_inputs(valuation: Valuation, credit: Mapping[Key, float], tree: Tree) -
     but = ", but for cover that does not count in the SCR." if credit else "."
     for segment in SEGMENTS:
         if own := [name for name, line in lines.items() if line.segment == segment]:
+            parts = [f"provisions.{name}.net" for name in own]
+            if back := math.fsum(taken_back(lines[name]) for name in own):
+                parts.append(f"mcr.not_recognised.{segment}")
+                results.add(
+                    parts[-1],
+                    back,
+                    label=f"{SEGMENTS[segment]}: recoverables that do not count",
+                    formula="Each recoverable times the part of its cover that does not count in the SCR.",
+                    article="250",
+                    parents=[f"provisions.{name}.recoverables" for name in own],
+                )
             provisions = tree.add(
                 f"mcr.best_estimate.{segment}",
-                math.fsum(provision(lines[name]) for name in own),
+                math.fsum(results[part] for part in parts),
                 formula=f"The sum over the segment's lines{but}",
                 article="250",
-                parents=[f"provisions.{name}.net" for name in own],
+                parents=parts,
             )
             premium = tree.add(
                 f"mcr.written_premium.{segment}",

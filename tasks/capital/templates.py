@@ -27,7 +27,7 @@ def fill_templates(position: Position) -> Results:
         [_line_claims(valuation, line) for line in valuation.reserves],
         [position.results[f"provisions.{line}.claims"] for line in bare],
     )
-    checks, results, faults = check(cells.values, cells.supplied), Results(), []
+    checks, results, faults = check(cells.values, cells.supplied, cells.beside), Results(), []
     for words, cell, value, expected, _, supplied in checks.filter(passed=False).iter_rows():
         text = f'"{words}" fails: {cell} is {show(value)}, against {show(expected)}.'
         if supplied:

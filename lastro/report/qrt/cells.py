@@ -20,6 +20,7 @@ class Cells:
     values: dict[Address, float] = field(default_factory=dict)
     figures: dict[Address, str] = field(default_factory=dict)  # where a cell is a figure as it stands
     supplied: dict[Address, str] = field(default_factory=dict)  # a supplied figure that may break its sum
+    beside: dict[Address, float] = field(default_factory=dict)  # what a cell holds that no template shows
     gaps: dict[Address, str] = field(default_factory=dict)
 
     def put(self, address: Address, value: float, *, rests_on: Iterable[str] = ()) -> None:

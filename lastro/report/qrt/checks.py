@@ -148,16 +148,22 @@ IDENTITIES = (
 )
 
 
-def check(values: Mapping[Address, float], supplied: Mapping[Address, str]) -> pl.DataFrame:
+def check(
+    values: Mapping[Address, float],
+    supplied: Mapping[Address, str],
+    beside: Mapping[Address, float] | None = None,
+) -> pl.DataFrame:
     """A row for each identity whose cell and at least one part are filled.
 
     `supplied` names the figure that the user gave for a cell, which need not then follow from its parts.
+    `beside` is what a cell adds to its first part, such as the recoverables that the MCR may not deduct.
     """
     rows = []
     for identity in IDENTITIES:
         if identity.cell not in values or not any(part in values for part in identity.parts):
             continue
         value, parts = values[identity.cell], [values.get(part, 0.0) for part in identity.parts]
+        parts[0] += (beside or {}).get(identity.cell, 0.0)
         expected = identity.combine(*parts)
         is_sum = identity.combine in (_sum, _first_less_rest)
         scale = max(abs(value), *map(abs, parts if is_sum else [expected]), 1.0)

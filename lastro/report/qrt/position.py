@@ -209,6 +209,7 @@ def fill_mcr(cells: Cells) -> None:
         names = {20: f"mcr.best_estimate.{segment}", 30: f"mcr.written_premium.{segment}"}
         for column, name in names.items():
             floored(row, column, name)
+        cells.beside[MCR, row, 20] = results.get(f"mcr.not_recognised.{segment}", _NOT_HELD)
     life = {(210, 50): "guaranteed", (220, 50): "discretionary", (230, 50): "unit_linked"}
     life |= {(240, 50): "other", (250, 60): "capital_at_risk"}
     for (row, column), term in life.items():

@@ -126,9 +126,18 @@ def test_reinsurer_below_scr():
     assert warned(results, "60% of the effect")
 
 
+def test_the_templates_tie_where_the_mcr_may_not_deduct_a_recoverable(small):
+    row = "2025-01-01,Quota,motor,quota_share,Re,0.2,0.75"
+    (small / "reinsurance.csv").write_text(f"date,treaty,line,type,reinsurer,share,solvency_ratio\n{row}\n")
+    results = open_project(small).preview("2025-12-31")
+    net = results["provisions.motor.net"] + results["provisions.motor.recoverables"] / 4
+    assert results["mcr.best_estimate.motor_liability"] == approx(net)
+
+
 def test_third_country_reinsurer():
     island, gross = QUOTA_SHARE | {"rating": "B", "share": 0.5}, charge(6e6, CLAIMS)
-    assert warned(full := close(reinsurance=[island]), "Give its domicile or its solvency_ratio")
+    full = close(reinsurance=[island])
+    assert warned(full, "Give its domicile or its solvency_ratio")
     island |= {"domicile": "other"}
     results = close(reinsurance=[island])
     assert results[PREMIUM_RESERVE] == approx(gross)
@@ -182,7 +191,7 @@ def test_a_programme_that_cannot_be_settled_names_its_rows():
     circle = [QUOTA_SHARE | {"treaty": name, "net_of": other} for name, other in ("AB", "BA")]
     with pytest.raises(InputError, match=r"(?s)row 2, column \"net_of\".*each net of another.*row 3"):
         close(reinsurance=circle)
-    with pytest.raises(InputError, match=r"(?s)row 2, column \"share\".*cede 120%.*row 3"):
+    with pytest.raises(InputError, match=r"(?s)row 3, column \"share\".*cede 120%.*row 2"):
         close(reinsurance=[QUOTA_SHARE, QUOTA_SHARE | {"treaty": "Other", "share": 0.9}])
     with pytest.raises(InputError, match='"Q" is not another treaty'):
         close(reinsurance=[QUOTA_SHARE | {"net_of": "Q"}])
