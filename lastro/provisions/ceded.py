@@ -40,10 +40,15 @@ class PastClaims:
         return np.searchsorted(self.edges, [claim.time for claim in self.known], "right").astype(int) - 1
 
     @property
-    def provided_for(self) -> FloatArray:
-        """(origins,) the part of the known claims' case reserves that the origin's reserve can pay."""
+    def case_reserves(self) -> FloatArray:
+        """(origins,) of the known claims."""
         open_amounts = [max(claim.incurred - claim.paid, 0.0) for claim in self.known]
-        case = np.bincount(self.known_origins, open_amounts, len(self.paid))
+        return np.bincount(self.known_origins, open_amounts, len(self.paid)).astype(float)
+
+    @property
+    def provided_for(self) -> FloatArray:
+        """(origins,) the part of those that the origin's reserve can pay."""
+        case = self.case_reserves
         return np.where(case > 0, self.payments.sum(axis=1) / np.where(case > 0, case, 1), 1).clip(0, 1)
 
     def paths(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:

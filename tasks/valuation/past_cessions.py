@@ -25,6 +25,7 @@ from tasks.valuation.line_reserve import LineReserve
 _SHORT_OF_TREATY = 0.05  # of gross premium: a smaller gap between treaties and ceded premium is let pass
 _ABOVE_TREATIES = 0.15
 _STATED_FOR_MONTHS = 3
+_SLIGHT = 0.005  # of a line's reserve
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -78,7 +79,8 @@ def past_cessions(
             elif signing.cover.terms.period.end > month_end(inputs.valuation_date, -12):
                 _warn_of_blind_layer(inputs, signing, book, results)
             found[at] = own
-        if short := [names[at] for at in np.flatnonzero(book.provided_for < 0.99)]:
+        unprovided = book.case_reserves * (1 - book.provided_for)
+        if short := [names[at] for at in np.flatnonzero(unprovided > _SLIGHT * abs(book.payments.sum()))]:
             results.warn(
                 f'Line "{line}": the reserve of {listed(short)} is below the case reserves of its large '
                 "claims. Reinsurers are credited only with their part of what is reserved."
