@@ -101,10 +101,13 @@ class Programme:
         earlier = (self._rates[other].get(line, 0.0) * self._placed(other, line) for other in self.before[at])
         return max(1 - sum(earlier), 0.0)
 
-    def taken(self, cover: Cover) -> float:
-        """The part of a small claim, and of the premium, that one cover takes."""
-        at = self.place_of(cover)
-        return 0.0 if at is None else cover.share * self._rates[at].get(cover.line, 0.0)
+    def taken(self, cover: Cover, stated: Mapping[str, float] | None = None) -> float:
+        """The part of a small claim, and of the premium, that one cover takes.
+
+        `stated` gives, by name, the part of the gross claim that 100% of a treaty of any form pays.
+        """
+        at, rates = self.place_of(cover), self._rates_given(stated) if stated else self._rates
+        return 0.0 if at is None else cover.share * rates[at].get(cover.line, 0.0)
 
     def kept(self, line: str) -> float:
         """The part of a small claim that the proportional treaties leave."""
@@ -132,11 +135,16 @@ class Programme:
 
     @cached_property
     def _rates(self) -> list[dict[str, float]]:
+        return self._rates_given({})
+
+    def _rates_given(self, stated: Mapping[str, float]) -> list[dict[str, float]]:
         """By treaty and line: the part of a small claim that 100% of the treaty takes."""
         rates: list[dict[str, float]] = []
         for treaty, before in zip(self.treaties, self.before, strict=True):
             rates.append({})
-            if treaty.covers[0].follows_premium:
+            if treaty.name in stated:
+                rates[-1] = dict.fromkeys(treaty.placed, stated[treaty.name])
+            elif treaty.covers[0].follows_premium:
                 for line, cession in treaty.cessions.items():
                     gone = sum(rates[other].get(line, 0.0) * self._placed(other, line) for other in before)
                     rates[-1][line] = cession * max(1 - gone, 0.0)

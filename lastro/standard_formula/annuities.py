@@ -1,7 +1,7 @@
 """Expected payments of life annuities from a table of mortality rates."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -27,6 +27,11 @@ class Annuitants:
         """A few at a time, so that their payments fit the cache."""
         for start in range(0, len(self.age), _BLOCK):
             yield Annuitants(*(getattr(self, each.name)[start : start + _BLOCK] for each in fields(self)))
+
+    def part(self, shares: FloatArray) -> "Annuitants":
+        """A share of each benefit and no expenses, as a reinsurer pays. Those with no share are left out."""
+        whole = replace(self, benefit=shares * self.benefit, expense=np.zeros_like(self.expense))
+        return Annuitants(*(getattr(whole, each.name)[shares > 0] for each in fields(self)))
 
     def levels(self, years: int) -> FloatArray:
         """(annuities, years) the annual benefit in each future year."""

@@ -178,10 +178,33 @@ ANNUITIES = Kind(
         Column("end_date", "date", "When a temporary annuity stops; blank means for life.", required=False),
         Column("indexation", "rate", "Its yearly rise. Default: that of [annuities].", required=False),
         Column("revisable", "boolean", "Law or health can raise the benefit.", required=False, default=True),
+        Column(
+            "accident_date",
+            "date",
+            "Cedes the annuity under the line's proportional treaties of that day.",
+            required=False,
+        ),
+        Column("ceded_treaty", "text", "A treaty, such as a layer, that pays `ceded_share`.", required=False),
+        Column(
+            "ceded_share",
+            "rate",
+            "The part of the gross benefit that 100% of that treaty pays.",
+            required=False,
+            minimum=0,
+            maximum=1,
+        ),
     ),
     key=("date", "line", "id"),
     row_rules={
-        "The annuitant is born after the row's date.": ("birth_date", pl.col("birth_date") <= pl.col("date"))
+        "The annuitant is born after the row's date.": ("birth_date", pl.col("birth_date") <= pl.col("date")),
+        "The accident is after the row's date.": (
+            "accident_date",
+            (pl.col("accident_date") <= pl.col("date")).fill_null(True),
+        ),
+        "Give both ceded_treaty and ceded_share, or neither.": (
+            "ceded_share",
+            pl.col("ceded_treaty").is_null() == pl.col("ceded_share").is_null(),
+        ),
     },
 )
 

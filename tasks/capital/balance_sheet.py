@@ -51,7 +51,12 @@ def record_provisions(valuation: Valuation, margin: RiskMargin, results: Results
             )
         ]
         if annuity := valuation.provisions.annuities.lines.get(name):
-            values = [results[f"annuities.{name}.best_estimate"], 0.0, 0.0, 0.0]
+            values = [
+                results[f"annuities.{name}.best_estimate"],
+                0.0,
+                results[f"annuities.{name}.recoverables"],
+                0.0,
+            ]
             entries.append(
                 (f"annuities.{name}", f"annuities_{annuity.module}", margin.annuities[name], values)
             )

@@ -93,12 +93,13 @@ class _Projection:
     def buyer(self) -> Buyer:
         books, rules, supplied = self.books, self.rules, self._supplied()
         segments = self._segments(frozenset())
-        others = self._lapse() | self._annuity_charges()
-        underwriting = self._premium_reserve(segments) | self._catastrophe(frozenset()) | others
+        lapse = self._lapse()
+        underwriting = self._premium_reserve(segments) | self._catastrophe(frozenset()) | lapse
+        underwriting |= self._annuity_charges(frozenset())
         insured = {name: given for name, given in supplied.items() if not name.startswith("scr.default")}
         net = basic_requirement(underwriting, rules, insured)
         # A supplied charge is the same with a reinsurer's cover and without it.
-        fixed = others | {name: net[name] for name in insured if name in net}
+        fixed = lapse | {name: net[name] for name in insured if name in net}
         default = {
             "scr.default.type1": self._reinsurer_default(net, fixed),
             "scr.default.type2": spread(
@@ -118,7 +119,10 @@ class _Projection:
         )
         given = supplied.get("scr.operational")
         charges["scr.operational"] = given.projected(operational) if given else operational
-        return Buyer(charges, segments, self.outgo + self.pensions)
+        kept = {
+            name: books.value(books.lines[name], own.net_cash_flows) for name, own in self.annuities.items()
+        }
+        return Buyer(charges, segments, self.outgo + books.of_annuities(kept))
 
     def _supplied(self) -> dict[str, SuppliedCharge]:
         """Those that the buyer holds, but for catastrophe and lapse risk, which end with the cover."""
@@ -233,10 +237,11 @@ class _Projection:
             for module, node in _LAPSE.items()
         }
 
-    def _annuity_charges(self) -> dict[str, Parts]:
+    def _annuity_charges(self, without: frozenset[Key]) -> dict[str, Parts]:
+        credit = {**self.hazards.catastrophe.standing.credit, **dict.fromkeys(without, 0.0)}
         amounts: dict[str, dict[str, FloatArray]] = {}
         for name, annuity in self.annuities.items():
-            for risk, losses in annuity.losses.items():
+            for risk, losses in annuity.net_losses(credit).items():
                 amounts.setdefault(f"{_ANNUITY_NODE[annuity.module]}.{risk}", {})[name] = losses.clip(0)
         return {node: self.books.of_annuities(by_line) for node, by_line in amounts.items()}
 
@@ -253,7 +258,8 @@ class _Projection:
         for row, name in enumerate(names):
             own = [each for each in arrangements if each.reinsurer == name]
             keys = frozenset(each.key for each in own if each.treaty is not None)
-            gross = self._premium_reserve(self._segments(keys)) | self._catastrophe(keys) | dict(fixed)
+            gross = self._premium_reserve(self._segments(keys)) | self._catastrophe(keys)
+            gross |= self._annuity_charges(keys) | dict(fixed)
             saved = basic_requirement(gross, rules, {})["scr.bscr"] - net["scr.bscr"]
             recoverables = np.array([self.ceded.get(each.key, (nothing,))[0] for each in own])
             owed = recoverables.sum(axis=1)  # (arrangements, years)
@@ -284,7 +290,12 @@ class _Projection:
                 premium = CashFlows.combine(cession.premium for cession in own)
                 whole[name] = line.exchange_rate * books.value(line, CashFlows.combine([claims, premium]))
                 on_claims[name] = line.exchange_rate * books.claims_provision(line, claims, premium)
-        return books.laid_out(whole), books.laid_out(on_claims)
+        on_annuities = {
+            name: books.value(books.lines[name], CashFlows.combine(flows))
+            for name, annuity in self.annuities.items()
+            if (flows := [cession.cash_flows for cession in annuity.cessions if cession.key == key])
+        }
+        return books.laid_out(whole) + books.of_annuities(on_annuities), books.laid_out(on_claims)
 
 
 def _annual_premium(line: LineProvisions) -> float:

@@ -86,14 +86,17 @@ def arrangements_of(valuation: Valuation) -> list[Arrangement]:
     if receivables and not held:
         unrated = rules.scalar("default_probability_unrated")
         return [Arrangement(None, "Reinsurance receivables", 0.0, receivables, 0.0, False, unrated)]
-    values = np.array([line.value(c.claims, curves) + line.value(c.premium, curves) for line, c in held])
-    weights = np.maximum(values, 0.0) if (values > 0).any() else np.ones(len(held))
+    owed = [(c.key, line.value(c.claims, curves) + line.value(c.premium, curves)) for line, c in held]
+    for annuities in valuation.provisions.annuities.lines.values():
+        owed += [(cession.key, cession.value * annuities.exchange_rate) for cession in annuities.cessions]
+    values = np.array([value for _, value in owed])
+    weights = np.maximum(values, 0.0) if (values > 0).any() else np.ones(len(owed))
     arrangements = []
     for treaty, name in sorted({cession.key for _, cession in held}, key=lambda key: key[::-1]):
-        own = np.array([cession.key == (treaty, name) for _, cession in held])
+        own = np.array([key == (treaty, name) for key, _ in owed])
         signings = [cession.signing for _, cession in held if cession.key[1] == name]
         pledged = any(signing.row["pledged"] for signing in signings)
-        secured = (pair for pair, mine in zip(held, own, strict=True) if mine)
+        secured = ((line, cession) for line, cession in held if cession.key == (treaty, name))
         arrangements.append(
             Arrangement(
                 treaty=treaty,
@@ -179,11 +182,10 @@ def _record_mitigation(valuation: Valuation, underwriting: Underwriting, tree: T
         parameters=underwriting.mitigation,
         sources=[rows("reinsurance")],
     )
-    blind = [
-        node
-        for node, (amount, _) in tree.supplied.items()
-        if amount and node.startswith(("scr.nonlife", "scr.health"))
-    ]
+    annuities = valuation.provisions.annuities.lines.values()
+    is_ceded = any(line.cessions and line.module == "life" for line in annuities)
+    modules = ("scr.nonlife", "scr.health", *(["scr.life"] if is_ceded else []))
+    blind = [node for node, (amount, _) in tree.supplied.items() if amount and node.startswith(modules)]
     if blind := [node for node in blind if not node.endswith(".lapse")]:
         tree.results.warn(
             "Default risk holds no risk-mitigating effect of reinsurance on the supplied "

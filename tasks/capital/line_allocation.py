@@ -32,7 +32,7 @@ def _split_by_line(
     premiums = {name: line.volumes.earned * line.exchange_rate for name, line in lines.items()}
     provisions = {name: line.value(line.net_cash_flows, valuation.curves) for name, line in lines.items()}
     for name, annuity in annuities.items():
-        provisions[name] += annuity.best_estimate * lines[name].exchange_rate
+        provisions[name] += (annuity.best_estimate - annuity.recoverables) * annuity.exchange_rate
     split = {}
     for node, amount in contributions.items():
         if any(other.startswith(f"{node}.") for other in contributions):

@@ -169,10 +169,18 @@ def _mcr_inputs(valuation: Valuation, credit: Mapping[Key, float], tree: Tree) -
             table.append((segment, provisions, premium))
     schema = {"segment": pl.String, "net_best_estimate": pl.Float64, "net_written_premium": pl.Float64}
     results.tables["mcr.segments"] = pl.DataFrame(table, schema=schema, orient="row")
-    if valuation.provisions.annuities.lines:
-        annuities = "annuities.best_estimate"
+    if annuities := valuation.provisions.annuities.lines:
+        counted = math.fsum(
+            credit.get(cession.key, 1.0) * cession.value * line.exchange_rate
+            for line in annuities.values()
+            for cession in line.cessions
+        )
         tree.add(
-            "mcr.life.other", results[annuities], formula="The annuities.", article="251", parents=[annuities]
+            "mcr.life.other",
+            results["annuities.best_estimate"] - counted,
+            formula=f"The annuities less their recoverables{but}",
+            article="251",
+            parents=["annuities.best_estimate", *(f"annuities.{name}.recoverables" for name in annuities)],
         )
     if not tree.needs("mcr.absolute_floor"):
         return

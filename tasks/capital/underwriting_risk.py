@@ -26,6 +26,7 @@ from lastro.standard_formula.premium_reserve import (
 )
 from lastro.standard_formula.recognition import mixture
 from lastro.standard_formula.tree import Tree
+from tasks.capital.annuity_risk import annuity_risk
 from tasks.capital.catastrophe import Catastrophe
 from tasks.capital.lapse import Lapse
 from tasks.inputs import Inputs
@@ -70,7 +71,8 @@ class Segment:
 def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     inputs = valuation.inputs
     tree = ledger(inputs)
-    annuities = valuation.provisions.annuities
+    annuities = annuity_risk(inputs, valuation.provisions.annuities, hazards.catastrophe.standing.credit)
+    tree.results.include(annuities.results)
     others: dict[str, Charge] = {
         "scr.nonlife.catastrophe": hazards.catastrophe.nonlife,
         "scr.health.catastrophe": hazards.catastrophe.health,

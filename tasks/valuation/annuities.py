@@ -1,8 +1,8 @@
-"""Annuities from non-life and health claims: their best estimate and their life-type risks."""
+"""Annuities from non-life and health claims: their best estimate, what is ceded, and each stress's loss."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 import polars as pl
@@ -12,66 +12,88 @@ from lastro.cashflows import CashFlows
 from lastro.curves import Curve
 from lastro.dates import DAYS_PER_YEAR
 from lastro.errors import MissingInputError
+from lastro.provisions.recoverables import recoverable
 from lastro.provisions.risk_margin import expense_losses, run_off
+from lastro.reinsurance.programme import Key
 from lastro.results import Results, rows
 from lastro.standard_formula.annuities import Annuitants, project_annuities, values_after_longevity_shock
-from lastro.standard_formula.catastrophe.charge import UNALLOCATED, Charge
-from lastro.standard_formula.nodes import LABELS
 from tasks.inputs import Inputs
-from tasks.inputs.exposures import health_lines, known_lines, refuse, reported, take_supplied
-from tasks.inputs.treaties import reinsurance
+from tasks.inputs.exposures import health_lines, known_lines, refuse
+from tasks.inputs.treaties import Signing
+from tasks.valuation.annuity_shares import ceded_shares
 from tasks.valuation.curves import Curves
 from tasks.valuation.revision import approved_revision
 
 Module = Literal["health", "life"]
 
-# Each module's figure, correlation matrix and article, and the article of each risk.
-_MODULES: dict[Module, tuple[str, str, str, dict[str, str]]] = {
-    "health": (
-        "scr.health.slt",
-        "health_slt",
-        "151",
-        {"longevity": "153", "expense": "157", "revision": "158"},
-    ),
-    "life": ("scr.life", "life", "136", {"longevity": "138", "expense": "140", "revision": "141"}),
-}
-_FORMULAS = {
-    "longevity": "The rise in the best estimate when mortality rates fall for good",
-    "expense": "The rise in the best estimate when expenses and their inflation rise",
-    "revision": "The rise in the best estimate when revisable benefits rise for good",
-}
+_MODULES: tuple[Module, ...] = get_args(Module)
 _LINE_TABLE = {"line": pl.String, "module": pl.String, "annuities": pl.Int64} | dict.fromkeys(
-    ("annual_benefits", "mean_age", "best_estimate", *_FORMULAS), pl.Float64
+    ("annual_benefits", "mean_age", "best_estimate", "longevity", "expense", "revision"), pl.Float64
+)
+_CEDED_TABLE = dict.fromkeys(("line", "treaty", "reinsurer"), pl.String) | dict.fromkeys(
+    ("annual_benefits", "expected_default", "recoverables"), pl.Float64
 )
 
 
 @dataclass(frozen=True, slots=True)
+class AnnuityCession:
+    """What one row of the programme pays of a line's annuities, in the line's currency."""
+
+    signing: Signing
+    benefits: float  # a year's, at today's level
+    cash_flows: CashFlows  # after expected default
+    value: float
+    expected_default: float
+    losses: Mapping[str, FloatArray]  # its part of the line's, before default
+
+    @property
+    def key(self) -> Key:
+        return self.signing.cover.key
+
+
+@dataclass(frozen=True, slots=True)
 class AnnuityLine:
-    """One line's annuities in its own currency. They are not ceded: gross equals net."""
+    """One line's annuities in its own currency, gross but for `cessions`."""
 
     line: str
     module: Module  # line of business 33 or 34
     currency: str
+    exchange_rate: float
     cash_flows: CashFlows  # benefits and expenses
     best_estimate: float
     losses: Mapping[str, FloatArray]  # by risk, (years,): from a stress at the start of each year
+    cessions: tuple[AnnuityCession, ...] = ()
+
+    @property
+    def recoverables(self) -> float:
+        return sum((cession.value for cession in self.cessions), 0.0)
+
+    @property
+    def net_cash_flows(self) -> CashFlows:
+        ceded = [cession.cash_flows.scaled(-1) for cession in self.cessions]
+        return CashFlows.combine([self.cash_flows, *ceded]) if ceded else self.cash_flows
+
+    def net_losses(self, credit: Mapping[Key, float]) -> dict[str, FloatArray]:
+        """`credit` holds the part that counts, for arrangements that do not count in full."""
+        net = {risk: amounts.copy() for risk, amounts in self.losses.items()}
+        for cession in self.cessions:
+            for risk, borne in cession.losses.items():
+                net[risk][: len(borne)] -= credit.get(cession.key, 1.0) * borne
+        return net
 
 
 @dataclass(frozen=True, slots=True)
 class Annuities:
-    """The charges are in the reporting currency."""
-
     lines: Mapping[str, AnnuityLine]
-    health: Charge
-    life: Charge
     results: Results
     revision: Mapping[str, float]  # the shocks that were applied, by module
+    specific: Mapping[Module, str | None]  # the figures of those that are approved
 
 
 def value_annuities(
     inputs: Inputs, curves: Curves, *, revision: Mapping[str, float] | None = None
 ) -> Annuities:
-    """Value each line's annuities and aggregate their longevity, expense and revision risk.
+    """Value each line's annuities and their recoverables, and stress longevity, expenses and benefits.
 
     `revision` gives shocks by module in place of any approved ones; a module left out takes the standard one.
     """
@@ -83,7 +105,6 @@ def value_annuities(
     }
     names, mortality = _life_tables(inputs) if held.height else ([], np.empty((0, 0)))
     lines, table = {}, []
-    losses: dict[str, dict[str, float]] = {}
     for line, settings in inputs.settings.lines.items():
         own = held.filter(pl.col("line") == line)
         if own.is_empty():
@@ -91,15 +112,17 @@ def value_annuities(
                 results.warn(f'No annuities are loaded, so "{line}" is taken to pay none.')
             continue
         module: Module = "health" if line in health else "life"
-        if reinsurance(inputs).on(line):
-            results.warn(f'The annuities of "{line}" are valued with no recovery from its reinsurance.')
         currency = inputs.settings.line_currency(line)
         exchange_rate, curve = inputs.exchange_rate(currency), curves.discount[currency]
         annuitants = _annuitants(inputs, own, names, mortality, exchange_rate)
         flows, by_year = _project(inputs, annuitants, mortality, curve, module, shocks[module])
         value = curve.present_value(flows)
-        lines[line] = AnnuityLine(line, module, currency, flows, value, by_year)
-        losses[line] = {risk: exchange_rate * float(amounts[0]) for risk, amounts in by_year.items()}
+        cessions = tuple(
+            _cede(inputs, signing, annuitants.part(shares), mortality, curve, module, shocks[module])
+            for signing, shares in ceded_shares(inputs, line, own, results).items()
+        )
+        lines[line] = AnnuityLine(line, module, currency, exchange_rate, flows, value, by_year, cessions)
+        losses = [exchange_rate * float(amounts[0]) for amounts in by_year.values()]
         results.add(
             f"annuities.{line}.best_estimate",
             exchange_rate * value,
@@ -113,8 +136,9 @@ def value_annuities(
                 rows("life_tables"),
             ],
         )
+        _record_recoverables(inputs, lines[line], results)
         benefits, age = exchange_rate * float(annuitants.benefit.sum()), float(annuitants.age.mean())
-        table.append((line, module, own.height, benefits, age, exchange_rate * value, *losses[line].values()))
+        table.append((line, module, own.height, benefits, age, exchange_rate * value, *losses))
     parts = [f"annuities.{line}.best_estimate" for line in lines]
     results.add(
         "annuities.best_estimate",
@@ -125,19 +149,33 @@ def value_annuities(
         sources=[] if parts else [rows("annuities", date=inputs.valuation_date.isoformat())],
     )
     results.tables["annuities.lines"] = pl.DataFrame(table, _LINE_TABLE, orient="row")
-    charges = {
-        module: _aggregate(
-            inputs,
-            results,
-            module,
-            {k: v for k, v in losses.items() if lines[k].module == module},
-            approved[module],
-        )
-        for module in _MODULES
-    }
-    return Annuities(
-        lines, charges["health"], charges["life"], results, {str(m): x for m, x in shocks.items()}
+    if (ceded := _by_arrangement(lines)).height:
+        results.tables["annuities.recoveries"] = ceded
+    return Annuities(lines, results, {str(m): x for m, x in shocks.items()}, approved)
+
+
+def _record_recoverables(inputs: Inputs, own: AnnuityLine, results: Results) -> None:
+    listed = rows("annuities", line=own.line, date=inputs.valuation_date.isoformat())
+    results.add(
+        f"annuities.{own.line}.recoverables",
+        own.exchange_rate * own.recoverables,
+        label=f"Recoverable on annuities, {own.line}",
+        formula="The reinsurers' share of the benefits, less their expected default, discounted",
+        article="41, 42, 61",
+        parents=[f"annuities.{own.line}.best_estimate"],
+        parameters={"expected_default": own.exchange_rate * sum(c.expected_default for c in own.cessions)},
+        sources=[listed, rows("reinsurance", line=own.line)] if own.cessions else [],
     )
+
+
+def _by_arrangement(lines: Mapping[str, AnnuityLine]) -> pl.DataFrame:
+    table = [
+        (name, *c.key, *(line.exchange_rate * amount for amount in (c.benefits, c.expected_default, c.value)))
+        for name, line in lines.items()
+        for c in line.cessions
+    ]
+    frame = pl.DataFrame(table, _CEDED_TABLE, orient="row")
+    return frame.group_by("line", "treaty", "reinsurer", maintain_order=True).sum()
 
 
 def _current(inputs: Inputs) -> pl.DataFrame:
@@ -245,51 +283,22 @@ def _project(
     }
 
 
-def _aggregate(
+def _cede(
     inputs: Inputs,
-    results: Results,
+    signing: Signing,
+    ceded: Annuitants,
+    mortality: FloatArray,
+    curve: Curve,
     module: Module,
-    losses: Mapping[str, Mapping[str, float]],
-    specific: str | None,
-) -> Charge:
-    """`losses` is by line and risk; `specific` names the figure of an approved revision shock."""
-    figure, matrix, article, articles = _MODULES[module]
-    given = take_supplied(inputs, results, figure) if reported(inputs, figure) else 0.0
-    if given is not None:
-        return Charge(given, given, {UNALLOCATED: given} if given else {})
-    correlation = inputs.rules.correlation(matrix)
-    splits: dict[str, Mapping[str, float]] = {}
-    for risk in correlation.names:
-        if (given := take_supplied(inputs, results, f"{figure}.{risk}")) is not None:
-            splits[risk] = {UNALLOCATED: given}
-        elif risk in articles:
-            splits[risk] = {line: max(loss[risk], 0.0) for line, loss in losses.items()}
-            own_shock = [specific] if specific and risk == "revision" else []
-            rule_names = [f"{module}_{risk}", *([f"{module}_expense_inflation"] if risk == "expense" else [])]
-            results.add(
-                f"{figure}.{risk}",
-                sum(splits[risk].values()),
-                label=LABELS[f"{figure}.{risk}"],
-                formula=_FORMULAS[risk],
-                article=articles[risk],
-                parents=[
-                    *([f"annuities.{line}.best_estimate" for line in losses] or ["annuities.best_estimate"]),
-                    *own_shock,
-                ],
-                parameters={} if own_shock else {name: inputs.rules.scalar(name) for name in rule_names},
-            )
-    charges = {risk: results[f"{figure}.{risk}"] for risk in splits}
-    total = results.add(
-        figure,
-        correlation.aggregate(charges),
-        label=LABELS[figure],
-        formula="The sub-modules aggregated with their correlations",
-        article=article,
-        parents=[f"{figure}.{risk}" for risk in charges],
+    revision: float,
+) -> AnnuityCession:
+    flows, losses = _project(inputs, ceded, mortality, curve, module, revision)
+    owed = recoverable(flows, curve, inputs.rules, default_probability=signing.default_probability)
+    return AnnuityCession(
+        signing=signing,
+        benefits=float(ceded.benefit.sum()),
+        cash_flows=owed.cash_flows,
+        value=curve.present_value(owed.cash_flows),
+        expected_default=owed.expected_default,
+        losses=losses,
     )
-    by_line: dict[str, float] = {}
-    for risk, share in correlation.contributions(charges).items():
-        for line, loss in splits[risk].items():
-            if loss:
-                by_line[line] = by_line.get(line, 0.0) + share * loss / charges[risk]
-    return Charge(total, total, by_line)

@@ -67,10 +67,10 @@ def past_cessions(
     for line, book in books.items():
         rate, signings = inputs.exchange_rate(inputs.settings.line_currency(line)), treaties.on(line)
         names = list(reserves[line].origins["origin"]) if line in reserves else ["the last 12 months"]
-        borne_out = _borne_out(inputs, book, names, results)
+        shown = borne_out(inputs, line, book.edges, book.payments.sum(axis=1) > 0, names, results)
         for at, signing in signings.items():
             is_assumed = signing.cover.follows_premium and not signing.row["start"]
-            own = _calculated(signing, ceded.get(at), borne_out if is_assumed else 1.0, book, rate)
+            own = _calculated(signing, ceded.get(at), shown if is_assumed else 1.0, book, rate)
             if (stated := signing.row["recoverable"]) is not None and signing.is_current:
                 own = _stated(own, stated, gross[line], book)
                 _check_stated(inputs, signing, book, rate, results)
@@ -254,21 +254,23 @@ def _warn_of_blind_layer(inputs: Inputs, signing: Signing, book: PastClaims, res
         )
 
 
-def _borne_out(inputs: Inputs, book: PastClaims, names: list[str], results: Results) -> FloatArray:
+def borne_out(
+    inputs: Inputs, line: str, edges: FloatArray, is_open: np.ndarray, names: list[str], results: Results
+) -> FloatArray:
     """(origins,) the part of the proportional treaties' share that the ceded premium bears out."""
-    treaties, line = reinsurance(inputs), book.line
+    treaties = reinsurance(inputs)
     premiums = inputs.table("premiums").filter(line=line).drop_nulls("ceded_earned")
     origin = np.searchsorted(
-        book.edges, premiums["date"].cast(pl.Int64).to_numpy() + date(1970, 1, 1).toordinal(), "right"
+        edges, premiums["date"].cast(pl.Int64).to_numpy() + date(1970, 1, 1).toordinal(), "right"
     )
     earned, ceded = (
-        np.bincount(origin, premiums[name].to_numpy(), len(book.edges) + 1)[1:-1]
+        np.bincount(origin, premiums[name].to_numpy(), len(edges) + 1)[1:-1]
         for name in ("earned", "ceded_earned")
     )
     factors, below, above = np.ones(len(names)), [], []
     rate, signings = inputs.exchange_rate(inputs.settings.line_currency(line)), treaties.on(line).values()
-    for at in np.flatnonzero((earned > 0) & (book.payments.sum(axis=1) > 0)).tolist():
-        times = np.arange(book.edges[at], book.edges[at + 1]) + 0.5
+    for at in np.flatnonzero((earned > 0) & is_open).tolist():
+        times = np.arange(edges[at], edges[at + 1]) + 0.5
         weighted = (s.cover.weighted(float(s.cover.terms.period.covers(times).mean())) for s in signings)
         then, ratio = Programme(weighted), max(ceded[at] / earned[at], 0.0)
         share = 1 - then.kept(line)

@@ -15,7 +15,7 @@ from lastro.standard_formula.tree import Tree
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
 from tasks.inputs.treaties import reinsurance
-from tasks.valuation.annuities import Annuities
+from tasks.valuation.annuities import Annuities, AnnuityLine
 from tasks.valuation.booking import Booking
 from tasks.valuation.cessions import ceded_tables, with_cessions
 from tasks.valuation.curves import Curves
@@ -48,15 +48,15 @@ class Provisions:
     def gross_cash_flows(self, currency: str) -> CashFlows:
         """Of every line in a currency, with its annuities."""
         own = [line.gross_cash_flows for line in self.lines.values() if line.currency == currency]
-        return CashFlows.combine([*own, *self._annuities(currency)])
+        return CashFlows.combine([*own, *(line.cash_flows for line in self._annuities(currency))])
 
     def net_cash_flows(self, currency: str) -> CashFlows:
         """The same, less what reinsurers are expected to pay."""
         own = [line.net_cash_flows for line in self.lines.values() if line.currency == currency]
-        return CashFlows.combine([*own, *self._annuities(currency)])
+        return CashFlows.combine([*own, *(line.net_cash_flows for line in self._annuities(currency))])
 
-    def _annuities(self, currency: str) -> list[CashFlows]:
-        return [line.cash_flows for line in self.annuities.lines.values() if line.currency == currency]
+    def _annuities(self, currency: str) -> list[AnnuityLine]:
+        return [line for line in self.annuities.lines.values() if line.currency == currency]
 
 
 def value_provisions(
@@ -116,7 +116,9 @@ def value_provisions(
         ("future_profit", "Expected profit in future premiums"),
     ):
         parts = [f"provisions.{line}.{name}" for line in lines]
-        value = math.fsum(results[part] for part in parts)
+        if name == "recoverables":
+            parts += [f"annuities.{line}.recoverables" for line in annuities.lines]
+        value = math.fsum((results if part in results else annuities.results)[part] for part in parts)
         results.add(
             f"provisions.{name}", value, label=label, formula="The sum over the lines.", parents=parts
         )

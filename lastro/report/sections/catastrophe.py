@@ -43,6 +43,11 @@ def section(results: Results) -> Section | None:
     if charges.height:
         blocks.append(Table("Catastrophe charges", charges.drop("figure")))
     blocks += shown("Annuities from claims, and what each stress adds", "annuities.lines")
+    if ceded := shown("Annuities ceded", "annuities.recoveries"):
+        blocks += [
+            *ceded,
+            Text("The stresses by line are gross. The charges are net of reinsurance.", "note"),
+        ]
     if declared := shown("Risks that a line is declared not to carry", "catastrophe.not_exposed"):
         blocks += [
             Text("The insurer has declared these risks nil; no exposure was examined.", "note"),

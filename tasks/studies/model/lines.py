@@ -15,7 +15,7 @@ from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import MID_YEAR, VERTICES, payment_timing
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reserve_change import expected_change
-from tasks.inputs.treaties import reinsurance, require_retentions
+from tasks.inputs.treaties import Signing, reinsurance, require_retentions
 from tasks.studies.model.claims import ClaimsFit
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.events import event_table
@@ -255,17 +255,22 @@ def _with_next_year(
 def _reinsurers(valuation: Valuation) -> tuple[list[Reinsurer], dict[str, float]]:
     found: dict[str, Reinsurer] = {}
     chances: dict[str, float] = {}
+
+    def add(signing: Signing, value: float, expected_default: float, held: float = 0.0) -> None:
+        (treaty, name), chance = signing.cover.key, signing.default_probability
+        a_year = chance * valuation.inputs.rules.scalar("recoverable_loss_rate") * max(value, 0.0)
+        before = found.get(name, Reinsurer(name, {}, 0.0))
+        owed = {**before.recoverable, treaty: before.recoverable.get(treaty, 0.0) + value - held}
+        found[name] = Reinsurer(name, owed, before.provided + min(a_year, expected_default))
+        chances[name] = max(chances.get(name, 0.0), chance)
+
     for line in valuation.provisions.lines.values():
         for cession in line.cessions:
-            name, chance = cession.key[1], cession.signing.default_probability
-            value = line.value(cession.claims, valuation.curves)
-            held = (
-                (cession.signing.row["collateral"] or 0.0) * cession.signing.is_current * line.exchange_rate
-            )
-            a_year = chance * valuation.inputs.rules.scalar("recoverable_loss_rate") * max(value, 0.0)
-            provided = min(a_year, cession.expected_default * line.exchange_rate)
-            before = found.get(name, Reinsurer(name, {}, 0.0))
-            owed = {cession.key[0]: before.recoverable.get(cession.key[0], 0.0) + value - held}
-            found[name] = Reinsurer(name, {**before.recoverable, **owed}, before.provided + provided)
-            chances[name] = max(chances.get(name, 0.0), chance)
+            signing, value = cession.signing, line.value(cession.claims, valuation.curves)
+            held = (signing.row["collateral"] or 0.0) * signing.is_current * line.exchange_rate
+            add(signing, value, cession.expected_default * line.exchange_rate, held)
+    for annuities in valuation.provisions.annuities.lines.values():
+        rate = annuities.exchange_rate
+        for ceded in annuities.cessions:
+            add(ceded.signing, rate * ceded.value, rate * ceded.expected_default)
     return list(found.values()), chances

@@ -9,6 +9,7 @@ from pytest import approx
 from lastro.curves import Curve
 from lastro.errors import InputError
 from lastro.standard_formula.annuities import Annuitants, project_annuities
+from tasks.capital.annuity_risk import annuity_risk
 from tasks.valuation.annuities import value_annuities
 from tests.builders import make_inputs
 
@@ -16,6 +17,13 @@ TODAY = date(2025, 12, 31)
 CURVES = SimpleNamespace(discount={"EUR": Curve.from_spots([1, 50], [0.03, 0.03])})
 RATES = {80: 0.1, 81: 0.2, 82: 0.5, 83: 1.0}
 AGED_80 = date(1945, 12, 31)
+
+
+def valued(inputs, curves=CURVES):
+    annuities = value_annuities(inputs, curves)
+    risk = annuity_risk(inputs, annuities, {})
+    results = risk.results.include(annuities.results)
+    return SimpleNamespace(lines=annuities.lines, health=risk.health, life=risk.life, results=results)
 
 
 def value(segment="workers_compensation", annuities=({},), rates=RATES, **settings):
@@ -33,7 +41,7 @@ def value(segment="workers_compensation", annuities=({},), rates=RATES, **settin
         "annuities": {"payments_per_year": 1, "expense_ratio": 0.05, "indexation": 0.01},
         **settings,
     }
-    return value_annuities(make_inputs(TODAY, settings, annuities=listed, **tables), CURVES)
+    return valued(make_inputs(TODAY, settings, annuities=listed, **tables))
 
 
 def by_hand(mortality=1.0, benefit=1000, expense=50, inflation=0.02):
@@ -142,7 +150,7 @@ def test_a_foreign_annuity_with_an_end_a_fixed_expense_and_an_older_table():
         life_tables=rates,
         exchange_rates=[{"date": TODAY, "currency": "USD", "rate": 1.25}],
     )
-    results = value_annuities(inputs, SimpleNamespace(discount={"USD": CURVES.discount["EUR"]})).results
+    results = valued(inputs, SimpleNamespace(discount={"USD": CURVES.discount["EUR"]})).results
     paid = (1 - 0.8 * 0.9**4) * 365 / 365.25 / 1.03
     best_estimate = paid * (800 + (40 + 40) * 1.02)  # in euros
     assert results["annuities.best_estimate"] == approx(best_estimate)

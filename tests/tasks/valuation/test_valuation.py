@@ -5,7 +5,7 @@ from datetime import date
 
 from pytest import approx
 
-from tasks.capital.position import value
+from tasks.capital.position import assess, value
 from tasks.valuation.valuation import revalue
 from tests.tasks.small_insurer import CLAIMS, small_inputs, zero_bond
 
@@ -36,9 +36,8 @@ def test_other_inputs_bring_their_assets_and_annuities():
 
 
 def test_another_revision_shock_moves_its_charge():
-    assert revalue(value(insurer()), revision={"life": 0.5}).results["scr.life.revision"] == approx(
-        450 / 1.02
-    )
+    shocked = revalue(value(insurer()), revision={"life": 0.5})
+    assert assess(shocked)["scr.life.revision"] == approx(450 / 1.02)
 
 
 def test_provisions_that_are_given_are_kept_on_other_curves():
