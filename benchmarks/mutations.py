@@ -39,7 +39,7 @@ SOURCES = {
     "lastro/standard_formula": ["**/*.py"],
     "lastro/provisions": ["**/*.py"],
     "tasks/capital": ["*.py"],
-    "tasks/valuation": ["provisions.py", "volumes.py", "annuities.py", "portfolio.py", "valuation.py"],
+    "tasks/valuation": ["provisions.py", "volumes.py", "annuit*.py", "portfolio.py", "valuation.py"],
 }
 LEFT_OUT = ("usp.py", "usp_history.py", "templates.py", "listing.py")
 TESTS = (
