@@ -171,7 +171,9 @@ def test_the_templates_and_the_accounts_tie(segment, row):
     assert position.results["accounts.unexplained"] == approx(0, abs=1e-6)
     tables = fill_templates(position).tables
     cells = tables["templates"].filter(tables["templates"]["template"].str.starts_with("S.02"))
-    assert [cells.filter(row_code=code)["value"].item() for code in ("R0270", "R0310", row)] == approx([owed] * 3)
+    assert [cells.filter(row_code=code)["value"].item() for code in ("R0270", "R0310", row)] == approx(
+        [owed] * 3
+    )
     assert tables["templates.checks"]["passed"].all()
 
 
