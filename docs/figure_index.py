@@ -16,6 +16,7 @@ _PARTS = (
     ("segment", rf"(^usp\.|premium_reserve\.|^mcr\.\w+\.)({_SEGMENT})\b"),
     ("currency", r"(^curve\.|\.interest\.|\.currency\.)([A-Z]{3})\b"),
     ("strategy", r"^(alm\.strategy\.)(\w+)"),
+    ("treaty", r"^(reinsurance\.treaty\.)(\w+)"),
     ("stress", r"^(what_if\.stress\.)(\w+)"),
 )
 _RESULTS_IN_LABELS = (

@@ -15,6 +15,7 @@ from tasks.intake.ingest import SourceLoads, ingest_source, source_states
 from tasks.intake.validate import Validation
 from tasks.running.runner import Pending, Plan, Runner
 from tasks.studies import reserve_ranges
+from tasks.studies.treaties.prices import price_treaties
 
 # The section of lastro.toml that turns a study on: its module, which has `plan` and `collect`, and its name.
 STUDIES = {
@@ -82,4 +83,5 @@ def plan_studies(
 
 
 def _gather(position: Position, findings: list[Results], validation: Validation) -> Results:
-    return Results().include(position.results, validation.results, *findings)
+    results = Results().include(position.results, validation.results, *findings)
+    return results.include(price_treaties(position, results.tables.get("model.treaties")))

@@ -27,6 +27,7 @@ from tasks.intake.request import Request, worker_count
 from tasks.outputs.preview_report import require_replaceable, write_preview_report
 from tasks.running.runner import CheckingRunner, DirectRunner, Pending, Plan
 from tasks.studies import reserve_ranges
+from tasks.studies.treaties.prices import PRICES
 from warehouse import Run, Warehouse
 from warehouse.scratch import scratch_copy
 
@@ -220,7 +221,7 @@ def _why_idle(
         return None  # there would be no results without it
     if any(name not in results or results[name] != position[name] for name in position.figures):
         return None
-    if not studies and any(name not in position for name in results.figures):
+    if not studies and any(name not in position and not name.startswith(PRICES) for name in results.figures):
         return None
     if study:
         return f"moves no figure of the position. For its study, add --study {study}."

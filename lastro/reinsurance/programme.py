@@ -88,6 +88,12 @@ class Programme:
     def without(self, keys: Collection[Key]) -> "Programme":
         return Programme(cover for cover in self.covers if cover.key not in keys)
 
+    @cached_property
+    def without_each(self) -> dict[str, "Programme"]:
+        """By the name of each treaty that has a share, the programme without it."""
+        names = sorted({treaty.name for treaty in self.treaties})
+        return {name: Programme(cover for cover in self.covers if cover.treaty != name) for name in names}
+
     def weighted(self, weights: Sequence[float]) -> "Programme":
         """With each cover in force for a part of the time."""
         return Programme(cover.weighted(weight) for cover, weight in zip(self.covers, weights, strict=True))

@@ -107,10 +107,12 @@ def settle_years(
     premiums: Mapping[str, float] | None = None,
     *,
     yearly_terms: bool = True,
+    by_treaty: dict[int, FloatArray] | None = None,
 ) -> list[NetClaims]:
     """Each one net. What a treaty pays is divided in proportion to what was claimed from it.
 
-    `premiums` are the lines' gross premiums, for commissions that slide.
+    `premiums` are the lines' gross premiums, for commissions that slide. `by_treaty` is filled with each
+    treaty's part of the results' `premiums`, by its place.
     """
     results = [NetClaims(part.gross.copy(), np.zeros(len(part.gross)), {}) for part in claims]
     taken: list[dict[int, FloatArray]] = [{} for _ in claims]
@@ -131,6 +133,8 @@ def settle_years(
         costs = treaty.reinstatement_cost * terms.reinstated(paid)
         if terms.slide and premiums:
             costs = costs + _commission_lost(programme, at, paid, premiums)
+        if by_treaty is not None:
+            by_treaty[at] = costs
         for i, amounts in asked.items():
             line, result = claims[i].line, results[i]
             share = np.where(total == 0, 1 / len(asked), amounts / np.where(total == 0, 1, total))

@@ -100,6 +100,24 @@ class Waterfall:
 
 
 @dataclass(frozen=True, slots=True)
+class Layer:
+    name: str
+    bottom: float
+    top: float  # infinite if it has no limit
+    placed: float
+
+
+@dataclass(frozen=True, slots=True)
+class Tower:
+    """Layers of cover, each as wide as it is placed, and a loss to hold against them."""
+
+    title: str
+    layers: Sequence[Layer]
+    loss: float | None = None
+    loss_label: str = ""
+
+
+@dataclass(frozen=True, slots=True)
 class Details:
     """Blocks folded under a heading. They are printed if open, or if the reader asks for all the detail."""
 
@@ -118,7 +136,7 @@ class Tree:
     repeated: bool = False  # only a link to the place where the figure is explained
 
 
-Block = Text | Points | Facts | Table | HeatTable | Chart | Waterfall | Details | Tree
+Block = Text | Points | Facts | Table | HeatTable | Chart | Waterfall | Tower | Details | Tree
 
 
 @dataclass(frozen=True, slots=True)

@@ -14,7 +14,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 
-from lastro.report.blocks import Chart, Series, Waterfall
+from lastro.report.blocks import Chart, Series, Tower, Waterfall
+from lastro.report.tower import draw_tower
 from lastro.report.wording import change, compact
 from lastro.results import Unit, show
 
@@ -38,7 +39,7 @@ _STYLE: Any = {
 _LOCK = threading.Lock()  # matplotlib's settings are global
 
 
-def draw(chart: Chart | Waterfall, currency: str = "") -> str:
+def draw(chart: Chart | Waterfall | Tower, currency: str = "") -> str:
     """The chart as an SVG element, with all text escaped."""
     with _LOCK, rc_context({**_STYLE, "svg.hashsalt": chart.title}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # the browser draws the text, with its own fonts
@@ -46,6 +47,8 @@ def draw(chart: Chart | Waterfall, currency: str = "") -> str:
             chart = _in_currency(chart, currency)
         if isinstance(chart, Waterfall):
             figure = _waterfall(chart, currency)
+        elif isinstance(chart, Tower):
+            figure = draw_tower(chart, _WIDTH)
         elif all(series.style == "bars" and _labelled(series) for series in chart.series):
             figure = _bars(chart)
         else:

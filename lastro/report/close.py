@@ -27,6 +27,7 @@ _SUBJECTS = {
     "curves": "curve.",
     "model": "model.",
     "catastrophe": "catastrophe.",
+    "reinsurance": "reinsurance.",
     "usp": "usp.",
     "ruin": "ruin.",
     "alm": "alm.",

@@ -13,7 +13,7 @@ from markupsafe import Markup
 
 import lastro
 from lastro.files import replacing
-from lastro.report.blocks import Chart, HeatTable, Section, Table, Text, Waterfall
+from lastro.report.blocks import Chart, HeatTable, Section, Table, Text, Tower, Waterfall
 from lastro.results import show
 
 _MOST_ROWS = 400
@@ -73,7 +73,7 @@ def _environment() -> jinja2.Environment:
     return environment
 
 
-def _svg(chart: Chart | Waterfall, currency: str) -> Markup:
+def _svg(chart: Chart | Waterfall | Tower, currency: str) -> Markup:
     from lastro.report.charts import draw
 
     return Markup(draw(chart, currency))

@@ -37,7 +37,7 @@ def blocks(scenarios: int, seed: int) -> list[Block]:
     return [Block(seed, at, min(BLOCK_SIZE, scenarios - start)) for at, start in enumerate(starts)]
 
 
-class _Scenarios:
+class Scenarios:
     """One block's scores of the drivers that start with one of the given words, and its exchange rates."""
 
     def __init__(self, model: Model, block: Block, *groups: str) -> None:
@@ -60,14 +60,14 @@ class _Scenarios:
 
 def _equity(model: Model, block: Block) -> FloatArray:
     assert model.equities
-    scenarios = _Scenarios(model, block, "equity")
+    scenarios = Scenarios(model, block, "equity")
     losses = model.equities.losses(block.stream("equity"), scenarios.scores["equity"], len(model.currencies))
     return scenarios.converted(dict(zip(model.currencies, losses, strict=True)))
 
 
 def _property(model: Model, block: Block) -> FloatArray:
     assert model.property_index
-    scenarios = _Scenarios(model, block, "property")
+    scenarios = Scenarios(model, block, "property")
     return (1 - model.property_index.growth(scenarios.scores["property"])) * scenarios.converted(
         model.properties
     )
@@ -75,7 +75,7 @@ def _property(model: Model, block: Block) -> FloatArray:
 
 def _currency(model: Model, block: Block) -> FloatArray:
     """On today's net assets. Other risks are converted at year-end rates, which counts the joint move."""
-    exchange = _Scenarios(model, block).exchange
+    exchange = Scenarios(model, block).exchange
     return np.sum([(1 - exchange[code]) * model.net_assets[code] for code in model.exchange_rates], axis=0)
 
 
@@ -87,7 +87,7 @@ class _Interest:
 
 
 def _interest(model: Model, block: Block) -> _Interest:
-    scenarios = _Scenarios(model, block, "interest")
+    scenarios = Scenarios(model, block, "interest")
     losses, repricing = {}, {}
     for currency, exposure in model.rates.items():
         scores = scenarios.rate_scores(currency)
@@ -103,7 +103,7 @@ def _interest(model: Model, block: Block) -> _Interest:
 
 def _credit(model: Model, block: Block) -> CreditLosses:
     assert model.credit
-    scenarios = _Scenarios(model, block, "credit", "spread", "interest")
+    scenarios = Scenarios(model, block, "credit", "spread", "interest")
     levels = (
         model.spread_index.growth(scenarios.scores["spread"]) if model.spread_index else np.ones(block.size)
     )
@@ -126,7 +126,7 @@ def _credit(model: Model, block: Block) -> CreditLosses:
 
 def _reserve(model: Model, block: Block) -> dict[str, FloatArray]:
     """By line, next year's payments plus the closing reserve, less today's, without any expected gain."""
-    scores = _Scenarios(model, block, "reserve").scores
+    scores = Scenarios(model, block, "reserve").scores
     return {
         line.name: line.reserve.quantile(special.ndtr(scores[f"reserve.{line.name}"].clip(-8, 8)))
         - line.reserve.reserve
@@ -191,8 +191,8 @@ def combine(model: Model, every: Sequence[Block], pieces: Mapping[str, Sequence[
     lines: dict[tuple[str, str], FloatArray] = {}
     scores: dict[str, np.ndarray] = {}
     for at, block in enumerate(every):
-        scenarios = _Scenarios(model, block, "equity", "property", "spread", "interest", "premium")
-        by_risk, by_line = _join(scenarios, {risk: parts[at] for risk, parts in pieces.items()})
+        scenarios = Scenarios(model, block, "equity", "property", "spread", "interest", "premium")
+        by_risk, by_line = join_block(scenarios, {risk: parts[at] for risk, parts in pieces.items()})
         market = {name: row for name, row in scenarios.scores.items() if not name.startswith("premium.")}
         for whole, part, kind in (
             (risks, by_risk, float),
@@ -212,9 +212,10 @@ def _fill(whole: dict[Any, Any], part: Mapping[Any, FloatArray], place: slice, s
         whole[key][place] = values
 
 
-def _join(
-    scenarios: _Scenarios, pieces: Mapping[str, Any]
+def join_block(
+    scenarios: Scenarios, pieces: Mapping[str, Any]
 ) -> tuple[dict[str, FloatArray], dict[tuple[str, str], FloatArray]]:
+    """One block's losses by risk, and by risk and line."""
     model = scenarios.model
     risks = {risk: pieces[risk] for risk in ("equity", "property", "currency") if risk in pieces}
     repricing = {}
@@ -244,8 +245,13 @@ def _join(
     return risks, lines
 
 
+def paired_claims(scenarios: Scenarios, pieces: Mapping[str, Any]) -> list[YearClaims]:
+    """Each line's ordinary claims, in the order of the scenarios."""
+    return [part.taken(ranks(scenarios.scores[f"premium.{part.line}"])) for part in pieces.get("premium", ())]
+
+
 def _underwriting(
-    scenarios: _Scenarios,
+    scenarios: Scenarios,
     pieces: Mapping[str, Any],
     repricing: Mapping[str, np.ndarray],
     owed: dict[Key, Any],
@@ -265,9 +271,7 @@ def _underwriting(
         for key, share in lines[name].reserve_ceded.items():
             owed[key] = owed[key] + worth * share
 
-    ordinary = [
-        part.taken(ranks(scenarios.scores[f"premium.{part.line}"])) for part in pieces.get("premium", ())
-    ]
+    ordinary = paired_claims(scenarios, pieces)
     claims = [*ordinary, *pieces.get("catastrophe", ())]
     events = model.events.expected if model.events else {}
     settled = settle_years(model.treaties, claims, {line.name: line.premium for line in model.lines})

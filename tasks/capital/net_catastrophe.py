@@ -7,6 +7,7 @@ import polars as pl
 
 from lastro.errors import listed
 from lastro.reinsurance.programme import Programme
+from lastro.reinsurance.settlement import Event
 from lastro.results import Results, rows
 from lastro.standard_formula.catastrophe.charge import Charge
 from lastro.standard_formula.catastrophe.scenarios import Group, Scenario, Valued, value
@@ -49,7 +50,7 @@ def net_charges(
             keys: parts[at].amount for keys, parts in without.items() if parts[at].amount != after.amount
         }
         by_line = {line: amount for line, amount in after.by_line.items() if amount}
-        charges[group.figure] = Charge(after.amount, before.amount, by_line, changed)
+        charges[group.figure] = Charge(after.amount, before.amount, by_line, changed, _events(after))
         tables["reinsurers"] += [
             (group.figure, name, changed[keys], changed[keys] - after.amount)
             for name, keys in treaties.by_reinsurer.items()
@@ -145,6 +146,16 @@ def _record_node(
                 capacity = treaty.terms.capacity if treaty.terms.capacity < float("inf") else None
                 if amount > 0:
                     tables["recoveries"].append((*names, treaty.name, amount, capacity))
+
+
+def _events(net: Valued) -> list[tuple[str, list[Event]]]:
+    risks = ((node, each) for each in net.walk() if isinstance(node := each.node, Group) and node.sources)
+    return [
+        (LABELS[node.figure], [event for option in scenario.chosen for event in option.events])
+        for node, risk in risks
+        for scenario in risk.walk()
+        if node.figure and scenario.chosen
+    ]
 
 
 def _lines(group: Group) -> set[str]:

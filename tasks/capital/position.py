@@ -47,6 +47,8 @@ class Position:
 
     valuation: Valuation
     results: Results
+    hazards: Hazards
+    underwriting: Underwriting
 
 
 def build_valuation(runner: Runner, inputs: Pending[Inputs], settings: Settings) -> Pending[Valuation]:
@@ -196,12 +198,13 @@ def _position(
     default: DefaultRisk,
     margin: RiskMargin,
 ) -> Position:
-    return Position(valuation, solvency(valuation, hazards, market, underwriting, default, margin))
+    results = solvency(valuation, hazards, market, underwriting, default, margin)
+    return Position(valuation, results, hazards, underwriting)
 
 
 def _beside_accounts(position: Position) -> Position:
     tie = tie_to_accounts(position.valuation, position.results)
-    return Position(position.valuation, Results().include(position.results, tie))
+    return replace(position, results=Results().include(position.results, tie))
 
 
 def _basic_curves(curves: Curves) -> Curves:
@@ -241,4 +244,4 @@ def _beside_no_va(position: Position, hazards: Hazards) -> Position:
         )
     if "ratio.scr" in without and "ratio.scr" in results and without["ratio.scr"] < 1 <= results["ratio.scr"]:
         results.warn(f"Without the volatility adjustment the SCR is not covered: {without['ratio.scr']:.1%}.")
-    return Position(valuation, results)
+    return replace(position, results=results)

@@ -93,7 +93,7 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
 
     def segments_without(keys: frozenset[Key]) -> dict[str, Segment]:
         volumes = {
-            line.line: _net_volumes(valuation, line, keys).scaled(hazards.production.get(line.segment, 1.0))
+            line.line: net_volumes(valuation, line, keys).scaled(hazards.production.get(line.segment, 1.0))
             for line in lines
         }
         return segments_of(inputs, volumes, parameters)
@@ -178,7 +178,7 @@ def segment_parameters(
     return parameters
 
 
-def _net_volumes(valuation: Valuation, line: LineProvisions, without: Collection[Key]) -> NetVolumes:
+def net_volumes(valuation: Valuation, line: LineProvisions, without: Collection[Key]) -> NetVolumes:
     """A line's volumes, with what it cedes under some arrangements taken back."""
     volumes, curves = line.volumes, valuation.curves
     dropped = [cession for cession in line.cessions if cession.key in without]

@@ -1,7 +1,9 @@
 """A capital charge with what allocation and default risk need to know about it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+
+from lastro.reinsurance.settlement import Event
 
 UNALLOCATED = ""
 
@@ -17,3 +19,4 @@ class Charge:
     gross: float = 0.0
     by_line: Mapping[str, float] = field(default_factory=dict)
     without: Mapping[frozenset[tuple[str, str]], float] = field(default_factory=dict)
+    events: Sequence[tuple[str, Sequence[Event]]] = ()  # that set each scenario, with the name of its risk

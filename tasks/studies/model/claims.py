@@ -93,7 +93,10 @@ class ClaimsFit:
             counts, mean_claim=mean_claim, second_moment=square, expected=expected
         )
         shock = self._shock(explained)
-        above = 0.0 if settings.claim_by_claim else smallest_ceded_claim(programme, self.line, shock)
+        # The same claims are settled again without each treaty, and then smaller ones may reach a layer.
+        settled = (programme, *programme.without_each.values())
+        above = min(smallest_ceded_claim(each, self.line, shock) for each in settled)
+        above = 0.0 if settings.claim_by_claim else above
         collective = compound(counts, severity, single_above=above)
         if count * collective.large_share * scenarios > _MOST_SINGLE_CLAIMS:
             raise InputError(

@@ -16,6 +16,7 @@ from tasks.running.runner import Job, Plan
 from tasks.studies.model.calibration import Calibration, calibrate
 from tasks.studies.model.review import compare_with_formula, crisis_figures, judge_capital, list_unmodelled
 from tasks.studies.model.stresses import stress_table
+from tasks.studies.model.treaties import record_treaties
 from tasks.valuation.valuation import Valuation
 
 _FEW_SCENARIOS = 10_000
@@ -79,6 +80,7 @@ def collect(position: Position, plan: Plan, parts: list[Any]) -> Results:
     compare_with_formula(results, position, outcome)
     list_unmodelled(results, position, calibration.model)
     judge_capital(results, position, outcome)
+    record_treaties(results, position.valuation, calibration.model, state.blocks, usual, outcome.total)
     if settings.stresses:
         results.tables["model.stresses"] = stress_table(
             position, calibration.model, outcome, settings.stresses

@@ -1,0 +1,1 @@
+"""Whether each of next year's treaties is worth its price."""
