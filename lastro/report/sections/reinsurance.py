@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from lastro.reinsurance.terms import PROPORTIONAL
 from lastro.report.blocks import Block, Details, Layer, Section, Table, Text, Tower
 from lastro.report.wording import compact
 from lastro.results import Results, Unit
@@ -42,8 +43,8 @@ def _prices(results: Results) -> Iterator[Block]:
         f"past claims still ceded and today's balance sheet. {model} Savings do not add up across treaties.",
         "note",
     )
-    for treaty, notes in prices.select("treaty", "notes").drop_nulls().rows():
-        yield Text(f"{treaty}: {notes}", "warning")
+    for notes, treaties in prices.group_by("notes", maintain_order=True).agg("treaty").drop_nulls().rows():
+        yield Text(f"{'; '.join(treaties)}: {notes}", "warning")
     costs = prices.select(
         "treaty", "lines", "premium", "commission", "reinstatement_premiums", "cost", recoveries_from="basis"
     )
@@ -59,17 +60,21 @@ def _prices(results: Results) -> Iterator[Block]:
 
 
 def _scenarios(results: Results) -> Iterator[Block]:
-    prices = results.tables["reinsurance.prices"]
+    is_limited = ~pl.col("type").is_in(PROPORTIONAL) | pl.col("capacity").is_not_null()
+    prices = results.tables["reinsurance.prices"].filter(is_limited)
     if prices["risk"].is_not_null().any():
         uses = prices.select(
             "treaty",
-            scenario=pl.col("risk").fill_null("None reaches it"),
+            scenario=pl.col("risk").fill_null("None of those calculated"),
             recovered="recovered",
             yearly_capacity="capacity",
             used="capacity_used",
         )
-        yield Table("The 1-in-200 scenario that asks most of each treaty", uses, _UNITS)
-        yield Text("Amounts are for 100% of the treaty. One with no yearly limit has no capacity.", "note")
+        yield Table("The 1-in-200 scenario that asks most of each layer", uses, _UNITS)
+        yield Text(
+            "Amounts are for 100% of the treaty. The capacity is blank where there is no yearly limit.",
+            "note",
+        )
     alike: dict[tuple[str, tuple[Layer, ...], float | None, str], list[str]] = {}
     for (line, form), own in results.tables["reinsurance.towers"].group_by(
         "line", "type", maintain_order=True
@@ -108,7 +113,8 @@ def _reserves(by_origin: pl.DataFrame, recoveries: pl.DataFrame) -> Iterator[Blo
         yield Table("Ceded reserves by treaty and reinsurer", by_treaty, total_row=True)
     yield Text("Reserves are undiscounted, and before expenses and expected default.", "note")
     years: list[Block] = []
-    for (line,), own in by_origin.group_by("line", maintain_order=True):
+    reserved = by_origin.filter(pl.any_horizontal(pl.col("gross", "ceded").abs() > 0.005))
+    for (line,), own in reserved.group_by("line", maintain_order=True):
         years.append(Table(f"{line}: by year", summed(own, "origin"), total_row=True))
     if ceded.height:
         names = ("line", "treaty", "reinsurer", "origin")

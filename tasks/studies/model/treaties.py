@@ -43,6 +43,8 @@ def record_treaties(
         covers = [cover for cover in model.treaties.covers if cover.treaty == name and cover.share]
         lacks = [_lack(model, cover) for cover in covers]
         note = f"The model has no {listed(list(dict.fromkeys(filter(None, lacks))))}." if any(lacks) else None
+        if not (note or effect.recoveries):
+            note = "No simulated year reaches it."
         saved = effect.capital_saved
         amounts = (effect.recoveries, effect.premiums, saved.value, saved.standard_error)
         shown = (None,) * len(amounts) if all(lacks) else amounts

@@ -76,7 +76,11 @@ def _price(
         return None if net is None or capital is None else net / capital
 
     cost_of_scr = per_unit(saving.total, 0.0, "It saves no SCR.")
-    cost_of_var = per_unit(saved, 2 * (error or 0.0), "It saves no VaR beyond twice the Monte Carlo error.")
+    noise = 2 * (error or 0.0)
+    why = "The VaR saved is within twice its Monte Carlo error."
+    if saved is not None and saved < -max(noise, _ROUNDING):
+        why = "The VaR is lower without it, since in the model's bad years it costs more than it pays."
+    cost_of_var = per_unit(saved, noise, why)
     return {
         "treaty": name,
         "type": ", ".join(dict.fromkeys(treaty.terms.type for treaty in treaties)),

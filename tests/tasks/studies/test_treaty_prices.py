@@ -141,7 +141,7 @@ def test_a_stop_loss_has_the_models_mean():
 
 
 def test_single_claims_are_settled_again_as_in_a_model_without_the_treaty():
-    settings = modelled.line(mean_claim=2.0, claim_cv=2.0)
+    settings = modelled.line(mean_claim=2.0, claim_deviation=4.0)
     layer = modelled.treaty("excess_of_loss", share=1.0, retention=15.0, premium=5.0)
     tables = {"reinsurance": [modelled.treaty("quota_share", share=0.5, commission=0.3), layer]}
     held = modelled.position(settings, **tables)
