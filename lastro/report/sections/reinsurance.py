@@ -72,7 +72,7 @@ def _scenarios(results: Results) -> Iterator[Block]:
         )
         yield Table("The 1-in-200 scenario that asks most of each layer", uses, _UNITS)
         yield Text(
-            "Amounts are for 100% of the treaty. A layer that a scenario reaches shows its capacity, if limited.",
+            "Amounts are for 100% of the treaty. A layer shows its capacity if limited and reached.",
             "note",
         )
     alike: dict[tuple[str, tuple[Layer, ...], float | None, str], list[str]] = {}

@@ -85,7 +85,7 @@ def test_the_sections_come_in_order_and_a_study_that_did_not_run_is_absent(recor
         ),
         *("Since the last close", "History", "The 2027 rules", "Sensitivities and stresses"),
         *("Claims reserves", "Yield curves", "Catastrophe, lapse and annuities"),
-        *("Data quality and judgement", "Audit"),
+        *("Reinsurance", "Data quality and judgement", "Audit"),
     ]
 
 
