@@ -53,6 +53,7 @@ _BOND = (
 )
 _BOOKED = pl.col("item") == "booked_investments"
 _FOR_TAX = pl.col("item") == "net_assets_for_tax"
+_TREATY_LIMITS = ("event_limit", "aggregate_deductible", "aggregate_limit")
 _FUTURE = ("future_existing", "future_new", "future_multi_year")
 _BENEFITS = (*ACCIDENT_BENEFITS, *PANDEMIC_BENEFITS)
 _LEAST_BENEFIT = {
@@ -90,6 +91,7 @@ PROPORTIONS = (
     Proportion("reinsurance", "retention", PREMIUM, 0.0002, 50, "retention_to_premium", each_row=True),
     Proportion("reinsurance", "limit", PREMIUM, 0.0005, 500, "reinsurance_to_premium", each_row=True),
     Proportion("reinsurance", "limit", "retention", 0.02, 1000, "reinsurance_to_premium", each_row=True),
+    *(Proportion("reinsurance", name, PREMIUM, 0.0002, 500, each_row=True) for name in _TREATY_LIMITS),
     Proportion("reinsurance", "premium", PREMIUM, 0.0002, 2),
     Proportion("reinsurance", "recoverable", PREMIUM, 0.0001, 50),
     Proportion("reinsurance", "collateral", PREMIUM, 0.0001, 50),
@@ -130,7 +132,7 @@ CONTINUITIES = (
     Continuity("assets", ("value", "nominal", "recovery"), by="asset_class"),
     Continuity("balance_sheet", ("amount",), 300, by="item"),
     Continuity("counterparties", ("loss_given_default",), 300, by=None),
-    Continuity("reinsurance", ("retention", "limit"), typical=True),
+    Continuity("reinsurance", ("retention", "limit", *_TREATY_LIMITS), typical=True),
     Continuity("reinsurance", ("premium",)),
     Continuity("reinsurance", ("recoverable", "collateral"), 300, 300),
     Continuity("natural_exposures", ("sum_insured", "maximum_loss", "premium", "loss")),

@@ -16,6 +16,7 @@ from lastro.errors import InputError
 from lastro.standard_formula.rules import Rules
 from schemas.project import Project
 from schemas.snapshot import Snapshot
+from tasks.capital.catastrophe import catastrophe_risk
 from tasks.capital.market_risk import require_adjustment
 from tasks.capital.position import build_position
 from tasks.capital.solvency import require_euro_rate
@@ -90,6 +91,7 @@ def survey_stages(inputs: Inputs, withheld: Collection[str]) -> list[InputError]
     # A close makes these demands late, behind steps that may have failed.
     demands: tuple[tuple[Callable[[Inputs], object], Inputs], ...] = (
         (line_volumes, sound),
+        (catastrophe_risk, sound),
         (require_adjustment, sound if "market" in withheld else inputs),
         (require_terms, inputs),
         (require_euro_rate, sound),

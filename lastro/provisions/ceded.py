@@ -1,6 +1,6 @@
 """What treaties will still pay on past claims: each accident under the treaties of its own time."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
@@ -8,10 +8,13 @@ import numpy as np
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
+from lastro.errors import InputError
 from lastro.reinsurance.programme import Programme
-from lastro.reinsurance.settlement import Claims, Event, Losses, settle
+from lastro.reinsurance.settlement import Claims, Event, Losses, Settlement, settle
+from lastro.reinsurance.terms import Cover
 
 _EPOCH = np.datetime64("0000-12-31")  # day number 0
+_LONGEST_EVENT = 92  # days
 
 
 @dataclass(frozen=True, slots=True)
@@ -79,18 +82,26 @@ class CededClaims:
     recovered: FloatArray  # (origins,) on what has been paid
     reinstatement_premiums: FloatArray  # (payments,) still to be paid
     commission: float  # what a sliding scale gives at the ultimate loss ratio, less what has been credited
+    spent: float  # what 100% of the treaty pays in all, on all its lines, in the treaty year now running
 
     @property
     def cash_flows(self) -> CashFlows:
         return CashFlows(self.times, self.recoveries.sum(axis=0))
 
 
-def cede_past_claims(programme: Programme, lines: Sequence[PastClaims]) -> dict[int, CededClaims]:
+def cede_past_claims(
+    programme: Programme, lines: Sequence[PastClaims], stated: Mapping[int, float] | None = None
+) -> dict[int, CededClaims]:
     """By the place of each cover on these lines. The claims are settled as they stand at each payment date,
-    so a layer pays once a claim's payments have passed its retention."""
+    so a layer pays once a claim's payments have passed its retention.
+
+    Later treaties are net of the recoveries `stated` for some covers, in place of those calculated.
+    """
     times = np.unique(np.concatenate([line.times for line in lines]).round(9))
     losses, origins = _losses(programme, lines, times)
-    done = settle(programme, losses)
+    assert losses.times is not None
+    done = _net_of_stated(programme, losses, stated or {})
+    now = np.array([max(line.edges[-1] for line in lines) + 0.5])
     found = {}
     for line in lines:
         own = losses.spread({line.line: 1.0})
@@ -100,7 +111,8 @@ def cede_past_claims(programme: Programme, lines: Sequence[PastClaims]) -> dict[
                 continue
             paid = cover.share * done.paid[at] @ by_origin
             restored = done.reinstated[at].sum(axis=1) if at in done.reinstated else np.zeros(len(paid))
-            commission = 0.0
+            commission, period = 0.0, cover.terms.period
+            is_running = (period.years(losses.times) == period.years(now))[losses.event]
             if at in done.commission:
                 credited = cover.commission * done.sliding_premium[at]
                 commission = cover.share * float((done.commission[at][-1] - credited) @ own)
@@ -110,8 +122,35 @@ def cede_past_claims(programme: Programme, lines: Sequence[PastClaims]) -> dict[
                 paid[0],
                 cover.reinstatement_cost * np.diff(restored),
                 commission,
+                float(done.paid[at][-1] @ is_running),
             )
     return found
+
+
+def _net_of_stated(programme: Programme, losses: Losses, stated: Mapping[int, float]) -> Settlement:
+    done, more = settle(programme, losses), dict[int, FloatArray]()
+    covers = [(programme.covers[place], amount) for place, amount in stated.items()]
+    for at in sorted({other for before in programme.before for other in before} & set(done.paid)):
+        own = [
+            _beyond(done, at, cover, amount) for cover, amount in covers if programme.place_of(cover) == at
+        ]
+        if own:
+            more[at] = np.sum(own, axis=0)
+            done = settle(programme, losses, more=more)
+    return done
+
+
+def _beyond(done: Settlement, at: int, cover: Cover, stated: float) -> FloatArray:
+    """A stated amount less the calculated one, for 100% of the treaty. It falls on the ordinary claims of the
+    cover's period or, if nothing is reserved there, of every period, as they are paid."""
+    losses, paid = done.losses, done.paid[at]
+    assert losses.times is not None
+    own = losses.spread({cover.line: 1.0})
+    to_come = (losses.amounts - losses.amounts[0]).clip(0) * own * (losses.counts == 0)
+    covered = to_come * cover.terms.period.covers(losses.times)[losses.event]
+    weights = covered if covered[-1].any() else to_come
+    excess = stated - cover.share * float((paid[-1] - paid[0]) @ own)
+    return weights * excess / (weights[-1].sum() or 1.0) / done.programme.treaties[at].placed[cover.line]
 
 
 def _losses(
@@ -134,6 +173,12 @@ def _losses(
             claims = Claims(line.line, 0.0, 1 if claim.is_single else None)
             entries.setdefault(key, []).append((claim.time, claims, origin, known[:, at]))
     ordered = sorted(entries.items(), key=lambda pair: min(entry[0] for entry in pair[1]))
+    for (kind, name), own in ordered:
+        if kind == "event" and (days := np.ptp([entry[0] for entry in own])) > _LONGEST_EVENT:
+            raise InputError(
+                f'The claims of the catastrophe_event "{name}" are {days:.0f} days apart, so they are not '
+                "one event. Give each event a name of its own."
+            )
     events = [
         Event(tuple(entry[1] for entry in own), kind == "event", kind == "ordinary")
         for (kind, _), own in ordered

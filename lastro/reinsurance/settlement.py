@@ -126,8 +126,16 @@ class Settlement:
         return sum(parts, np.zeros_like(self.losses.amounts))
 
 
-def settle(programme: Programme, losses: Losses, allowed: Mapping[int, float] | None = None) -> Settlement:
+def settle(
+    programme: Programme,
+    losses: Losses,
+    allowed: Mapping[int, float] | None = None,
+    *,
+    more: Mapping[int, FloatArray] | None = None,
+) -> Settlement:
     """Apply each treaty in turn. `allowed` is what is left of some treaties' capacity, by their place.
+
+    `more` is what some are known to pay beyond the calculation. Later treaties are net of that too.
 
     >>> from lastro.reinsurance.terms import Cover, Terms
     >>> layer = Cover("Cat", "fire", "Re", 1.0, Terms("catastrophe", 2, 38, reinstatements=0))
@@ -142,7 +150,8 @@ def settle(programme: Programme, losses: Losses, allowed: Mapping[int, float] | 
         subject = losses.amounts
         for other in programme.before[at]:
             if other in done.paid:
-                subject = subject - losses.spread(programme.treaties[other].placed) * done.paid[other]
+                taken = done.paid[other] + (more or {}).get(other, 0.0)
+                subject = subject - losses.spread(programme.treaties[other].placed) * taken
         terms, years = treaty.terms, losses.years
         covered = losses.spread(dict.fromkeys(treaty.placed, 1.0))
         in_period = np.ones(len(years))

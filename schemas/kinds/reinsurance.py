@@ -57,10 +57,10 @@ REINSURANCE = Kind(
         _amount("limit", "The layer's width, or the largest sum insured ceded; blank means unlimited."),
         Column("reinstatements", "integer", "Blank means unlimited.", required=False, minimum=0),
         _rate("reinstatement_rate", "A reinstatement's cost as a part of the premium; blank means free.", 5),
-        _amount("premium", "This reinsurer's annual premium for a layer or a named risk."),
+        _amount("premium", "This reinsurer's annual premium for a layer or a named risk, on this line."),
         _rate("commission", "The commission on ceded premium; if it slides, the rate credited so far."),
         _amount("recoverable", "Undiscounted recoveries still to come on past claims. Default: calculated."),
-        _amount("collateral", "Risk-adjusted collateral held for this treaty."),
+        _amount("collateral", "Risk-adjusted collateral held for this treaty and line."),
         Column(
             "collateral_in_full",
             "boolean",

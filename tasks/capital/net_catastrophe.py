@@ -31,7 +31,7 @@ def net_charges(
     """Value the sub-modules gross, net, and without each reinsurer and treaty. They share the treaties."""
     treaties, whole = reinsurance(inputs), Group(groups)
     _check_treaties(inputs, whole, results)
-    programme = treaties.ahead.credited(standing.credit)
+    programme = (standing.unspent or treaties.ahead).credited(standing.credit)
     gross, net = value(whole, Programme()), value(whole, programme, standing.ordinary)
     lines = _lines(whole)
     exposed = {cover.key for cover in programme.covers if cover.share and cover.line in lines}

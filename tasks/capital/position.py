@@ -33,6 +33,7 @@ from tasks.valuation.line_reserve import LineReserve
 from tasks.valuation.portfolio import value_portfolio
 from tasks.valuation.reserving import line_triangles, reserve_line
 from tasks.valuation.triangles import LineData
+from tasks.valuation.unspent import may_be_spent, unspent_programme
 from tasks.valuation.valuation import Valuation, revalue, with_provisions
 
 HEADLINES = (
@@ -140,7 +141,7 @@ def _build_hazards(
 def _needs_standing(inputs: Pending[Inputs]) -> bool:
     """Most programmes need no valuation, and then catastrophe risk finds its faults without one."""
     try:
-        return counts_ordinary_claims(inputs.result()) or bool(collateral(inputs.result()))
+        return any(need(inputs.result()) for need in (counts_ordinary_claims, collateral, may_be_spent))
     except InputError:
         return False
 
@@ -148,12 +149,12 @@ def _needs_standing(inputs: Pending[Inputs]) -> bool:
 def _standing(valuation: Valuation) -> Standing:
     """Collateral is held against the recoverables and the effect that the cover would have in full."""
     inputs, ordinary = valuation.inputs, ordinary_claims(valuation)
-    exposures = {}
+    exposures, unspent = {}, unspent_programme(inputs, valuation.provisions)
     if collateral(inputs):
-        in_full = catastrophe_risk(inputs, Standing({}, ordinary))
+        in_full = catastrophe_risk(inputs, Standing({}, ordinary, unspent))
         underwriting = underwriting_risk(valuation, _hazards(valuation, in_full, lapse_risk(inputs), None))
         exposures = risk_exposures(valuation, underwriting)
-    return Standing(credit_with_collateral(inputs, exposures), ordinary)
+    return Standing(credit_with_collateral(inputs, exposures), ordinary, unspent)
 
 
 def _build_capital(

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 from lastro.errors import listed
-from lastro.reinsurance.programme import Key
+from lastro.reinsurance.programme import Key, Programme
 from lastro.reinsurance.settlement import Claims, Event
 from lastro.standard_formula.recognition import is_rated_enough, secured, standing
 from tasks.inputs import Inputs
@@ -16,6 +16,7 @@ from tasks.valuation.valuation import Valuation
 class Standing:
     credit: Mapping[Key, float] = field(default_factory=dict)  # where less than all of the effect counts
     ordinary: Event | None = None  # next year's expected claims, where a treaty's yearly terms count them
+    unspent: Programme | None = None  # next year's, where claims may have used up some of a layer
 
 
 def credit_without_collateral(inputs: Inputs) -> dict[Key, float]:

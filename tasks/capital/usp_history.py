@@ -21,6 +21,7 @@ from lastro.results import Rows, rows
 from lastro.usp.history import AccidentYears, past_reserves
 from lastro.usp.reinsurance import Form, LayerLosses, RiskGroup
 from schemas.settings.usp import Adjustment
+from tasks.capital.standing import credit_without_collateral
 from tasks.inputs import Inputs
 from tasks.inputs.treaties import refuse_signings, reinsurance
 from tasks.valuation.line_reserve import LineReserve
@@ -179,7 +180,13 @@ class _Line:
     def layer(self, form: Form) -> tuple[float, float]:
         """The retention and width of the treaties of one form, which must make one fully placed layer."""
         placed: dict[tuple[float, float], float] = {}
+        doubtful = credit_without_collateral(self.inputs)
         for treaty in self.programme.of_type(form).values():
+            if treaty.terms.aggregate_deductible or any(cover.key in doubtful for cover in treaty.covers):
+                raise InputError(
+                    f'"{treaty.name}" is not recognisable: it has an aggregate deductible, or a reinsurer '
+                    "whose cover does not count in full."
+                )
             bounds = treaty.terms.retention / self.rate, treaty.terms.limit / self.rate
             placed[bounds] = placed.get(bounds, 0.0) + treaty.placed[self.name]
         if not placed:

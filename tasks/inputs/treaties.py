@@ -12,17 +12,20 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.dates import DAYS_PER_YEAR, month_end
-from lastro.errors import Fault, InputError, listed, suggest
+from lastro.errors import Fault, InputError, suggest
 from lastro.reinsurance.programme import CircleError, Key, Programme
-from lastro.reinsurance.review import Flaw, flaws, gaps, lapses
+from lastro.reinsurance.review import Flaw, flaws
 from lastro.reinsurance.terms import Cover, Period, Slide, Terms
 from lastro.standard_formula.credit import default_probabilities
+from lastro.standard_formula.rules import Rules
 from schemas.kinds.reinsurance import SLIDE
 from tasks.inputs.exposures import known_lines
 from tasks.inputs.inputs import Inputs
 from tasks.inputs.treaty_periods import Row, Timed, with_periods
 
 _QUALITY = ("rating", "solvency_ratio", "pledged", "domicile", "state_guaranteed")
+_AMOUNTS = ("retention", "limit", "aggregate_deductible", "aggregate_limit", "event_limit")
+_DRIFT = 0.25  # of an exchange rate since a treaty's amounts were converted
 _RENEWAL_DAYS = 31  # a treaty that starts so near another's end shows that the renewal is agreed
 
 
@@ -84,34 +87,6 @@ class Reinsurance:
         names = sorted({key[part] for key in keys})
         return {name: frozenset(key for key in keys if key[part] == name) for name in names}
 
-    def warnings(self) -> Iterator[str]:
-        """Gaps in the cover, and what is taken on trust of its future."""
-        yield from gaps(self.ahead)
-        yield from lapses(self.programme)
-        horizon = month_end(self.day, 12)
-        for signing in self.signings:
-            row, end = signing.row, signing.cover.terms.period.end
-            if not row["start"] and end == date.max and row["date"] < month_end(self.day, -12):
-                yield (
-                    f"The reinsurance programme dates from {row['date']}, more than a year before the "
-                    "valuation date. It is taken to be still in force."
-                )
-        trusted = [s for s in self.signings if s.onward != s.cover.terms.period and s.row["renewed"] is None]
-        if names := [f'"{name}"' for name in dict.fromkeys(signing.cover.treaty for signing in trusted)]:
-            yield (
-                f"Cover that ends before {horizon} is taken to be renewed on the same terms, which is in the "
-                f"insurer's favour: {listed(names)}. Load the next period, or fill in the column renewed."
-            )
-        for cover, signing in zip(self.programme.covers, self.signings, strict=True):
-            period = cover.terms.period
-            others = [
-                s.onward for s in self.on(cover.line).values() if s.cover.terms.type == cover.terms.type
-            ]
-            is_last = all(other.end <= period.end for other in others) and not cover.terms.risk
-            is_recent = month_end(self.day, -12) <= period.end < horizon
-            if is_last and is_recent and signing.row["start"] and signing.row["renewed"] is None:
-                yield f'The {cover.terms.type} cover of "{cover.line}" ends on {period.end}; none follows.'
-
 
 def reinsurance(inputs: Inputs) -> Reinsurance:
     """Stops at a programme that cannot be settled."""
@@ -140,6 +115,7 @@ def _read(inputs: Inputs) -> Reinsurance:
     held = held.filter(pl.col("line").is_in(list(inputs.settings.lines)))  # a past list may have others
     rows = held.sort("date", "line", "treaty", "start", "reinsurer").to_dicts()
     latest = {row["reinsurer"]: row for row in rows}
+    domiciles = {row["reinsurer"]: row["domicile"] for row in rows if row["domicile"]}
     timed = sorted(with_periods(rows), key=lambda each: [each.row[name] for name in ("line", "treaty")])
     last_list = max((row["date"] for row in rows if not row["start"]), default=None)
     signings = []
@@ -147,6 +123,7 @@ def _read(inputs: Inputs) -> Reinsurance:
         row, newest = each.row, latest[each.row["reinsurer"]]
         if row["date"] < newest["date"]:
             row = {**row, **{name: newest[name] for name in _QUALITY}}
+        row = {**row, "domicile": row["domicile"] or domiciles.get(row["reinsurer"])}
         period = replace(each.period, policy_days=_policy_days(inputs, row, rows))
         signings.append(
             Signing(
@@ -160,10 +137,42 @@ def _read(inputs: Inputs) -> Reinsurance:
     schema = {"rating": pl.String, "solvency_ratio": pl.Float64}
     chances = default_probabilities(pl.DataFrame([signing.row for signing in signings], schema), inputs.rules)
     signings = [
-        replace(signing, default_probability=0.0 if signing.row["state_guaranteed"] else float(chance))
+        replace(
+            signing,
+            cover=_in_one_currency(inputs, signing, signings),
+            default_probability=_default_probability(signing.row, float(chance), inputs.rules),
+        )
         for signing, chance in zip(signings, chances, strict=True)
     ]
     return Reinsurance(day, signings, _settleable(inputs, signings))
+
+
+def _default_probability(row: Row, usual: float, rules: Rules) -> float:
+    """The table of solvency ratios is for reinsurers under Solvency II alone (Article 199)."""
+    if row["state_guaranteed"]:
+        return 0.0
+    if row["rating"] or row["domicile"] in (None, "eea"):
+        return usual
+    complies = row["domicile"] == "equivalent" and (row["solvency_ratio"] or 0.0) >= 1
+    return rules.scalar("default_probability_unrated" + "_equivalent" * complies)
+
+
+def _in_one_currency(inputs: Inputs, signing: Signing, signings: Sequence[Signing]) -> Cover:
+    """A treaty over lines in several currencies has one set of amounts, though the rates have moved."""
+    cover, currency = signing.cover, inputs.settings.line_currency
+    twins = [
+        s.cover
+        for s in signings
+        if s.cover.treaty == cover.treaty and s.cover.terms.period == cover.terms.period
+    ]
+    for lead in sorted(twins, key=lambda twin: (currency(twin.line) != inputs.currency, twin.line)):
+        amounts = {name: getattr(lead.terms, name) for name in _AMOUNTS}
+        is_near = all(
+            math.isclose(x, getattr(cover.terms, name), rel_tol=_DRIFT) for name, x in amounts.items()
+        )
+        if is_near and replace(cover.terms, **amounts) == lead.terms:
+            return cover if currency(lead.line) == currency(cover.line) else replace(cover, terms=lead.terms)
+    return cover
 
 
 def _policy_days(inputs: Inputs, row: Row, rows: Sequence[Row]) -> float:
@@ -186,9 +195,15 @@ def _is_renewed(own: Timed, timed: Sequence[Timed], day: date) -> bool:
     ]
     if row["renewed"] is None:
         return not after
-    return bool(row["renewed"]) and not any(
-        other["line"] == row["line"] and other["treaty"] == row["treaty"] for other in after
-    )
+    return bool(row["renewed"]) and not any(_replaces(other, row) for other in after)
+
+
+def _replaces(new: Row, old: Row) -> bool:
+    """Whether a row of the same line and form covers some of the same part of a loss."""
+    if any(new[name] != old[name] for name in ("line", "type", "risk")):
+        return False
+    low, high = sorted((new, old), key=lambda row: row["retention"] or 0.0)
+    return bool((high["retention"] or 0.0) < (low["retention"] or 0.0) + (low["limit"] or math.inf))
 
 
 def _cover(row: Row, period: Period, rate: float) -> Cover:

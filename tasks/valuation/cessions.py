@@ -10,7 +10,7 @@ from lastro.cashflows import CashFlows
 from lastro.dates import DAYS_PER_YEAR
 from lastro.provisions.recoverables import premiums_payable, recoverable
 from lastro.reinsurance.programme import Programme
-from lastro.reinsurance.terms import Period
+from lastro.reinsurance.terms import Period, Terms
 from lastro.results import Results
 from tasks.inputs.treaties import Reinsurance, reinsurance
 from tasks.valuation.events import LayerShare
@@ -46,6 +46,15 @@ def with_cessions(
         ) - premiums_payable(
             volumes.unearned - volumes.premiums_due, share=paid_for, commission=cover.commission
         )
+        if share and cover.terms.has_yearly_terms:
+            results.warn(
+                f'"{cover.treaty}" has a yearly deductible or limit, yet its premium lowers the premium '
+                "volume in full. If little risk is transferred, give the net premiums without it."
+            )
+            per_premium = rate * line.loss_ratio * share / cover.share
+            share *= _within_yearly_terms(
+                cover.terms, per_premium * volumes.next_gross, per_premium * volumes.unearned, past[at].spent
+            )
         to_come, layer = unexpired.scaled(share), LayerShare()
         if (yearly := basis.events.layers.get(at)) and volumes.in_force > 0:
             layer = LayerShare(yearly.recoveries / volumes.in_force, yearly.cost / volumes.in_force)
@@ -82,6 +91,13 @@ def with_cessions(
     ):
         results.warn(f'Line "{line.line}": more is recoverable from reinsurers than is reserved gross.')
     return replace(line, cessions=tuple(cessions))
+
+
+def _within_yearly_terms(terms: Terms, yearly: float, unexpired: float, spent: float) -> float:
+    """The part of the unexpired cover's claims that a proportional treaty pays: as of a year's expected
+    claims, and within what is left of it."""
+    usual = float(terms.paid(np.array(yearly))) / yearly if yearly > 0 else float(not terms.deductible)
+    return min(usual, max(terms.capacity - spent, 0.0) / unexpired) if unexpired > 0 else usual
 
 
 def _unexpired(treaties: Reinsurance, term: float) -> tuple[Programme, Programme]:

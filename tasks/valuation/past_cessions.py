@@ -19,7 +19,7 @@ from lastro.reinsurance.years import smallest_limited_claim
 from lastro.reserving.transactions import Transactions
 from lastro.results import Results
 from tasks.inputs import Inputs
-from tasks.inputs.treaties import Signing, reinsurance
+from tasks.inputs.treaties import Signing, refuse_signings, reinsurance
 from tasks.valuation.line_reserve import LineReserve
 
 _SHORT_OF_TREATY = 0.05  # of gross premium: a smaller gap between treaties and ceded premium is let pass
@@ -37,6 +37,7 @@ class PastCession:
     recovered: FloatArray  # (origins,) on what has been paid
     adjustments: CashFlows  # sliding commission less reinstatement premiums
     gross: FloatArray  # (origins,) the line's reserve
+    spent: float = 0.0  # of 100% of the treaty's capacity in the year now running, in the reporting currency
 
     def scaled(self, factor: float) -> "PastCession":
         return replace(
@@ -60,9 +61,14 @@ def past_cessions(
         for line, flows in gross.items()
         if treaties.on(line)
     }
+    stated = {
+        at: amount * inputs.exchange_rate(inputs.settings.line_currency(signing.cover.line))
+        for at, signing in enumerate(treaties.signings)
+        if (amount := _stated_amount(signing, list(treaties.on(signing.cover.line).values()))) is not None
+    }
     ceded: dict[int, CededClaims] = {}
     for lines in programme.linked_lines():
-        ceded |= cede_past_claims(programme, [book for line, book in books.items() if line in lines])
+        ceded |= cede_past_claims(programme, [book for line, book in books.items() if line in lines], stated)
     found = {}
     for line, book in books.items():
         rate, signings = inputs.exchange_rate(inputs.settings.line_currency(line)), treaties.on(line)
@@ -71,11 +77,10 @@ def past_cessions(
         for at, signing in signings.items():
             is_assumed = signing.cover.follows_premium and not signing.row["start"]
             own = _calculated(signing, ceded.get(at), shown if is_assumed else 1.0, book, rate)
-            if (stated := signing.row["recoverable"]) is not None and signing.is_current:
-                own = _stated(own, stated, gross[line], book)
-                _check_stated(inputs, signing, book, rate, results)
-            elif _is_stated_elsewhere(signing, list(signings.values())):
-                own = _stated(own, 0.0, gross[line], book)
+            if at in stated:
+                own = _stated(own, signing, stated[at] / rate, gross[line], book, rate)
+                if signing.is_current:
+                    _check_stated(inputs, signing, book, rate, results)
             elif signing.cover.terms.period.end > month_end(inputs.valuation_date, -12):
                 _warn_of_blind_layer(inputs, signing, book, results)
             found[at] = own
@@ -202,14 +207,26 @@ def _calculated(
     if ceded.commission and signing.row["start"]:  # without a period, the years still open are not known
         adjustments.append(past_recoveries(flows, share=0.0, stated=ceded.commission / rate))
     return PastCession(
-        flows, recoveries.sum(axis=1), ceded.recovered * factors, CashFlows.combine(adjustments), gross
+        flows,
+        recoveries.sum(axis=1),
+        ceded.recovered * factors,
+        CashFlows.combine(adjustments),
+        gross,
+        ceded.spent,
     )
 
 
-def _stated(calculated: PastCession, amount: float, gross: CashFlows, book: PastClaims) -> PastCession:
+def _stated(
+    calculated: PastCession, signing: Signing, amount: float, gross: CashFlows, book: PastClaims, rate: float
+) -> PastCession:
     """Timed like the calculated recoveries or, where there are none, like the gross payments."""
-    is_calculated = calculated.recoveries.total > 1e-6
-    weights = (calculated.by_origin if is_calculated else book.payments.sum(axis=1)).clip(0)
+    is_calculated, spent = calculated.recoveries.total > 1e-6, calculated.spent
+    years = signing.cover.terms.period.years(np.array([book.edges[0], book.edges[-1] + 0.5]))
+    if signing.row["start"] and years[0] == years[1] and signing.cover.share:
+        spent += max(amount - calculated.recoveries.total, 0.0) * rate / signing.cover.share
+    weights = (
+        calculated.by_origin if is_calculated else book.payments.sum(axis=1) * _covered(signing, book)
+    ).clip(0)
     weights = weights if weights.any() else np.eye(len(weights))[-1]
     flows = past_recoveries(calculated.recoveries if is_calculated else gross, share=0.0, stated=amount)
     return replace(
@@ -217,21 +234,38 @@ def _stated(calculated: PastCession, amount: float, gross: CashFlows, book: Past
         recoveries=flows if amount else during_cover(0.0),
         by_origin=amount * weights / weights.sum(),
         adjustments=CashFlows.combine([]),
+        spent=spent,
     )
 
 
-def _is_stated_elsewhere(signing: Signing, signings: list[Signing]) -> bool:
+def _covered(signing: Signing, book: PastClaims) -> np.ndarray:
+    """(origins,) those that a row's stated recoverable may belong to."""
+    first, last = signing.cover.terms.period.reach if signing.row["start"] else (0, np.inf)
+    return (book.edges[1:] > first) & (book.edges[:-1] < last)
+
+
+def _stated_amount(signing: Signing, signings: list[Signing]) -> float | None:
     """Without periods, the recoverable of the latest list stands for the earlier lists' years too."""
+    if signing.is_current:
+        return signing.row["recoverable"]
     alike = [s for s in signings if s.is_current and s.cover.terms.type == signing.cover.terms.type]
     stated = [s.cover.reinsurer for s in alike if s.row["recoverable"] is not None and not s.row["start"]]
-    return not signing.is_current and (signing.cover.reinsurer in stated or 0 < len(alike) == len(stated))
+    return 0.0 if signing.cover.reinsurer in stated or 0 < len(alike) == len(stated) else None
 
 
 def _check_stated(inputs: Inputs, signing: Signing, book: PastClaims, rate: float, results: Results) -> None:
     row, period = signing.row, signing.cover.terms.period
     subject = f'Line "{book.line}": the recoverable of {row["recoverable"]:,.0f} stated for "{row["treaty"]}"'
-    first, last = period.reach if row["start"] else (0, np.inf)
-    covered = (book.edges[1:] > first) & (book.edges[:-1] < last)
+    covered, capacity = _covered(signing, book), signing.cover.terms.capacity
+    first, last = period.years(np.array([book.edges[0], book.edges[-1] - 0.5]))
+    years = last - first + 1 if row["start"] else (book.edges[-1] - book.edges[0]) // 365 + 1
+    if capacity < np.inf and row["recoverable"] > (limit := row["share"] * capacity * years / rate) * (
+        1 + 1e-9
+    ):
+        cause = f"It is more than this share of the treaty can pay, {limit:,.0f}."
+        refuse_signings(
+            inputs, [signing], "recoverable", cause, "Check it, the limit and the reinstatements."
+        )
     most = row["share"] * book.payments[covered].sum() / rate
     if row["recoverable"] > max(most, 0.0) * (1 + 1e-9):
         results.warn(

@@ -15,6 +15,7 @@ from lastro.standard_formula.tree import Tree
 from tasks.inputs import Inputs
 from tasks.inputs.supplied import ledger
 from tasks.inputs.treaties import reinsurance
+from tasks.inputs.treaty_warnings import treaty_warnings
 from tasks.valuation.annuities import Annuities, AnnuityLine
 from tasks.valuation.booking import Booking
 from tasks.valuation.cessions import ceded_tables, with_cessions
@@ -95,7 +96,7 @@ def value_provisions(
     lines = {name: with_cessions(bases[name], line, past, results) for name, line in lines.items()}
     if lines and not treaties.signings:
         results.warn("No reinsurance is loaded, so provisions are the same gross and net.")
-    results.warn(*treaties.warnings())
+    results.warn(*treaty_warnings(inputs))
     tree = ledger(inputs) if scale is None else Tree()
     annuity_value = annuities.results["annuities.best_estimate"]
     if tree.take("provisions.best_estimate"):

@@ -113,7 +113,7 @@ def test_files_that_disagree_on_incurred(close):
 
 def test_an_incurred_triangle_that_was_not_brought_up_to_date(close):
     stale = "Accident year,12,24\n2023,6800,7000\n2024,7100,\n", AS_INCURRED
-    assert "same origins and latest ages" in refusal(close(paid=(PAID, "cumulative = true"), incurred=stale))
+    assert "Load those amounts" in refusal(close(paid=(PAID, "cumulative = true"), incurred=stale))
 
 
 def test_s19_relative_years_need_a_stated_date(close):

@@ -7,19 +7,22 @@ import polars as pl
 
 from lastro.arrays import FloatArray
 from lastro.cashflows import CashFlows
-from lastro.errors import Fault, InputError
+from lastro.errors import Fault, InputError, listed
 from lastro.reinsurance.programme import Programme
+from lastro.reinsurance.terms import Period
 from lastro.reserving.one_year import OneYear, Textbook, one_year
 from lastro.results import Results, rows
 from lastro.simulation.claims import EventTable
 from lastro.simulation.mapping import MID_YEAR, VERTICES, payment_timing
 from lastro.simulation.model import Line, Reinsurer
 from lastro.simulation.reserve_change import expected_change
+from tasks.inputs import Inputs
 from tasks.inputs.treaties import Signing, reinsurance, require_retentions
 from tasks.studies.model.claims import ClaimsFit
 from tasks.studies.model.markets import Markets, note
 from tasks.valuation.events import event_table
 from tasks.valuation.provisions import LineProvisions
+from tasks.valuation.unspent import unspent_programme
 from tasks.valuation.valuation import Valuation
 
 
@@ -36,7 +39,8 @@ class ModelledLines:
 def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
     inputs, results = valuation.inputs, markets.results
     require_retentions(inputs, inputs.settings.lines, ("excess_of_loss", "catastrophe", "stop_loss"))
-    programme, events = reinsurance(inputs).ahead, event_table(inputs, results)
+    programme, events = unspent_programme(inputs, valuation.provisions), event_table(inputs, results)
+    _warn_of_part_years(inputs, programme, results)
     lines, count_tests, profits = [], [], []
     new_claims: dict[str, FloatArray] = {}
     for name, provisions in valuation.provisions.lines.items():
@@ -79,6 +83,23 @@ def build_underwriting(valuation: Valuation, markets: Markets) -> ModelledLines:
         default_probabilities=chances,
         new_claims=new_claims,
     )
+
+
+def _warn_of_part_years(inputs: Inputs, programme: Programme, results: Results) -> None:
+    """Layers that do not give the same cover all through the next 12 months."""
+    signed: dict[tuple[object, ...], list[float]] = {}
+    whole = {(s.cover.treaty, s.cover.terms.period, s.cover.line): 0.0 for s in reinsurance(inputs).signings}
+    for cover in reinsurance(inputs).programme.covers:
+        whole[cover.treaty, cover.terms.period, cover.line] += cover.share
+    for treaty in (treaty for treaty in programme.treaties if not treaty.terms.is_proportional):
+        terms = replace(treaty.terms, period=Period(), net_of=())
+        for line, share in treaty.placed.items():
+            signed.setdefault((line, terms), []).append(share / whole[treaty.name, treaty.terms.period, line])
+    if lines := sorted({str(line) for (line, _), parts in signed.items() if sum(parts) < 0.99}):
+        results.warn(
+            f"The layers of {listed(lines)} change or end within the next 12 months. The model gives every "
+            "loss their average cover, which understates the tail of the months with less."
+        )
 
 
 def _method(line: Line) -> str:
@@ -129,6 +150,9 @@ def _with_past_claims(valuation: Valuation, provisions: LineProvisions, results:
         share = reinsurance(valuation.inputs).ahead.taken(cession.ahead)
         if distribution and scaled:
             share = cession.past_recoveries / distribution.reserve
+        terms = cession.ahead.terms
+        if terms.type == "stop_loss" or (terms.is_proportional and terms.has_yearly_terms):
+            share = 0.0  # it may be used up, or not yet reached
         ceded[cession.key] += per_unit * share
     gain = 0.0
     if distribution:

@@ -89,7 +89,9 @@ def test_the_newest_rows_of_a_column_in_thousands_in_cents_or_reversed_are_an_er
     for factor in (0.001, 100, -1)[: 2 + signed]:
         if (column, factor) in (("recoverable", 100), ("provision", -1)):
             continue  # one large loss, or a new tariff, does the same
-        found = changed(**{kind: times(factor, column, where=newest)})
+        spoil = times(factor, column, where=newest)
+        stated = {"recoverable": "premium"} if column == "recoverable" else {}  # the example states none
+        found = changed(**{kind: lambda rows, spoil=spoil, stated=stated: spoil(rows.with_columns(**stated))})
         assert any(fault.column == column or f'"{column}"' in fault.cause for fault in found.errors), factor
 
 

@@ -66,7 +66,7 @@ def test_columns_constants_values_filters_and_scale(source):
         where={"Co": 1},
         scale=1000,
     ).frame
-    assert frame.rows() == [("motor", None, date(2024, 1, 5), date(2024, 2, 1), 1500, 125, None, 2)]
+    assert frame.rows() == [("motor", None, date(2024, 1, 5), date(2024, 2, 1), 1500, 125, None, None, 2)]
 
 
 @pytest.mark.parametrize(

@@ -146,6 +146,7 @@ def test_every_check_has_a_case():
     # These judge the files, not the rows: their cases are in test_accounting.py and test_statements.py.
     of_files = {"files_current", "rows_unused", "earlier_loads", "rows_carried"}
     of_files |= {"stated_currency", "stated_lines", "clean_values"}
+    of_files |= {"stated_totals", "stated_date", "columns_unread"}  # in test_doubts.py
     assert {check for check, *_ in SPOILED} == set(CHECKS) - of_files
 
 

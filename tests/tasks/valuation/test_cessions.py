@@ -9,8 +9,9 @@ from pytest import approx
 from lastro.errors import InputError
 from lastro.reinsurance.years import net_of_each
 from tasks.capital.catastrophe import catastrophe_risk
-from tasks.capital.position import value
+from tasks.capital.position import calculate, value
 from tasks.inputs.treaties import reinsurance
+from tasks.inputs.treaty_warnings import treaty_warnings
 from tests.tasks.small_insurer import DAY, QUOTA_SHARE, history, small_inputs, warned
 
 SAFE = QUOTA_SHARE | {"state_guaranteed": True}  # so that nothing is deducted for default
@@ -81,9 +82,9 @@ def test_next_years_treaty_leaves_past_claims_alone_and_is_paid_for_the_unearned
 )
 def test_cover_that_ends_within_the_year(terms, others, share, warning):
     row = SAFE | {"share": 0.2, "start": date(2025, 7, 1), "end": date(2026, 6, 30)} | terms
-    treaties = reinsurance(small_inputs(reinsurance=[row, *others]))
-    assert 1 - treaties.ahead.kept("motor") == approx(share)
-    assert [warning in text for text in treaties.warnings()] == [True] * bool(warning)
+    inputs = small_inputs(reinsurance=[row, *others])
+    assert 1 - reinsurance(inputs).ahead.kept("motor") == approx(share)
+    assert [warning in text for text in treaty_warnings(inputs)] == [True] * bool(warning)
 
 
 def test_a_period_listed_again_replaces_its_rows_and_one_restarted_is_refused():
@@ -170,3 +171,78 @@ def test_one_loss_gets_the_same_recovery_in_provisions_formula_and_model():
     )
     assert catastrophe_risk(inputs).nonlife.net == approx(loss - recovery)
     assert net_of_each(reinsurance(inputs).ahead, "motor", np.array([loss])) == approx([loss - recovery])
+
+
+def test_later_treaties_are_net_of_a_stated_recoverable():
+    layer = year(2025, 1.0, LAYER, recoverable=1e6)
+    assert ceded([layer, year(2025, 0.5, net_of="XL")]) == approx([0, 1e6 + 0.5 * 0.95e6])
+    stop = year(2025, 1.0, LAYER, treaty="Stop", type="stop_loss", retention=3.8e6)
+    assert ceded([layer, stop]) == approx([0, 1e6 + (4.95e6 - 1e6 - 3.8e6)])
+    with pytest.raises(InputError, match="can pay, 500,000"):
+        ceded([layer | {"limit": 5e5, "reinstatements": 0}])
+
+
+def test_a_renewal_under_another_name_does_not_add_to_a_treaty_marked_renewed():
+    rows = [year(2025, 0.3, treaty="Old", renewed=True), year(2026, 0.3, treaty="New")]
+    assert reinsurance(small_inputs(reinsurance=rows)).ahead.kept("motor") == approx(0.7)
+
+
+def test_a_quota_share_below_its_yearly_deductible_recovers_nothing_on_unexpired_cover():
+    (cession,) = valued([SAFE | {"aggregate_deductible": 8e6}], volumes=UNEARNED).lines["motor"].cessions
+    assert (cession.claims.total, cession.premium.total) == approx((0, 0))
+
+
+def test_a_layer_that_an_event_has_used_is_whole_only_in_its_next_year():
+    """The storm takes 0.5m of the 2m that the layer has until the end of April."""
+    layer = LAYER | {"type": "catastrophe", "reinstatements": 0, "start": date(2025, 5, 1)}
+    tables = transactions(*[{"case_change": 5e5, "catastrophe_event": "Storm"}] * 3)
+    tables["settings"]["catastrophe"] = {"not_exposed": {"motor": ["motor"]}}
+    fire = [{"line": "motor", "scenario": "fire", "name": "Site", "amount": 2e6}] * 2
+    inputs = small_inputs(reinsurance=[layer], man_made_exposures=fire, **tables)
+    del inputs.settings.standard_formula.supplied["scr.nonlife.catastrophe"]
+    assert calculate(inputs).results["scr.nonlife.catastrophe"] == approx(
+        4e6 - (120 * 1.5e6 + 245 * 2e6) / 365
+    )
+
+
+def test_claims_a_year_apart_are_not_one_event():
+    storms = [
+        {"case_change": 1e5, "catastrophe_event": "Storm", "accident_date": date(y, 5, 1)}
+        for y in (2024, 2025)
+    ]
+    with pytest.raises(InputError, match="365 days apart"):
+        valued([LAYER | {"type": "catastrophe"}], **transactions(*storms))
+
+
+def test_lines_in_two_currencies_share_a_layer_although_the_rate_has_moved():
+    lines = {"lines": {"abroad": {"segment": "motor_liability", "currency": "USD"}}}
+    layer = LAYER | {"type": "catastrophe"}
+    rows = [layer, layer | {"line": "abroad", "retention": 1.2e6, "limit": 2.4e6}]
+    (treaty,) = reinsurance(small_inputs(lines, reinsurance=rows)).ahead.treaties
+    assert (set(treaty.placed), treaty.terms.limit) == ({"motor", "abroad"}, 2e6)
+
+
+@pytest.mark.parametrize(
+    ("domicile", "ratio", "chance"), [("eea", 2.0, 0.0001), ("equivalent", 2.0, 0.005), ("other", 2.0, 0.042)]
+)
+def test_an_unrated_reinsurers_probability_follows_the_domicile_last_given(domicile, ratio, chance):
+    row = QUOTA_SHARE | {"rating": None, "solvency_ratio": ratio}
+    inputs = small_inputs(reinsurance=[row | {"date": date(2025, 1, 1), "domicile": domicile}, row])
+    assert reinsurance(inputs).signings[-1].default_probability == approx(chance)
+
+
+@pytest.mark.parametrize(
+    ("rows", "warning"),
+    [
+        (
+            [year(2025, 0.2, date=date(2025, 1, 1), reinsurer=x) for x in "AB"] + [year(2025, 0.2)],
+            "there was 40%",
+        ),
+        ([LAYER | {"date": date(2024, 1, 1), "recoverable": 2e5}, SAFE], '200,000 stated for "XL" on 2024'),
+        ([LAYER | {"line": x, "premium": 1e5} for x in ("motor", "b")], "gives the same premium"),
+        ([LAYER | {"reinstatements": 1}, LAYER | {"line": "b"}], "limits of its own"),
+    ],
+)
+def test_rows_that_may_not_mean_what_they_say(rows, warning):
+    inputs = small_inputs({"lines": {"b": {"segment": "assistance"}}}, reinsurance=rows)
+    assert any(warning in text for text in treaty_warnings(inputs))
