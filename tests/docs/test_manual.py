@@ -44,6 +44,7 @@ def is_calculator(arguments):
     return COMMANDS[arguments[0]].rich_help_panel == CALCULATORS
 
 
+@pytest.mark.slow
 def test_the_generated_pages_are_up_to_date():
     stale = [name for name, text in pages().items() if (ROOT / "docs" / name).read_text("utf-8") != text]
     assert stale == [], "Run: python -m docs.generate"
@@ -112,6 +113,7 @@ def test_calculators_in_the_manual_run(case, cli, tmp_path, monkeypatch):
     assert outcome.code == 0, outcome.err
 
 
+@pytest.mark.slow
 def test_the_first_close_and_then_the_other_project_commands_run(prefect_server, cli, tmp_path, monkeypatch):
     def run(arguments):
         outcome = cli(*arguments)

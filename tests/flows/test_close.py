@@ -21,6 +21,7 @@ def warehouse_of(folder):
     return Warehouse(load_project(folder).warehouse_path)
 
 
+@pytest.mark.slow
 def test_closing_again_adds_a_version_and_leaves_the_first_as_it_was(cli, small):
     first = close(cli, small).json
     edit(small / "assets.csv", "2025-12-31,P,property,Office,3000000", "2025-12-31,P,property,Office,4000000")
@@ -70,6 +71,7 @@ def test_a_risk_with_no_input_stops_the_close(cli, small):
         assert "symmetric_adjustment" in outcome.err
 
 
+@pytest.mark.slow
 def test_a_run_is_reproduced_from_the_archive_alone(cli, small, monkeypatch):
     published = close(cli, small).json
     for path in small.glob("*.csv"):
@@ -87,6 +89,7 @@ def test_a_run_is_reproduced_from_the_archive_alone(cli, small, monkeypatch):
     assert "now 0.1" in changed.out
 
 
+@pytest.mark.slow
 def test_later_data_and_later_corrections_change_no_result_as_known(cli, small):
     original = close(cli, small, day="2024-12-31").json
     moment = datetime.now(UTC).isoformat()
@@ -115,6 +118,7 @@ def test_a_backfill_reports_failed_dates_keeps_the_others_and_skips_the_unchange
     assert backfill() == ["unchanged", "failed", "failed", "failed", "published"]
 
 
+@pytest.mark.slow
 def test_a_pro_forma_run_is_labelled_and_is_not_the_latest(cli, small):
     close(cli, small)
     review = close(cli, small, "--rules", "2027-01-30").json
@@ -130,6 +134,7 @@ def test_a_pro_forma_run_is_labelled_and_is_not_the_latest(cli, small):
     assert steps["Residual"]["ratio"] == pytest.approx(0, abs=1e-12)
 
 
+@pytest.mark.slow
 def test_the_real_schedule_p_close_ignores_what_was_paid_after_2007(cli, shared, tmp_path, request):
     name = "data/schedule_p/clrd_1998_2007_eight_groups.csv"
     whole = pl.read_csv(shared / name)

@@ -40,6 +40,7 @@ def start(prefect_server, small, webhook, monkeypatch):
             client.delete_deployment(id)
 
 
+@pytest.mark.slow
 def test_a_close_waits_for_a_late_file_and_keeps_its_date_and_deadline(start, small):
     edit(
         small / "lastro.toml",

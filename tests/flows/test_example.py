@@ -30,6 +30,7 @@ def test_the_demo_runs_every_study_and_one_worker_gives_the_same_results(prefect
     assert (alone["version"], alone["results_hash"]) == (2, demo["results_hash"])
 
 
+@pytest.mark.slow
 def test_the_example_insurer_closes_on_eiopas_workbook(prefect_server, cli, shared, tmp_path, request):
     write_example(tmp_path)
     shutil.copy(shared / "data/eiopa/EIOPA_RFR_20251231_Term_Structures.xlsx", tmp_path / "inputs")

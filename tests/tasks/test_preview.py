@@ -56,6 +56,7 @@ def test_a_preview_equals_the_close_of_the_same_settings_and_publishes_nothing(p
     assert not [text for text in tried["warnings"] if "--set" in text]
 
 
+@pytest.mark.slow
 def test_approved_parameters_and_a_bayesian_method_count_without_their_studies(cli, tmp_path):
     day, rules = date(2026, 6, 30), date(2027, 1, 30)
     write_example(tmp_path)
@@ -71,6 +72,7 @@ def test_approved_parameters_and_a_bayesian_method_count_without_their_studies(c
     assert not [text for text in unapproved["warnings"] if "--set" in text]
 
 
+@pytest.mark.slow
 def test_a_study_runs_only_when_asked_and_then_equals_the_closes(preview, small):
     run = close(small, what_if=True)
     assert preview("--study", "what-if", "--json").json["results_hash"] == run.results_hash
@@ -102,6 +104,7 @@ def test_it_stops_where_check_stops_and_records_no_failure(cli, preview, small, 
     assert cli("runs", "--project", small, "--json").json["tables"] == {"runs": [], "failures": []}
 
 
+@pytest.mark.slow
 def test_the_change_is_from_the_last_run_under_the_same_rules(preview, small):
     def compared(*options):
         return (preview("--json", *options).json["last_run"] or {}).get("name")
@@ -117,6 +120,7 @@ def test_the_change_is_from_the_last_run_under_the_same_rules(preview, small):
 
 
 @pytest.mark.parametrize("loaded", [False, True])
+@pytest.mark.slow
 def test_other_sources_give_their_figures_and_leave_no_trace(preview, small, loaded):
     first = close(small) if loaded else None
     (small / "other.csv").write_text((small / "assets.csv").read_text().replace("2500000", "2600000"))
@@ -132,6 +136,7 @@ def test_other_sources_give_their_figures_and_leave_no_trace(preview, small, loa
     assert close(small).results_hash == tried["results_hash"]
 
 
+@pytest.mark.slow
 def test_an_overridden_source_has_none_of_its_earlier_loads(preview, small):
     treaties = (small / "reinsurance.csv").read_text().splitlines(keepends=True)
     (small / "none.csv").write_text(treaties[0])
@@ -179,6 +184,7 @@ def test_an_override_without_effect_says_so(preview, assignment, warning):
     assert warning in text
 
 
+@pytest.mark.slow
 def test_the_report_is_labelled_and_replaces_only_its_like(preview, small):
     page = small / "preview.html"
     close(small, date(2024, 12, 31))

@@ -45,6 +45,7 @@ def assert_whole(folder, acknowledged):
     assert folder.close().version == len(runs) + 1
 
 
+@pytest.mark.slow
 def test_four_processes_publishing_at_once_lose_nothing(closed):
     processes = [publisher(closed, 3, 40_000) for _ in range(4)]
     for process in processes:

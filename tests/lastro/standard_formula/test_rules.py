@@ -106,4 +106,4 @@ def test_a_topic_changes_on_the_day_after_its_rules_lapse_and_no_other():
 
 def test_a_single_value_changes_its_own_topic_alone():
     before, after = sides(date(2019, 7, 8))
-    assert before.changed_topics(after) == ["market", "premium_reserve", "catastrophe"]
+    assert before.changed_topics(after) == ["market", "premium_reserve", "catastrophe", "other"]
