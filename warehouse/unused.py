@@ -47,7 +47,8 @@ def stray_rows(parts: Parts, day: date) -> Iterator[Doubt]:
 def _out_of_series(parts: Parts, every: Sequence[Part], today: Part, held: pl.DataFrame) -> Iterator[Part]:
     """The dates of a file that do not continue its positions, going out from the valuation date.
 
-    A book may have been small or have held other things, but it changes by steps.
+    A book may have been small or have held other things, but it changes by steps: a position has most of its
+    rows in one next to it.
     """
     own = [part for part in every if part.load_id == today.load_id]
     if len(own) == 1:
@@ -60,14 +61,14 @@ def _out_of_series(parts: Parts, every: Sequence[Part], today: Part, held: pl.Da
     is_dragged = sum(part.rows == files_at[part.day] == 1 for part in later) >= _DRAGGED
     for side in (earlier[::-1], later):
         position, step = today, None  # the nearest true position, and its distance from the one before
-        for nearer, part in pairwise([today, *side]):
+        for nearer, part, further in zip([today, *side], side, [*side[1:], today], strict=False):
             gap = abs(part.day - position.day)
             is_few = 2 * part.rows <= position.rows or (is_dragged and part.rows == 1)
             if is_few or position is today:
                 rows = parts.read([part])
                 is_missed_today = part not in last and _share_found(parts, rows, gone) == 1
                 is_due = step is not None and abs(gap - step) <= _NEAR and abs(part.day - today.day) > YEAR
-                is_new = is_few and _share_found(parts, rows, parts.read({position, nearer})) < 0.5
+                is_new = is_few and _share_found(parts, rows, parts.read({position, nearer, further})) < 0.5
                 if is_missed_today or (is_new and not is_due):
                     yield part
                     continue

@@ -72,8 +72,9 @@ def year_ends(*lists):
         ([*year_ends("ab", "a"), (date(2052, 12, 31), "b", 1)], ["b"]),
         (year_ends("x", "ab", "bcde", "defghijk", "defghijklmnopqrs"), []),
         (year_ends(*"abcdef"), []),
+        (year_ends("ab", "ab", "cdefghij"), []),
     ],
-    ids=["dragged", "before the first", "one of two", "a book that grows", "a deposit that rolls"],
+    ids=["dragged", "before the first", "one of two", "a book that grows", "a deposit that rolls", "new ids"],
 )
 def test_rows_dated_years_away(tmp_path, rows, left_out):
     folder = Folder(tmp_path)
