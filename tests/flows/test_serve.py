@@ -87,6 +87,12 @@ def served(prefect_server, webhook, tmp_path_factory):
             process.terminate()
 
 
+@pytest.fixture(scope="module")
+def late_message(served, webhook):
+    """The webhook's first message, which the run scheduled in the past sends."""
+    return webhook.messages.get(timeout=300)
+
+
 def deployment(served, flow):
     return served.api.get(f"/deployments/name/{flow}/lastro").json()
 
@@ -167,11 +173,10 @@ def test_the_ui_draws_the_run_calls_nothing_outside_and_keeps_names_as_text(serv
 
 
 @pytest.mark.slow
-def test_a_late_run_publishes_the_quarter_that_it_was_scheduled_for(served, webhook):
-    message = webhook.messages.get(timeout=300)
-    assert message["status"] == "published", message
+def test_a_late_run_publishes_the_quarter_that_it_was_scheduled_for(served, late_message):
+    assert late_message["status"] == "published", late_message
     [run] = (run for run in whole_runs(served.folder) if run.valuation_date == date(2025, 12, 31))
-    assert message["url"] == f"{served.origin}/v2/runs/flow-run/{run.flow_run_id}"
+    assert late_message["url"] == f"{served.origin}/v2/runs/flow-run/{run.flow_run_id}"
     done = served.api.get(f"/flow_runs/{run.flow_run_id}").json()
     assert (done["name"], done["state_name"]) == ("close 2025-12-31", "Published")
 
@@ -212,10 +217,12 @@ def test_the_scheduler_plans_the_next_close_and_the_parameters_are_the_documente
 
 
 @pytest.mark.slow
+@pytest.mark.usefixtures("late_message")
 def test_it_stops_with_its_children_and_keeps_the_schedule_and_no_secret(served, webhook):
     """The last test of the server."""
     planned = until(lambda: sum(run["auto_scheduled"] for run in runs_of(served, "close")))
-    start(served, "backfill", parameters={"first": "2024-12-31", "last": "2025-12-31"})
+    # Forty quarters, so that the backfill cannot end while the runner is stopping.
+    start(served, "backfill", parameters={"first": "2016-03-31", "last": "2025-12-31"})
     parent = psutil.Process(served.process.pid)
     until(lambda: any(run["state_type"] == "RUNNING" for run in runs_of(served, "backfill")))
     children = parent.children(recursive=True)
