@@ -7,7 +7,6 @@ from itertools import pairwise
 import numpy as np
 
 from lastro.arrays import FloatArray
-from lastro.cashflows import CashFlows
 from lastro.errors import InputError
 from lastro.reinsurance.programme import Programme
 from lastro.reinsurance.settlement import Claims, Event, Losses, Settlement, settle
@@ -83,10 +82,6 @@ class CededClaims:
     reinstatement_premiums: FloatArray  # (payments,) still to be paid
     commission: float  # what a sliding scale gives at the ultimate loss ratio, less what has been credited
     spent: float  # what 100% of the treaty pays in all, on all its lines, in the treaty year now running
-
-    @property
-    def cash_flows(self) -> CashFlows:
-        return CashFlows(self.times, self.recoveries.sum(axis=0))
 
 
 def cede_past_claims(

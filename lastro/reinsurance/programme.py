@@ -34,6 +34,11 @@ class Treaty:
         return {cover.line: cover.cession for cover in self.covers}
 
     @property
+    def follows_premium(self) -> bool:
+        """Whether it takes a part of every claim."""
+        return self.covers[0].follows_premium
+
+    @property
     def reinstatement_cost(self) -> float:
         return sum(cover.reinstatement_cost * cover.credit for cover in self.covers)
 
@@ -150,7 +155,7 @@ class Programme:
             rates.append({})
             if treaty.name in stated:
                 rates[-1] = dict.fromkeys(treaty.placed, stated[treaty.name])
-            elif treaty.covers[0].follows_premium:
+            elif treaty.follows_premium:
                 for line, cession in treaty.cessions.items():
                     gone = sum(rates[other].get(line, 0.0) * self._placed(other, line) for other in before)
                     rates[-1][line] = cession * max(1 - gone, 0.0)

@@ -121,6 +121,16 @@ class Settlement:
         costs = (treaties[at].reinstatement_cost * times for at, times in self.reinstated.items())
         return sum(costs, -self._placed(self.commission))
 
+    def subject(self, at: int, more: Mapping[int, FloatArray] | None = None) -> FloatArray:
+        """The losses on a treaty's lines, net of the treaties before it and of what `more` those pay."""
+        treaties, losses = self.programme.treaties, self.losses
+        left = losses.amounts
+        for other in self.programme.before[at]:
+            if other in self.paid:
+                taken = self.paid[other] + (more or {}).get(other, 0.0)
+                left = left - losses.spread(treaties[other].placed) * taken
+        return left * losses.spread(dict.fromkeys(treaties[at].placed, 1.0))
+
     def _placed(self, amounts: Mapping[int, FloatArray]) -> FloatArray:
         parts = (self.losses.spread(self.programme.treaties[at].counted) * own for at, own in amounts.items())
         return sum(parts, np.zeros_like(self.losses.amounts))
@@ -147,17 +157,11 @@ def settle(
     for at, treaty in enumerate(programme.treaties):
         if treaty.placed.keys().isdisjoint(losses.lines[0]):
             continue
-        subject = losses.amounts
-        for other in programme.before[at]:
-            if other in done.paid:
-                taken = done.paid[other] + (more or {}).get(other, 0.0)
-                subject = subject - losses.spread(programme.treaties[other].placed) * taken
         terms, years = treaty.terms, losses.years
-        covered = losses.spread(dict.fromkeys(treaty.placed, 1.0))
         in_period = np.ones(len(years))
         if losses.times is not None:
             in_period, years = terms.period.covers(losses.times), terms.period.years(losses.times)
-        claimed = _claimed(treaty, losses, subject * covered) * in_period[losses.event]
+        claimed = _claimed(treaty, losses, done.subject(at, more)) * in_period[losses.event]
         most = (allowed or {}).get(at, math.inf)
         done.paid[at] = claimed
         if terms.has_yearly_terms or most < math.inf:
@@ -186,7 +190,7 @@ def _premium_ceded(programme: Programme, losses: Losses, place: int) -> FloatArr
         left = gross - sum(
             losses.spread(programme.treaties[other].placed) * ceded[other] for other in earlier
         )
-        if treaty.covers[0].follows_premium:
+        if treaty.follows_premium:
             covered = 1.0 if losses.times is None else treaty.terms.period.covers(losses.times)[losses.event]
             ceded[at] = left * losses.spread(treaty.cessions) * covered
     return ceded.get(place, 0 * gross)

@@ -24,7 +24,7 @@ def limiting(programme: Programme, line: str, *, accumulation: bool) -> dict[int
         for at, treaty in enumerate(programme.treaties)
         if line in treaty.placed
         and programme.reaching(at, line) > 0
-        and (treaty.terms.type == form or (_is_shared(treaty) and treaty.terms.event_limit < math.inf))
+        and (treaty.terms.type == form or (treaty.follows_premium and treaty.terms.event_limit < math.inf))
     }
 
 
@@ -32,7 +32,7 @@ def smallest_limited_claim(programme: Programme, line: str) -> float:
     """Every treaty takes a fixed part, or nothing, of a claim up to this size."""
     return min(
         (
-            (treaty.terms.event_limit if _is_shared(treaty) else treaty.terms.retention)
+            (treaty.terms.event_limit if treaty.follows_premium else treaty.terms.retention)
             / programme.reaching(at, line)
             for at, treaty in limiting(programme, line, accumulation=False).items()
         ),
@@ -56,17 +56,19 @@ def claimed(
 
     for at in sorted(needed):
         treaty = programme.treaties[at]
-        if at not in wanted and not _is_shared(treaty):
+        if at not in wanted and not treaty.follows_premium:
             continue
         left = losses - sum(taken[other] for other in programme.before[at] if other in taken)
-        subject = left * column(treaty.cessions if _is_shared(treaty) else dict.fromkeys(treaty.placed, 1.0))
+        subject = left * column(
+            treaty.cessions if treaty.follows_premium else dict.fromkeys(treaty.placed, 1.0)
+        )
         paid = subject
         if at in wanted:
             total = subject.sum(axis=0)
-            whole = total if _is_shared(treaty) else treaty.terms.part_of(total)
+            whole = total if treaty.follows_premium else treaty.terms.part_of(total)
             whole = np.minimum(whole, treaty.terms.event_limit)
             paid = whole[None] if len(lines) == 1 else subject * (whole / np.where(total > 0, total, 1))
-            found[at] = subject - paid if _is_shared(treaty) else paid
+            found[at] = subject - paid if treaty.follows_premium else paid
         if at < max(needed):
             taken[at] = paid * column(treaty.placed)
     return found
@@ -121,7 +123,7 @@ def settle_years(
         for i, part in enumerate(claims):
             if part.line not in treaty.placed:
                 continue
-            if _is_shared(treaty) or (terms.type == "stop_loss" and yearly_terms):
+            if treaty.follows_premium or (terms.type == "stop_loss" and yearly_terms):
                 left = part.gross - sum(taken[i].get(other, 0.0) for other in programme.before[at])
                 asked[i] = left * treaty.cessions[part.line] - part.claimed.get(at, 0.0)
             elif at in part.claimed:
@@ -159,8 +161,3 @@ def _commission_lost(
     rate = treaty.terms.slide.rate(paid / whole if whole else 0 * paid)
     ceded = ((programme.cost(c, premiums.get(c.line, 0.0)), c.commission) for c in treaty.covers)
     return sum((premium * (stated - rate) for premium, stated in ceded), np.zeros(len(paid)))
-
-
-def _is_shared(treaty: Treaty) -> bool:
-    """Whether it takes a part of every claim."""
-    return treaty.covers[0].follows_premium

@@ -3,7 +3,7 @@
 import polars as pl
 
 from lastro.io.columns import Column
-from schemas.kinds.base import CURRENCY, LINE, POSITION_DATE, Kind
+from schemas.kinds.base import CURRENCY, LINE, POSITION_DATE, Kind, solvency_ratio
 from schemas.kinds.reinsurance import REINSURANCE
 
 ASSET_CLASSES = (
@@ -69,11 +69,6 @@ BALANCE_SHEET_ITEMS = (
     "booked_goodwill",  # with other intangible assets that have no solvency value
     "booked_equity",
 )
-
-
-def _solvency_ratio(description: str) -> Column:
-    # The maximum keeps 90, meant as a percentage, from earning the best credit quality.
-    return Column("solvency_ratio", "rate", description, required=False, maximum=25)
 
 
 POSITION = (
@@ -158,7 +153,7 @@ POSITION = (
     Column("series", "text", "The market series that holds this asset's price.", required=False),
     Column("beta", "number", "An equity's beta, where no series gives it.", required=False),
     Column("treatment", "text", "A special case of the rules.", required=False, allowed=TREATMENTS),
-    _solvency_ratio("The SCR ratio of an issuer that is an unrated insurer."),
+    solvency_ratio("The SCR ratio of an issuer that is an unrated insurer."),
     Column(
         "recovery",
         "amount",
@@ -298,7 +293,7 @@ COUNTERPARTIES = Kind(
         Column("loss_given_default", "amount", "As Article 192 defines it.", minimum=0),
         CURRENCY,
         Column("rating", "rating", "Blank means unrated.", required=False),
-        _solvency_ratio("An unrated insurer's SCR ratio."),
+        solvency_ratio("An unrated insurer's SCR ratio."),
     ),
     key=("date", "id"),
 )

@@ -19,6 +19,11 @@ CURRENCY = Column(
 POSITION_DATE = Column("date", "date", "The date that the row describes.")
 
 
+def solvency_ratio(description: str) -> Column:
+    # The maximum keeps 90, meant as a percentage, from earning the best credit quality.
+    return Column("solvency_ratio", "rate", description, required=False, maximum=25)
+
+
 @dataclass(frozen=True, slots=True)
 class Kind:
     """Every kind has a `date` column, and a close never sees a row dated after its valuation date.

@@ -4,7 +4,7 @@ import polars as pl
 
 from lastro.io.columns import Column
 from lastro.reinsurance.terms import FORMS
-from schemas.kinds.base import LINE, POSITION_DATE, Kind
+from schemas.kinds.base import LINE, POSITION_DATE, Kind, solvency_ratio
 
 SLIDE = ("commission_min", "commission_max", "loss_ratio_min", "loss_ratio_max")
 YEAR_IN_NAME = r"(19|20)\d\d([-/]\d\d(\d\d)?)?"
@@ -44,8 +44,7 @@ REINSURANCE = Kind(
         Column("type", "text", "The form of cover.", allowed=FORMS),
         Column("reinsurer", "text", "The reinsurer's group."),
         Column("rating", "rating", "Blank means unrated.", required=False),
-        # The maximum keeps 90, meant as a percentage, from earning the best credit quality.
-        Column("solvency_ratio", "rate", "The reinsurer's SCR ratio.", required=False, maximum=25),
+        solvency_ratio("The reinsurer's SCR ratio."),
         Column(
             "share",
             "rate",

@@ -35,7 +35,7 @@ def collateral(inputs: Inputs) -> dict[Key, float]:
     doubtful, held = credit_without_collateral(inputs), dict[Key, float]()
     for signing in reinsurance(inputs).signings:
         if (key := signing.cover.key) in doubtful and signing.is_current and signing.row["collateral"]:
-            rate = inputs.exchange_rate(inputs.settings.line_currency(signing.cover.line))
+            rate = inputs.line_rate(signing.cover.line)
             held[key] = held.get(key, 0.0) + rate * signing.row["collateral"]
     return held
 

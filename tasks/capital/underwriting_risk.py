@@ -1,7 +1,7 @@
 """Premium and reserve risk, and what each reinsurer's cover takes off the whole underwriting charge."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
 
@@ -99,11 +99,7 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
         return segments_of(inputs, volumes, parameters)
 
     def charges_without(keys: frozenset[Key]) -> dict[str, float]:
-        charges = dict.fromkeys(PREMIUM_RESERVE.values(), 0.0)
-        for weight, uncounted in mixture(credit):
-            risks = [segment.risk for segment in segments_without(keys | uncounted).values()]
-            for module, name in PREMIUM_RESERVE.items():
-                charges[name] += weight * premium_reserve_charge(risks, module, inputs.rules)
+        charges = premium_reserve_charges(inputs, credit, lambda lost: segments_without(keys | lost))
         charges |= {name: charge.without.get(keys, charge.net) for name, charge in others.items()}
         return {name: value for name, value in charges.items() if tree.needs(name)} | given
 
@@ -111,11 +107,11 @@ def underwriting_risk(valuation: Valuation, hazards: Hazards) -> Underwriting:
     segments = segments_without(frozenset(key for key, part in credit.items() if not part))
     by_line: dict[str, Mapping[str, float]] = {name: charge.by_line for name, charge in others.items()}
     by_line |= _record(inputs, tree, segments, parameters, charges if any(credit.values()) else {})
-    net = _aggregated(inputs, charges)["scr.bscr"]
+    net = basic_requirement(inputs, charges)
 
     @cache
     def effect(keys: frozenset[Key]) -> float:
-        return max(_aggregated(inputs, charges_without(keys))["scr.bscr"] - net, 0.0)
+        return max(basic_requirement(inputs, charges_without(keys)) - net, 0.0)
 
     mitigation = {name: effect(keys) for name, keys in treaties.by_reinsurer.items()}
     savings = {name: effect(keys) for name, keys in treaties.by_treaty.items()}
@@ -140,11 +136,24 @@ def _by_arrangement(
     return effects
 
 
-def _aggregated(inputs: Inputs, charges: Mapping[str, float]) -> Results:
-    """The tree up to `scr.total` from these nodes alone."""
+def basic_requirement(inputs: Inputs, charges: Mapping[str, float]) -> float:
+    """`scr.bscr` from these nodes alone."""
     tree = Tree({name: (value, "given") for name, value in charges.items()})
-    Aggregation(tree, inputs.rules).value("scr.total")
-    return tree.results
+    return Aggregation(tree, inputs.rules).value("scr.bscr")
+
+
+def premium_reserve_charges(
+    inputs: Inputs,
+    credit: Mapping[Key, float],
+    segments_without: Callable[[frozenset[Key]], Mapping[str, Segment]],
+) -> dict[str, float]:
+    """Both modules' charges, weighed over the cases in which some cover does not count."""
+    charges = dict.fromkeys(PREMIUM_RESERVE.values(), 0.0)
+    for weight, uncounted in mixture(credit):
+        risks = [segment.risk for segment in segments_without(uncounted).values()]
+        for module, name in PREMIUM_RESERVE.items():
+            charges[name] += weight * premium_reserve_charge(risks, module, inputs.rules)
+    return charges
 
 
 def segment_parameters(

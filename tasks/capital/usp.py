@@ -138,7 +138,7 @@ class SegmentEstimator:
         premiums = {}
         for line, volumes in line_volumes(inputs).items():
             if inputs.settings.lines[line].segment == self._segment:
-                rate = inputs.exchange_rate(inputs.settings.line_currency(line))
+                rate = inputs.line_rate(line)
                 premiums[line] = rate * (max(volumes.earned_net, volumes.next_net) + volumes.future_net)
         covered = [
             s.cover.line for s in reinsurance(inputs).to_come() if s.cover.terms.type in get_args(Form)

@@ -58,7 +58,7 @@ class _Line:
 
     @property
     def rate(self) -> float:
-        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.name))
+        return self.inputs.line_rate(self.name)
 
     @property
     def first_month(self) -> int:

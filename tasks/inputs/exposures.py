@@ -56,10 +56,7 @@ def exposures(inputs: Inputs, kind: str, results: Results | None = None) -> pl.D
     frame = frame.sort([column.name for column in KINDS[kind].columns], maintain_order=True)
     if results is not None and (dated := frame["date"][0]) < month_end(inputs.valuation_date, -12):
         results.warn(f"The rows of {kind} date from {dated}, more than a year before the valuation date.")
-    rates = {
-        line: inputs.exchange_rate(inputs.settings.line_currency(line))
-        for line in frame["line"].unique(maintain_order=True)
-    }
+    rates = {line: inputs.line_rate(line) for line in frame["line"].unique(maintain_order=True)}
     if all(rate == 1 for rate in rates.values()):
         return frame
     amounts = [column.name for column in KINDS[kind].columns if column.type == "amount"]

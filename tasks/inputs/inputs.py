@@ -54,3 +54,7 @@ class Inputs:
                 f'{self.valuation_date}. Add one to a source of kind "exchange_rates".'
             )
         return float(history["rate"][-1])
+
+    def line_rate(self, line: str) -> float:
+        """The exchange rate of a line's currency."""
+        return self.exchange_rate(self.settings.line_currency(line))

@@ -128,7 +128,7 @@ def _read(inputs: Inputs) -> Reinsurance:
         signings.append(
             Signing(
                 row=row,
-                cover=_cover(row, period, inputs.exchange_rate(inputs.settings.line_currency(row["line"]))),
+                cover=_cover(row, period, inputs.line_rate(row["line"])),
                 onward=replace(period, end=date.max) if _is_renewed(each, timed, day) else period,
                 is_current=bool(row["start"]) or (row["date"] == last_list and period.end >= day),
                 default_probability=0.0,

@@ -124,7 +124,7 @@ def _line_months(valuation: Valuation, line: str, most: int, programme: Programm
         raise InputError("It has no claim transactions.")
     end, rate = (
         month_number(inputs.valuation_date) + 1,
-        inputs.exchange_rate(inputs.settings.line_currency(line)),
+        inputs.line_rate(line),
     )
     earned, exposure = _premiums(inputs, line, end, most, int(month_numbers(claims["accident_date"]).min()))
     months = len(earned)

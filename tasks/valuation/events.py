@@ -53,7 +53,7 @@ def expected_events(inputs: Inputs, results: Results) -> dict[str, LineEvents]:
         return {}
     require_retentions(inputs, events.lines, ["catastrophe"])
     programme = reinsurance(inputs).ahead
-    rates = {line: inputs.exchange_rate(inputs.settings.line_currency(line)) for line in events.lines}
+    rates = {line: inputs.line_rate(line) for line in events.lines}
     found = {line: LineEvents(cost / rates[line]) for line, cost in events.expected.items()}
     for place, layer in programme.of_type("catastrophe").items():
         lines = [line for line in events.lines if line in layer.placed]

@@ -36,7 +36,7 @@ class LineBasis:
 
     @property
     def exchange_rate(self) -> float:
-        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.line))
+        return self.inputs.line_rate(self.line)
 
     @property
     def pattern(self) -> CashFlows:

@@ -62,7 +62,7 @@ def past_cessions(
         if treaties.on(line)
     }
     stated = {
-        at: amount * inputs.exchange_rate(inputs.settings.line_currency(signing.cover.line))
+        at: amount * inputs.line_rate(signing.cover.line)
         for at, signing in enumerate(treaties.signings)
         if (amount := _stated_amount(signing, list(treaties.on(signing.cover.line).values()))) is not None
     }
@@ -71,7 +71,7 @@ def past_cessions(
         ceded |= cede_past_claims(programme, [book for line, book in books.items() if line in lines], stated)
     found = {}
     for line, book in books.items():
-        rate, signings = inputs.exchange_rate(inputs.settings.line_currency(line)), treaties.on(line)
+        rate, signings = inputs.line_rate(line), treaties.on(line)
         names = list(reserves[line].origins["origin"]) if line in reserves else ["the last 12 months"]
         shown = borne_out(inputs, line, book.edges, book.payments.sum(axis=1) > 0, names, results)
         for at, signing in signings.items():
@@ -97,7 +97,7 @@ def _past_claims(
     inputs: Inputs, programme: Programme, line: str, reserve: LineReserve | None, flows: CashFlows
 ) -> PastClaims:
     """In the reporting currency. Without a triangle, the claims are taken to be of the last 12 months."""
-    day, rate = inputs.valuation_date, inputs.exchange_rate(inputs.settings.line_currency(line))
+    day, rate = inputs.valuation_date, inputs.line_rate(line)
     if reserve is None:
         edges = np.array([month_end(day, -12).toordinal(), day.toordinal()]) + 1.0
         return PastClaims(line, edges, np.zeros(1), np.zeros(1), flows.times, rate * flows.amounts[None])
@@ -181,11 +181,7 @@ def _named(inputs: Inputs, line: str, reserve: LineReserve) -> list[KnownClaim]:
     for claim in inputs.settings.lines[line].reserving.large_claims.values():
         if claim.incurred and claim.origin in triangle.origins:
             at = triangle.origins.index(claim.origin)
-            age = triangle.valuation_month - int(triangle.starts[at])
-            paid, incurred = (
-                amounts.get(max((each for each in amounts if each <= age), default=0), 0.0)
-                for amounts in (claim.paid, claim.incurred)
-            )
+            paid, incurred = claim.at_age(triangle.valuation_month - int(triangle.starts[at]))
             found.append(KnownClaim((edges[at] + edges[at + 1]) / 2, paid, incurred))
     return found
 
@@ -302,7 +298,7 @@ def borne_out(
         for name in ("earned", "ceded_earned")
     )
     factors, below, above = np.ones(len(names)), [], []
-    rate, signings = inputs.exchange_rate(inputs.settings.line_currency(line)), treaties.on(line).values()
+    rate, signings = inputs.line_rate(line), treaties.on(line).values()
     for at in np.flatnonzero((earned > 0) & is_open).tolist():
         times = np.arange(edges[at], edges[at + 1]) + 0.5
         weighted = (s.cover.weighted(float(s.cover.terms.period.covers(times).mean())) for s in signings)

@@ -20,7 +20,7 @@ def revision_estimate(inputs: Inputs, module: str) -> Estimate:
         pl.col("date") == pl.col("date").dt.month_end(),
     )
     held = listed["line"].unique(maintain_order=True)
-    rates = {line: inputs.exchange_rate(inputs.settings.line_currency(line)) for line in held}
+    rates = {line: inputs.line_rate(line) for line in held}
     benefits = listed.select(
         year=pl.col("date").dt.year().cast(pl.Int64),
         id=pl.concat_str("line", "id", separator="."),

@@ -210,7 +210,7 @@ def _past_premiums(
 
 def _ceded_share(inputs: Inputs, programme: Programme, line: str, gross: float) -> float:
     """What a programme costs, as a part of a year's gross premium."""
-    gross *= inputs.exchange_rate(inputs.settings.line_currency(line))
+    gross *= inputs.line_rate(line)
     cost = sum(programme.cost(cover, gross) for cover in programme.covers if cover.line == line)
     return min(cost / gross, 1.0) if gross > 0 else 0.0
 

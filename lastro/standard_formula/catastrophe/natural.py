@@ -102,7 +102,7 @@ def _splits(
 ) -> dict[str, Mapping[str, float]]:
     """The regions' diversified loss by line: spread as their own losses are, or all in the largest."""
     if len(losses) == 1:
-        return dict.fromkeys([""], *losses.values())
+        return {"": next(iter(losses.values()))}
     amounts = np.array([sum(by_line.values()) for by_line in losses.values()])
     total = float(np.sqrt(amounts @ tables.region_correlation(rules, peril, list(losses)) @ amounts))
     lines, largest = sorted(set().union(*losses.values())), list(losses)[amounts.argmax()]

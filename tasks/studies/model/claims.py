@@ -53,7 +53,7 @@ class ClaimsFit:
 
     @property
     def rate(self) -> float:
-        return self.inputs.exchange_rate(self.inputs.settings.line_currency(self.line))
+        return self.inputs.line_rate(self.line)
 
     def _note(self, name: str, value: float, unit: Unit, label: str, how: str, *sources: Rows) -> float:
         supplied = "" if sources else how

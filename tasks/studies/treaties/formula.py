@@ -1,6 +1,5 @@
 """The standard formula without next year's cover of each treaty. The balance sheet stays as it is."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 from lastro.errors import listed
@@ -8,14 +7,21 @@ from lastro.reinsurance.programme import Key
 from lastro.results import Results
 from lastro.standard_formula.aggregation import Aggregation
 from lastro.standard_formula.capital import tax_absorption
-from lastro.standard_formula.premium_reserve import NetVolumes, module_of, premium_reserve_charge
-from lastro.standard_formula.recognition import mixture
+from lastro.standard_formula.premium_reserve import NetVolumes, module_of
 from lastro.standard_formula.tree import Tree
 from tasks.capital.balance_sheet import NET_TAX
 from tasks.capital.default_risk import default_risk
 from tasks.capital.position import Position
 from tasks.capital.risk_margin import operational
-from tasks.capital.underwriting_risk import PREMIUM_RESERVE, net_volumes, segment_parameters, segments_of
+from tasks.capital.underwriting_risk import (
+    PREMIUM_RESERVE,
+    Segment,
+    basic_requirement,
+    net_volumes,
+    premium_reserve_charges,
+    segment_parameters,
+    segments_of,
+)
 from tasks.inputs.supplied import ledger
 from tasks.inputs.treaties import reinsurance
 from tasks.valuation.line_provisions import LineProvisions
@@ -48,16 +54,16 @@ def formula_saving(position: Position, treaty: str) -> Saving:
 
     keys, charges = treaties.by_treaty[treaty], underwriting.charges
     without = _charges_without(position, keys)
-    rise = _basic(position, without) - _basic(position, charges)
+    rise = basic_requirement(inputs, without) - basic_requirement(inputs, charges)
     # Its reinsurers keep the part of its risk-mitigating effect that is owed to past claims.
     whole = underwriting.savings[treaty]
     left = min(max(1 - rise / whole, 0.0), 1.0) if whole else 1.0
     effects = {key: effect * (left if key in keys else 1.0) for key, effect in underwriting.effects.items()}
     default = default_risk(position.valuation, replace(underwriting, effects=effects)).results
     rest = {name: position.results.get(name, 0.0) for name in ("scr.market", "scr.default", "scr.intangible")}
-    usual, insured = (_basic(position, {**each, **rest}) for each in (charges, without))
+    usual, insured = (basic_requirement(inputs, {**each, **rest}) for each in (charges, without))
     rest["scr.default"] = Aggregation(Tree(tree.supplied, default), inputs.rules).value("scr.default")
-    basic = _basic(position, without | rest)
+    basic = basic_requirement(inputs, without | rest)
     beyond = _beyond_basic(position, basic) - _beyond_basic(position, usual)
     note = f"The formula's saving holds no effect on the supplied {listed(below)}." if below else ""
     return Saving(insured - usual, basic - insured, beyond, basic - usual + beyond, note)
@@ -67,13 +73,13 @@ def _charges_without(position: Position, keys: frozenset[Key]) -> dict[str, floa
     valuation, hazards = position.valuation, position.hazards
     inputs, catastrophe = valuation.inputs, hazards.catastrophe
     parameters = segment_parameters(inputs, hazards.specific, Results())
-    changed = dict.fromkeys(PREMIUM_RESERVE.values(), 0.0)
-    for weight, uncounted in mixture(catastrophe.standing.credit):
+
+    def segments_without(uncounted: frozenset[Key]) -> dict[str, Segment]:
         lines = valuation.provisions.lines.items()
         volumes = {name: _volumes_without(position, line, keys, uncounted) for name, line in lines}
-        risks = [segment.risk for segment in segments_of(inputs, volumes, parameters).values()]
-        for module, name in PREMIUM_RESERVE.items():
-            changed[name] += weight * premium_reserve_charge(risks, module, inputs.rules)
+        return segments_of(inputs, volumes, parameters)
+
+    changed = premium_reserve_charges(inputs, catastrophe.standing.credit, segments_without)
     for module, charge in (("nonlife", catastrophe.nonlife), ("health", catastrophe.health)):
         changed[_CATASTROPHE[module]] = charge.without.get(keys, charge.net)
     needs, charges = ledger(inputs).needs, position.underwriting.charges
@@ -92,11 +98,6 @@ def _volumes_without(
     upcoming = max(bare.next - more * line.next_premium * line.exchange_rate, usual.next)
     future = bare.future * (upcoming / bare.next if bare.next and usual.next else 1.0)
     return replace(usual, next=upcoming, future=future, covered=bare.covered)
-
-
-def _basic(position: Position, charges: Mapping[str, float]) -> float:
-    tree = Tree({name: (value, "given") for name, value in charges.items()})
-    return Aggregation(tree, position.valuation.inputs.rules).value("scr.bscr")
 
 
 def _beyond_basic(position: Position, basic: float) -> float:

@@ -47,12 +47,7 @@ def towers(position: Position) -> pl.DataFrame:
 
 def _largest_loss(done: Settlement, at: int) -> float:
     """The claim, the event or the year that a layer's retention applies to."""
-    programme, losses = done.programme, done.losses
-    layer = programme.treaties[at]
-    covered = losses.spread(dict.fromkeys(layer.placed, 1.0))
-    earlier = (other for other in programme.before[at] if other in done.paid)
-    taken = sum(losses.spread(programme.treaties[other].placed) * done.paid[other] for other in earlier)
-    subject = (losses.amounts - taken) * covered
+    layer, losses, subject = done.programme.treaties[at], done.losses, done.subject(at)
     if layer.terms.type == "excess_of_loss":
         return float(np.max(subject / np.where(losses.counts > 0, losses.counts, np.inf)))
     by_event = losses.by_event(subject)
